@@ -1,0 +1,142 @@
+"""Mesh a .geo script. gmsh gets a checked UTF-8 copy of it, and never sees the files that lie beside it."""
+
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.gmsh_run import GmshEnded, GmshFailed, mesh_of, run_gmsh
+from crowdfv.geometry.raw import RawMesh
+from crowdfv.geometry.text import read_text, require_file
+
+MAX_SCRIPT_BYTES = 20_000_000
+MAX_FILES = 100
+_MAX_STRING_BYTES = 1000  # gmsh reads the rest of a longer string as code.
+_CAD_SUFFIXES = {".brep", ".step", ".stp", ".iges", ".igs"}
+
+_STRING = r""""[^"]*"|'[^']*'"""
+_STRING_OR_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_STRING_OR_FILE = re.compile(
+    rf"{_STRING}|\b(?P<call>(?:Include|Merge)\s*(?=[\"'])|ShapeFromFile\s*\(\s*)(?P<name>{_STRING})"
+)
+# Commands that run programs, write files, or build the name of a command or of a script.
+_UNSAFE = re.compile(
+    r"(?<![A-Za-z_])(?:System|SystemCall|NonBlockingSystemCall|OnelabRun|ExternalProcess|CommandLine|Solver"
+    r"|Plugin|CreateDir|Save|Print(?!\.)|StringToName|S2N|LogFileName|ErrorFileName|MergeWithBoundingBox"
+    r"|(?:Include|Merge)(?!\s*[\"']))\b|\bPrintf\b[^;]*\)\s*>"
+)
+_MESH_OR_SAVE = re.compile(r"\bMesh\s+\d\s*;|\b(?:Save|Print)\b(?!\s*[.=])[^;]*;")
+
+
+def mesh_script(
+    path: Path, parameters: Mapping[str, float], meshing: dict[str, Any], *, allow_shell: bool
+) -> RawMesh:
+    origin = str(path)
+    with TemporaryDirectory(prefix="crowdfv-") as scratch:
+        copies = _Copies(Path(scratch), allow_shell)
+        script = copies.add_script(path)
+        code = "\n".join(copies.code.values())
+        _check_parameters(path, code, parameters)
+        # Splitting cells would change counts that the script has fixed.
+        may_split = not re.search(r"\b(Transfinite|Layers)\b", code)
+        job = {"path": str(script), "parameters": parameters, "meshing": {**meshing, "may_split": may_split}}
+        try:
+            answer = run_gmsh(origin, job, folder=path.parent if allow_shell else None)
+        except GmshFailed as error:
+            message = str(error)
+            for copy, original in copies.originals.items():
+                message = message.replace(str(copy), original.name)
+            raise CrowdError(message) from None
+        except GmshEnded:
+            for original, text in copies.code.items():
+                if found := re.search(r"\bExit\b", text):
+                    raise CrowdError(
+                        f"{_place(original, found)} calls Exit, which ends gmsh before it meshes. Remove it."
+                    ) from None
+            raise
+    return mesh_of(origin, answer, answer["curves"], answer["regions"])
+
+
+@dataclass
+class _Copies:
+    """Copies, in one folder, of a script and of the files that it names."""
+
+    folder: Path
+    allow_shell: bool
+    originals: dict[Path, Path] = field(default_factory=dict)
+    code: dict[Path, str] = field(default_factory=dict)  # Each script without comments and strings.
+
+    def add_script(self, path: Path) -> Path:
+        copy = self._reserve(path)
+        text = read_text(path, max_bytes=MAX_SCRIPT_BYTES).replace("\xa0", " ")
+        text = _STRING_OR_COMMENT.sub(lambda found: found[1] or _blank(found[0]), text)
+        # Meshing is ours to do, at the caller's size, and loading a room should write no file.
+        for found in _MESH_OR_SAVE.finditer(re.sub(_STRING, _hide_string, text)):
+            text = text[: found.start()] + _blank(found[0]) + text[found.end() :]
+        self.code[path] = re.sub(_STRING, _hide_string, text)
+        if not self.allow_shell and (found := _UNSAFE.search(self.code[path])):
+            raise CrowdError(
+                f"{_place(path, found)} uses {found[0].split('(')[0].strip()}, with which a script can run "
+                "shell commands or write files. Remove it or, if you trust the file, pass allow_shell=True."
+            )
+        text = _STRING_OR_FILE.sub(lambda found: self._redirect(path, found), text)
+        copy.write_text(text + "\n", encoding="utf-8")  # gmsh drops a last statement that ends the file.
+        return copy
+
+    def _redirect(self, script: Path, found: re.Match[str]) -> str:
+        if not found["call"]:
+            return found[0]
+        target = script.parent / found["name"][1:-1].replace("\\", "/")
+        if self.allow_shell and not (target.suffix.lower() == ".geo" and target.exists()):
+            copy = target.absolute()
+        elif found["call"].startswith("Include") or target.suffix.lower() == ".geo":
+            copy = self.add_script(target)
+        elif target.suffix.lower() in _CAD_SUFFIXES:
+            copy = shutil.copyfile(
+                require_file(target, max_bytes=10**9), self._reserve(target, target.suffix)
+            )
+        else:
+            raise CrowdError(
+                f"{_place(script, found)} merges {target.name}, which gmsh could run as a script. "
+                "Load a .msh directly or, if you trust the files, pass allow_shell=True."
+            )
+        return f'{found["call"]}"{copy}"'
+
+    def _reserve(self, original: Path, suffix: str = ".geo") -> Path:
+        if len(self.originals) >= MAX_FILES:
+            raise CrowdError(
+                f"{original} is one of more than {MAX_FILES} included files. Does a script include itself?"
+            )
+        copy = self.folder / f"{len(self.originals)}{suffix}"
+        self.originals[copy] = original
+        return copy
+
+
+def _blank(text: str) -> str:
+    """Spaces in place of `text`, so that what follows keeps its line number."""
+    return re.sub(r"[^\n]", " ", text)
+
+
+def _hide_string(found: re.Match[str]) -> str:
+    # gmsh skips a block by looking for its closing word, even inside a string, and runs what follows.
+    string = found[0]
+    if len(string.encode()) > _MAX_STRING_BYTES or re.search("EndIf|Else|EndFor|Return", string):
+        return re.sub("[\"']", "?", string)
+    return string[0] + _blank(string[1:-1]) + string[-1]
+
+
+def _place(path: Path, found: re.Match[str]) -> str:
+    line = found.string.count("\n", 0, found.start()) + 1
+    return f"{path}, line {line},"
+
+
+def _check_parameters(path: Path, code: str, parameters: Mapping[str, float]) -> None:
+    assignment = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*=(?!=)")
+    assigned = assignment.findall(code)
+    declared = assignment.findall(" ".join(re.findall(r"\bDefineConstant\b[^;]*", code)))
+    for name in parameters.keys() - set(assigned):
+        raise unknown_name(f"parameter of {path.name}", name, declared or assigned)

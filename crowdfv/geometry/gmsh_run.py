@@ -1,0 +1,90 @@
+"""Hand a job to gmsh in a child process, and turn its answer into a mesh or an error."""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.geometry.raw import RawMesh, assemble, check_cell_count
+
+_DEBIAN_PACKAGES = (
+    "libglu1-mesa libgl1 libx11-6 libxcursor1 libxext6 libxfixes3 libxft2 libxinerama1 libxrender1 "
+    "libfontconfig1 libgomp1"
+)
+
+
+class GmshFailed(CrowdError):
+    """gmsh reported an error."""
+
+
+class GmshEnded(CrowdError):
+    """gmsh ended its process, with no error, before it answered."""
+
+
+def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) -> dict[str, Any]:
+    """Run `job`, as `gmsh_child.work` reads it, in `folder`. Errors speak of `origin`."""
+    with TemporaryDirectory(prefix="crowdfv-") as scratch:
+        job_path, answer_path = Path(scratch, "job"), Path(scratch, "answer")
+        job_path.write_bytes(pickle.dumps(job))
+        child = subprocess.run(
+            [sys.executable, "-P", Path(__file__).with_name("gmsh_child.py"), job_path, answer_path],
+            cwd=folder or scratch,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+        if child.returncode:
+            last_words = child.stderr.decode(errors="replace").strip()[-300:]
+            raise GmshFailed(
+                f"gmsh crashed on {origin} with status {child.returncode}. "
+                f"Look for curves that cross, or use a larger size. {last_words}".strip()
+            )
+        if not answer_path.exists():
+            raise GmshEnded(f"gmsh stopped before it had meshed {origin}.")
+        answer = pickle.loads(answer_path.read_bytes())
+
+    if "missing" in answer:
+        raise CrowdError(
+            f"{origin} needs gmsh, which does not load: {answer['missing']}. Run `pip install gmsh` and, "
+            f"on Debian or Ubuntu, `sudo apt-get install {_DEBIAN_PACKAGES}`."
+        )
+    if "error" in answer:
+        raise GmshFailed(f"gmsh cannot use {origin}: {answer['error']}. Correct the file or the drawing.")
+    if "solid" in answer:
+        raise CrowdError(f"{origin} is 3D: it has volumes. Give the floor alone, as a surface.")
+    if "overwritten" in answer:
+        name = answer["overwritten"]
+        raise CrowdError(
+            f"{origin} sets {name} itself, which would undo your value. "
+            f"Declare it there as DefineConstant[ {name} = ... ];"
+        )
+    if "too_many" in answer:
+        check_cell_count(origin, answer["too_many"], job["meshing"]["max_cells"])
+    return answer
+
+
+def mesh_of(
+    origin: str,
+    answer: dict[str, Any],
+    curves: Mapping[str, Sequence[int]],
+    regions: Mapping[str, Sequence[int]],
+) -> RawMesh:
+    """The mesh in gmsh's answer, with names for groups of its curves and surfaces, given by their tags."""
+    owned = [(tag, block) for tag, blocks in answer["cells"].items() for block in blocks]
+    surface_of_cell = np.repeat([tag for tag, _ in owned], [len(block) for _, block in owned] or 0)
+    edges = {name: [b for tag in tags for b in answer["edges"].get(tag, ())] for name, tags in curves.items()}
+    return assemble(
+        origin,
+        answer["points"],
+        [block for _, block in owned],
+        {name: np.vstack(blocks) for name, blocks in edges.items() if blocks},
+        {name: np.flatnonzero(np.isin(surface_of_cell, tags)) for name, tags in regions.items()},
+        answer["links"],
+    )

@@ -1,0 +1,72 @@
+"""Text files as people save them: any common encoding, any line ends."""
+
+import codecs
+import os
+import unicodedata
+from pathlib import Path
+
+from crowdfv.errors import CrowdError
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def require_file(path: str | os.PathLike[str], *, max_bytes: int) -> Path:
+    """The path, once it is known to be a readable, ordinary file of at most `max_bytes`."""
+    path = Path(path)
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise CrowdError(f"{path} is not an ordinary file. Give the path of a file.")
+        path.open("rb").close()
+    except FileNotFoundError:
+        raise CrowdError(f"The file {path} does not exist. Check its name and folder.") from None
+    except (OSError, ValueError) as error:
+        raise CrowdError(f"Cannot read {path}: {error}. Check its name and permissions.") from None
+    if size > max_bytes:
+        raise CrowdError(
+            f"{path} has {size:,} bytes, and the limit for its kind is {max_bytes:,}. "
+            "Check that it is the right file, or remove what is not needed from it."
+        )
+    return path
+
+
+def read_text(
+    path: str | os.PathLike[str], *, max_bytes: int = 50_000_000, encoding: str | None = None
+) -> str:
+    """A file's text, with `\\n` for line ends and accents in composed form.
+
+    Without `encoding`, UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252.
+    """
+    data = require_file(path, max_bytes=max_bytes).read_bytes()
+    encoding = encoding or _encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except (UnicodeDecodeError, LookupError):
+        raise CrowdError(f"{path} is not text in the encoding {encoding}. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise CrowdError(f"{path} holds binary data, not text. Check that it is the right file.")
+    text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # In unmarked UTF-16, every other byte of Latin text is zero.
+    head = data[:4096]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
