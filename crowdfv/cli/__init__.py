@@ -1,0 +1,1 @@
+"""Scenario files and commands, thin over the library."""

@@ -1,0 +1,1 @@
+"""From .geo, .msh, WKT and DXF to a Mesh. The only place that knows gmsh."""

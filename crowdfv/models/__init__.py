@@ -1,0 +1,1 @@
+"""One file a model: equations, citation, parameters, fields and the terms that it composes."""

@@ -1,0 +1,1 @@
+"""Compiled loops and solvers on plain arrays. Nothing here knows of FiPy, files or crowds."""

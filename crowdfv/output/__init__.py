@@ -1,0 +1,1 @@
+"""Plots, animations, exports and the report."""

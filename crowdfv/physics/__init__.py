@@ -1,0 +1,1 @@
+"""Small frozen values: diagrams, routes, kernels, boundaries and crowds."""

@@ -1,0 +1,1 @@
+"""The scenario, the one time loop, the head count and the result."""

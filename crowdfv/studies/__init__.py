@@ -1,0 +1,1 @@
+"""Convergence, sweeps, calibration, exact solutions and the lattice automaton."""

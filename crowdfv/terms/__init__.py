@@ -1,0 +1,1 @@
+"""The FiPy terms, one a file, each with its operator on plain arrays."""

@@ -1,0 +1,62 @@
+"""The base of every frozen value: a dataclass whose fields pydantic checks against their annotations."""
+
+import dataclasses
+from functools import cache
+from typing import Annotated, Any, Self, dataclass_transform, get_type_hints
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from crowdfv.errors import CrowdError, unknown_name
+
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Fraction = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
+class Value:
+    """Each subclass becomes a frozen dataclass. A field that breaks its annotation raises `CrowdError`."""
+
+    def __init_subclass__(cls, *, kw_only: bool = False, eq: bool = True) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=kw_only, eq=eq)(cls)
+
+    def __post_init__(self) -> None:
+        for name, adapter in _adapters(type(self)).items():
+            given = getattr(self, name)
+            try:
+                object.__setattr__(self, name, adapter.validate_python((given,))[0])
+            except ValidationError as error:
+                raise CrowdError(_explain(type(self).__name__, name, given, error)) from None
+        self.check()
+
+    def check(self) -> None:
+        """Raise `CrowdError` if the fields, each fine alone, do not fit together."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        for name in changes.keys() - _adapters(type(self)).keys():
+            raise unknown_name(f"parameter of {type(self).__name__}", name, _adapters(type(self)))
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+
+@cache
+def _adapters(cls: Any) -> dict[str, TypeAdapter]:
+    hints = get_type_hints(cls, include_extras=True)
+    config = ConfigDict(arbitrary_types_allowed=True)
+    # Wrapped in a tuple, since pydantic takes no config for a bare dataclass.
+    return {
+        field.name: TypeAdapter(tuple[hints[field.name]], config=config)  # type: ignore[valid-type, misc]
+        for field in dataclasses.fields(cls)
+    }
+
+
+def _explain(owner: str, name: str, given: object, error: ValidationError) -> str:
+    problems = error.errors()
+    # Of a union's complaints, one about the value says more than those about the type.
+    about_value = [p for p in problems if p["type"].startswith(("greater", "less", "finite", "value_error"))]
+    demands = dict.fromkeys(
+        p["msg"].removeprefix("Value error, ").removeprefix("Input should ") for p in about_value or problems
+    )
+    shown = repr(given) if len(repr(given)) < 80 else f"{repr(given)[:77]}..."
+    return f"{owner}: {name}={shown} is not allowed. It should {', or '.join(demands)}."
