@@ -1,0 +1,21 @@
+"""Every public name. `crowdfv.NAME` imports this module on first use."""
+
+from crowdfv.errors import CrowdError, CrowdWarning, StepFailed
+from crowdfv.geometry.interval import interval
+from crowdfv.geometry.load import load_mesh
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.geometry.plan import Plan
+from crowdfv.models.base import Model, Setup, Solver
+from crowdfv.models.hughes import Hughes
+from crowdfv.physics.boundaries import Exit, Gate, Inflow, SpeedFactor, Wall
+from crowdfv.physics.crowds import Crowd
+from crowdfv.physics.diagrams import Diagram, Greenshields, Triangular, Weidmann
+from crowdfv.physics.routes import Direction, Quickest, Shortest
+from crowdfv.simulation.result import Result
+from crowdfv.simulation.run import Run
+from crowdfv.simulation.scenario import Scenario
+from crowdfv.simulation.simulate import every, simulate
+from crowdfv.terms.sending_receiving import SendingReceivingTerm
+from crowdfv.terms.upwind import UpwindTerm
+
+__all__ = [name for name in dir() if not name.startswith("_")]

@@ -1,0 +1,95 @@
+"""What a model is: frozen parameters that start a `Solver`, which the time loop steps."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from crowdfv.numerics.arrays import Array
+from crowdfv.physics.crowds import Crowd
+from crowdfv.terms.site import DEFAULT_GROUP, Site
+from crowdfv.values import Value
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a solver starts from. `density` is (groups, cells); `crowds` pairs each with its own density."""
+
+    site: Site
+    density: Array
+    crowds: tuple[tuple[Crowd, Array], ...]
+    order: int
+
+
+class Model(Value):
+    """The base of all models. A subclass lists its parameters as annotated fields, and writes `start`."""
+
+    orders: ClassVar[tuple[int, ...]] = (1, 2)
+    default_order: ClassVar[int] = 1
+
+    def start(self, setup: Setup) -> "Solver":
+        """A solver at time zero."""
+        raise NotImplementedError
+
+    def density_limit(self) -> float:
+        """The greatest total density that a crowd may start with."""
+        return np.inf
+
+    def group_names(self, given: Iterable[str | None]) -> tuple[str, ...]:
+        """The groups to keep apart, from those of the crowds and inflows, in which None means unnamed."""
+        return tuple(dict.fromkeys(group or DEFAULT_GROUP for group in given)) or (DEFAULT_GROUP,)
+
+
+class Solver:
+    """A model under way. It changes `density`, (groups, cells), in place.
+
+    `speed` is a typical free speed, by which a run is judged stalled or steady. People who appear or vanish
+    other than through a face go on the running totals `added` and `removed`, one for each group.
+    """
+
+    def __init__(self, setup: Setup, speed: float = 1.0) -> None:
+        self.site, self.density, self.speed = setup.site, setup.density.copy(), speed
+        self.added, self.removed = np.zeros((2, len(self.density)))
+
+    def prepare(self, t: float) -> float:
+        """Get ready for a step from time `t`, and return the longest stable one. Calling twice is harmless."""
+        raise NotImplementedError
+
+    def step(self, t: float, dt: float) -> Array:
+        """Take a step, and return the people a second who crossed each face in it: (groups, faces).
+
+        Raise `StepFailed`, with the state unchanged, to be given a shorter step.
+        """
+        raise NotImplementedError
+
+    def fields(self) -> dict[str, Array]:
+        """What to save beside the density: (groups, cells) or (groups, cells, 2), or one row for all groups.
+
+        `speed` and `flux` follow from a `velocity`.
+        """
+        return {}
+
+    def memory(self) -> dict[str, Array]:
+        """The live arrays, other than `density`, that a new solver must be filled with to go on from here."""
+        return {}
+
+
+class FluxSolver(Solver):
+    """The solver of a model that is one explicit operator."""
+
+    def __init__(self, setup: Setup, operator: Any, speed: float = 1.0) -> None:
+        super().__init__(setup, speed)
+        self.operator = operator
+
+    def prepare(self, t: float) -> float:
+        return self.operator.prepare(t, self.density)
+
+    def step(self, t: float, dt: float) -> Array:
+        return self.operator.advance(self.density, dt)
+
+    def fields(self) -> dict[str, Array]:
+        return self.operator.fields(self.density)
+
+    def memory(self) -> dict[str, Array]:
+        return self.operator.memory()

@@ -1,0 +1,27 @@
+"""Hughes's model: people walk at a speed set by the density, along the quickest way out.
+
+    d(rho)/dt + div(rho v(rho) w) = 0,    |grad(phi)| = 1 / v(rho),    mu = -grad(phi) / |grad(phi)|
+
+with `w` the direction `mu` after the route's sidestep. The published model is `Quickest(sidestep=0)`.
+
+R. L. Hughes, A continuum theory for the flow of pedestrians, Transportation Research B 36 (2002).
+"""
+
+from crowdfv.models.base import FluxSolver, Model, Setup, Solver
+from crowdfv.physics.diagrams import Diagram, Weidmann
+from crowdfv.physics.routes import Quickest, Route
+from crowdfv.terms.sending_receiving import SendingReceivingTerm
+
+
+class Hughes(Model):
+    """The standard evacuation model. Fields: `density`, `velocity`, `speed`, `flux` and `direction`."""
+
+    diagram: Diagram = Weidmann()
+    route: Route = Quickest()
+
+    def density_limit(self) -> float:
+        return self.diagram.max_density
+
+    def start(self, setup: Setup) -> Solver:
+        walking = SendingReceivingTerm(self.diagram, self.route, order=setup.order)
+        return FluxSolver(setup, walking.operator(setup.site), self.diagram.free_speed)

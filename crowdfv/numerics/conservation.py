@@ -1,0 +1,89 @@
+"""The conservative update, and SSP Runge-Kutta steps built from it.
+
+A flux is an array over faces: the amount that crosses each in unit time, along its normal.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.compiled import kernel, run, span
+
+# Each stage mixes its flux into the running mean with a weight, and then steps from the start by a fraction
+# of dt. These are Shu and Osher's schemes; written so, the last mean is what crossed each face.
+STAGES = {1: ((1.0, 1.0),), 2: ((1.0, 1.0), (1 / 2, 1.0)), 3: ((1.0, 1.0), (1 / 2, 1 / 2), (2 / 3, 1.0))}
+
+
+@kernel
+def _apply(
+    start: int,
+    stop: int,
+    slots: tuple[int, ...],
+    faces: Array,
+    signs: Array,
+    per_volume: Array,
+    flux: Array,
+    dt: float,
+    values: Array,
+    out: Array,
+) -> None:
+    for cell in span(start, stop):
+        outflow = 0.0
+        for slot in range(len(slots)):  # a tuple's length is known to the compiler, which unrolls this
+            outflow += signs[cell, slot] * flux[faces[cell, slot]]
+        out[cell] = values[cell] - dt * per_volume[cell] * outflow
+
+
+@kernel
+def _mix(start: int, stop: int, weight: float, flux: Array, mean: Array) -> None:
+    for face in span(start, stop):
+        mean[face] = (1 - weight) * mean[face] + weight * flux[face]
+
+
+@kernel
+def _swept(faces: Array, signs: Array, forward: Array, backward: Array) -> tuple[Array, Array]:
+    leaving, arriving = np.zeros(len(faces)), np.zeros(len(faces))
+    for cell in range(len(faces)):
+        for slot in range(faces.shape[1]):
+            along = signs[cell, slot] * forward[faces[cell, slot]]
+            against = signs[cell, slot] * backward[faces[cell, slot]]
+            leaving[cell] += max(along, against, 0.0)
+            arriving[cell] += max(-along, -against, 0.0)
+    return leaving, arriving
+
+
+def swept_rates(arrays: MeshArrays, forward: Array, backward: Array) -> tuple[Array, Array]:
+    """The most that leaves and that enters each cell, over its volume, for fluxes between the two given."""
+    leaving, arriving = _swept(arrays.cell_faces, arrays.cell_signs, forward, backward)
+    return leaving / arrays.volumes, arriving / arrays.volumes
+
+
+class Conservation:
+    """Steps `d(values)/dt + div(flux) = 0`, for values of shape (rows, cells) and fluxes (rows, faces)."""
+
+    def __init__(self, arrays: MeshArrays, rows: int = 1, stages: int = 1) -> None:
+        self._stages = STAGES[stages]
+        self._mesh = (0,) * arrays.slots, arrays.cell_faces, arrays.cell_signs, 1 / arrays.volumes
+        self._mean, self._flux = np.zeros((2, rows, arrays.face_count))
+        self._values = np.zeros((rows, arrays.cell_count))
+
+    def apply(self, values: Array, flux: Array, dt: float, out: Array) -> None:
+        """`out = values - dt div(flux)`. `out` may be `values`."""
+        for row in range(len(values)):
+            run(_apply, values.shape[1], *self._mesh, flux[row], dt, values[row], out[row])
+
+    def divergence(self, flux: Array) -> Array:
+        """What leaves each cell in unit time, over its volume."""
+        out = np.zeros((len(flux), self._values.shape[1]))
+        self.apply(out, flux, -1.0, out)
+        return out
+
+    def mean_flux(self, fill_flux: Callable[[Array, Array], None], values: Array, dt: float) -> Array:
+        """The flux averaged over a step. `fill_flux(values, out)` gives it at one instant."""
+        fill_flux(values, self._mean)
+        for (_, fraction), (weight, _) in zip(self._stages, self._stages[1:], strict=False):
+            self.apply(values, self._mean, fraction * dt, self._values)
+            fill_flux(self._values, self._flux)
+            run(_mix, self._mean.size, weight, self._flux.ravel(), self._mean.ravel())
+        return self._mean

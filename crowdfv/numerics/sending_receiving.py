@@ -1,0 +1,81 @@
+"""Godunov's flux for a flux function with one hump: the lesser of what is sent and what is received.
+
+Such a function is two ramps that rise from zero to the capacity: the free one over `density / critical`,
+the congested one over `(jam - density) / (jam - critical)`. `ramps[branch, piece]` holds the coefficients of
+a cubic, constant first, on equal pieces of [0, 1]. Both are exact at their foot, which keeps the bounds.
+"""
+
+import numba
+
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.compiled import inlined, kernel, span
+
+# Traces thinner than this stay where they are, before they decay into slow subnormal numbers.
+DUST = 1e-100
+
+
+@inlined
+def _cubic(x: float, c0: float, c1: float, c2: float, c3: float) -> float:
+    return c0 + x * (c1 + x * (c2 + x * c3))
+
+
+@inlined
+def _position(density: float, critical: float, jam: float) -> tuple[bool, float]:
+    """Which ramp a density is on, and how far up."""
+    congested = density > critical
+    x = (jam - density) * (1 / (jam - critical)) if congested else density * (1 / critical)
+    return congested, x if x > DUST else 0.0
+
+
+@kernel
+def supply_and_demand(
+    start: int,
+    stop: int,
+    density: Array,
+    ramps: Array,
+    capacity: float,
+    critical: float,
+    jam: float,
+    local_jam: Array | None,
+    factor: Array | None,
+    sending: Array,
+    receiving: Array,
+) -> None:
+    """What each density can send and receive. `local_jam` overrides `jam`; `factor` scales both results."""
+    pieces = ramps.shape[1]
+    if pieces == 1:  # no table to look up, so this loop runs in vector registers
+        _, a1, a2, a3 = ramps[0, 0]
+        _, b1, b2, b3 = ramps[1, 0]
+        for i in span(start, stop):
+            congested, x = _position(density[i], critical, jam if local_jam is None else local_jam[i])
+            sending[i] = capacity if congested else _cubic(x, 0.0, a1, a2, a3)
+            receiving[i] = _cubic(x, 0.0, b1, b2, b3) if congested else capacity
+    else:
+        for i in span(start, stop):
+            congested, x = _position(density[i], critical, jam if local_jam is None else local_jam[i])
+            b, p = numba.uint32(congested), numba.uint32(min(x * pieces, pieces - 1.0))
+            flux = _cubic(x * pieces - p, ramps[b, p, 0], ramps[b, p, 1], ramps[b, p, 2], ramps[b, p, 3])
+            sending[i] = capacity if congested else flux
+            receiving[i] = flux if congested else capacity
+    if factor is not None:
+        for i in span(start, stop):
+            sending[i] *= factor[i]
+            receiving[i] *= factor[i]
+
+
+@kernel
+def godunov_flux(
+    start: int,
+    stop: int,
+    left: Array,
+    right: Array,
+    speed: Array,
+    sending: Array,
+    receiving: Array,
+    out: Array,
+) -> None:
+    """`speed * min(sending upwind, receiving downwind)`, where `speed` includes the face's area."""
+    for face in span(start, stop):
+        a, b = left[face], right[face]
+        upwind, downwind = (a, b) if speed[face] > 0 else (b, a)
+        out[face] = speed[face] * min(sending[upwind], receiving[downwind])

@@ -1,0 +1,89 @@
+"""What a named curve or region does. A boundary with no rule is a wall, unless its name starts with "exit"."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from crowdfv.errors import CrowdError
+from crowdfv.physics.routes import Vector
+from crowdfv.values import NonNegative, Positive, Value
+
+Time = Annotated[float, Field(ge=0)]
+Window = tuple[Time, Time | None]
+
+
+def _windows(given: Any) -> tuple[tuple[float, float], ...]:
+    pairs = [given] if given and not isinstance(given[0], tuple) else given
+    windows = tuple((start, np.inf if end is None else end) for start, end in pairs)
+    if any(start >= end for start, end in windows):
+        raise ValueError("be (from, to) with from < to, or a list of such")
+    return windows
+
+
+Schedule = Annotated[tuple[Window, ...] | Window, AfterValidator(_windows)]
+
+
+class Boundary(Value):
+    """The base of the rules in a scenario's `boundaries`."""
+
+
+class Wall(Boundary):
+    """Nobody crosses. On an inner curve, a thin wall."""
+
+
+class Opening(Boundary, kw_only=True):
+    """A rule that holds while `open`: `(from, to)` in seconds, or a list of such. Otherwise, a wall.
+
+    `to` may be None or infinite. The default is always.
+    """
+
+    open: Schedule | None = None
+
+    @property
+    def windows(self) -> Any:
+        """Every `(from, to)` in which it is open."""
+        return ((0.0, np.inf),) if self.open is None else self.open
+
+    def is_open(self, t: float) -> bool:
+        """Whether it is open from `t` on."""
+        return any(start <= t < end for start, end in self.windows)
+
+
+class Gate(Opening):
+    """An inner curve that people cross only while it is `open`. With no other way out, they queue at it."""
+
+
+class Exit(Opening, kw_only=True):
+    """People who reach this curve or region leave.
+
+    `capacity` is the most people a second, `factor` scales the outflow, and `group` keeps it for one group.
+    """
+
+    capacity: Positive | None = None
+    factor: NonNegative = 1.0
+    group: str | None = None
+
+
+class Inflow(Opening, kw_only=True):
+    """People enter from a crowd outside of the given `density`, or at a `rate` in people a second.
+
+    Only as many enter as the room takes in; `Result.passed` tells how many did. `velocity` is their desired
+    velocity, in models that have one.
+    """
+
+    density: NonNegative | None = None
+    rate: NonNegative | None = None
+    velocity: Vector | Callable[..., Any] | None = None
+    group: str | None = None
+
+    def check(self) -> None:
+        if (self.density is None) == (self.rate is None):
+            raise CrowdError("Inflow: give either density= or rate=, and not both.")
+
+
+class SpeedFactor(Boundary):
+    """A region, such as a stair, in which every speed, and so the capacity, is `factor` times the usual."""
+
+    factor: Positive

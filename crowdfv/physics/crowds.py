@@ -1,0 +1,80 @@
+"""Crowds: who is where at the start."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import shapely
+
+from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.quadrature import cell_averages
+from crowdfv.physics.functions import evaluate
+from crowdfv.physics.routes import Vector
+from crowdfv.values import Finite, NonNegative, Value
+
+
+class Crowd(Value, kw_only=True):
+    """A number of `people` spread evenly, a `density`, or each person's place in `positions`.
+
+    `density` and `velocity` may be functions of `x`, or of `x, y`. `region` is a name in the mesh, a Shapely
+    geometry or, in 1D, `(a, b)`; the default is everywhere but in exits. `velocity` is the desired velocity,
+    in models that have one. Each `group` is counted apart, and may have its own exits.
+    """
+
+    people: NonNegative | None = None
+    density: NonNegative | Callable[..., Any] | None = None
+    positions: Any = None
+    region: str | tuple[Finite, Finite] | shapely.Geometry | None = None
+    velocity: Vector | Callable[..., Any] | None = None
+    group: str | None = None
+
+    def check(self) -> None:
+        if sum(given is not None for given in (self.people, self.density, self.positions)) != 1:
+            raise CrowdError("Crowd: give exactly one of people=, density= and positions=.")
+
+
+def spread(crowd: Crowd, mesh: Mesh, floor: Array) -> Array:
+    """The crowd's density in each cell. `floor` marks the cells that a crowd without a region covers."""
+    arrays = mesh.arrays
+    share = floor.astype(float) if crowd.region is None else coverage(crowd.region, mesh)
+    if not share.any():
+        raise CrowdError(f"The crowd's region {crowd.region!s:.80} lies outside the room. Move it inside.")
+    if crowd.people is not None:
+        return share * (crowd.people / (share @ arrays.volumes))
+    if not callable(crowd.density):
+        return share * crowd.density
+    function = crowd.density
+    density = share * cell_averages(
+        arrays, lambda places: evaluate(function, "the crowd's density", *places.T[: mesh.dim])
+    )
+    if density.min() < -1e-14 * density.max():
+        place = arrays.centroids[density.argmin(), : mesh.dim].round(3).tolist()
+        raise CrowdError(f"The crowd's density is negative at {place}. Make it zero or more everywhere.")
+    return np.maximum(density, 0)  # the quadrature's rounding
+
+
+def coverage(region: Any, mesh: Mesh) -> Array:
+    """The exact fraction of each cell that lies in a region: a name, a Shapely geometry or `(a, b)`."""
+    arrays = mesh.arrays
+    if isinstance(region, str):
+        if region not in mesh.regions:
+            raise unknown_name("region", region, mesh.regions)
+        return np.bincount(mesh.regions[region], minlength=arrays.cell_count).astype(float)
+    if isinstance(region, shapely.Geometry) != (mesh.dim == 2):
+        kind = "(a, b)" if mesh.dim == 1 else "a name or a Shapely polygon, such as shapely.box(0, 0, 5, 5)"
+        raise CrowdError(f"On a {mesh.dim}D mesh a region is {kind}, not {region!s:.80}.")
+    corners = arrays.points[np.where(arrays.corners < 0, arrays.corners[:, :1], arrays.corners)]
+    if mesh.dim == 1:
+        return np.diff(np.clip(corners[..., 0], *sorted(region)))[:, 0] / arrays.volumes
+    if not region.is_valid:
+        raise CrowdError(f"The region is no proper polygon: {shapely.is_valid_reason(region)}. Redraw it.")
+    shapely.prepare(region)
+    share = shapely.contains_xy(region, *arrays.centroids.T).astype(float)
+    # Only cells near the region's outline can be cut by it.
+    reach = np.linalg.norm(corners - arrays.centroids[:, None], axis=2).max()
+    near = np.flatnonzero(shapely.contains_xy(region.boundary.buffer(1.1 * reach), *arrays.centroids.T))
+    cells = shapely.polygons(corners[near])
+    share[near] = np.minimum(shapely.area(shapely.intersection(cells, region)) / shapely.area(cells), 1)
+    return share

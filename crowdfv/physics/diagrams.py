@@ -1,0 +1,165 @@
+"""Fundamental diagrams: the walking speed, and so the flux, as a function of the density."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import Array
+from crowdfv.physics.functions import evaluate
+from crowdfv.values import Positive, Value
+
+# Cubic pieces on each side of the critical density; they give Weidmann's flux to 1e-6 of its capacity.
+PIECES = 256
+
+
+class Diagram(Value):
+    """A flux `density * speed` that rises from zero to the capacity and falls to zero at `max_density`."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...  # `max_density` is a field of each subclass
+
+    @staticmethod
+    def from_speed(function: Callable[[Any], Any], max_density: float) -> "Diagram":
+        """A diagram from a plain Python function that gives the speed at a density."""
+        return SpeedFunction(function, max_density)
+
+    def speed_at(self, density: ArrayLike) -> Array:
+        """The walking speed, in m/s."""
+        raise NotImplementedError
+
+    def flux(self, density: ArrayLike) -> Array:
+        """People a second through each metre of width."""
+        return np.asarray(density) * self.speed_at(density)
+
+    @cached_property
+    def free_speed(self) -> float:
+        """The speed of someone alone."""
+        return float(self.speed_at(0.0))
+
+    @cached_property
+    def peak_density(self) -> float:
+        """The critical density, at which the flux is greatest."""
+        low, high = 0.0, self.max_density
+        for _ in range(4):
+            densities = np.linspace(low, high, 401)
+            best = int(np.clip(self.flux(densities).argmax(), 1, 399))
+            low, high = densities[best - 1], densities[best + 1]
+        return float(densities[best])
+
+    @cached_property
+    def capacity(self) -> float:
+        """The greatest flux, in people a second through each metre of width."""
+        return float(self.flux(self.peak_density))
+
+    @cached_property
+    def ramps(self) -> Array:
+        """The flux as the compiled loops take it; see `numerics.sending_receiving`."""
+        x = np.linspace(0, 1, PIECES + 1)
+        congested = self.max_density - x * (self.max_density - self.peak_density)
+        flux = np.array([self.flux(x * self.peak_density), self.flux(congested)])
+        flux[:, 0] = 0
+        rises = np.diff(flux)
+        if rises.min() < -1e-9 * self.capacity:
+            raise CrowdError(
+                "The diagram's flux, density times speed, has more than one hump. Give a speed for which it "
+                "rises and then falls, or use ColomboRosini(nonclassical=False)."
+            )
+        # Hermite cubics, with slopes held to Fritsch and Carlson's limit so that each piece rises.
+        steepest = 3 * np.minimum(np.hstack([rises[:, :1], rises]), np.hstack([rises, rises[:, -1:]]))
+        slopes = np.clip(np.gradient(flux, axis=1, edge_order=2), 0, np.maximum(steepest, 0))
+        start, end = slopes[:, :-1], slopes[:, 1:]
+        return np.stack([flux[:, :-1], start, 3 * rises - 2 * start - end, start + end - 2 * rises], axis=-1)
+
+    @cached_property
+    def wave_speeds(self) -> tuple[float, float]:
+        """The fastest that a disturbance runs with the crowd, and against it."""
+        x = np.linspace(0, 1, 9)
+        slopes = (self.ramps @ [0 * x, x**0, 2 * x, 3 * x**2]).max(axis=(1, 2)) * self.ramps.shape[1]
+        return float(slopes[0] / self.peak_density), float(slopes[1] / (self.max_density - self.peak_density))
+
+
+class Weidmann(Diagram):
+    """`speed * (1 - exp(-gamma * (1 / density - 1 / max_density)))`, with Weidmann's (1993) figures."""
+
+    speed: Positive = 1.34
+    max_density: Positive = 5.4
+    gamma: Positive = 1.913
+
+    def speed_at(self, density: ArrayLike) -> Array:
+        space = 1 / np.clip(density, 1e-100, self.max_density) - 1 / self.max_density
+        return -self.speed * np.expm1(-self.gamma * space)
+
+
+class Greenshields(Diagram):
+    """`speed * (1 - density / max_density)`: a parabolic flux."""
+
+    speed: Positive
+    max_density: Positive
+
+    def speed_at(self, density: ArrayLike) -> Array:
+        return self.speed * np.maximum(1 - np.asarray(density) / self.max_density, 0)
+
+    @cached_property
+    def peak_density(self) -> float:
+        return self.max_density / 2
+
+    @cached_property
+    def ramps(self) -> Array:
+        return self.capacity * np.array([[[0.0, 2, -1, 0]]] * 2)
+
+
+class Triangular(Diagram):
+    """A flux that is linear from zero up to `max_flux` at `critical_density`, and down again to zero."""
+
+    max_flux: Positive
+    critical_density: Positive
+    max_density: Positive
+
+    def check(self) -> None:
+        if self.critical_density >= self.max_density:
+            raise CrowdError(
+                f"Triangular: critical_density={self.critical_density} must be below "
+                f"max_density={self.max_density}. Lower the one or raise the other."
+            )
+
+    def speed_at(self, density: ArrayLike) -> Array:
+        held = np.clip(density, self.critical_density, self.max_density)
+        return self.max_flux * (self.max_density - held) / (self.max_density - self.critical_density) / held
+
+    @cached_property
+    def peak_density(self) -> float:
+        return self.critical_density
+
+    @cached_property
+    def ramps(self) -> Array:
+        return self.max_flux * np.array([[[0.0, 1, 0, 0]]] * 2)
+
+
+class SpeedFunction(Diagram):
+    """What `Diagram.from_speed` returns."""
+
+    function: Callable[[Any], Any]
+    max_density: Positive
+
+    def check(self) -> None:
+        speeds = self.speed_at(np.linspace(0, self.max_density, 1001))
+        if speeds[0] <= 0 or speeds.min() < -1e-9 * speeds[0]:
+            raise CrowdError(
+                f"The diagram's speed is {speeds.min():.3g} at density "
+                f"{speeds.argmin() / 1000 * self.max_density:.3g}. Make it positive below max_density."
+            )
+        if speeds[-1] > 1e-4 * speeds[0]:
+            raise CrowdError(
+                f"The diagram's speed is still {speeds[-1]:.3g} at max_density={self.max_density}. "
+                "Give the density at which it reaches zero."
+            )
+
+    def speed_at(self, density: ArrayLike) -> Array:
+        # Just above zero, since many formulas divide by the density.
+        held = np.clip(density, 1e-12 * self.max_density, self.max_density)
+        return evaluate(self.function, "the diagram's speed", held.ravel()).reshape(held.shape)

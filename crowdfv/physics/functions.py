@@ -1,0 +1,57 @@
+"""Calling a user's plain Python function on arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import Array
+
+
+def evaluate(function: Callable[..., Any], what: str, *arguments: Array, components: int = 0) -> Array:
+    """Finite values, one for each entry of the arguments, whether `function` takes arrays or only numbers.
+
+    With `components`, it returns that many values, and the result has them in its last axis.
+    """
+
+    def stacked(*values: Any) -> Array:
+        result, shape = function(*values), np.shape(values[0])
+        if not components:
+            return np.broadcast_to(np.asarray(result, float), shape).copy()
+        parts = [result] if components == 1 and not isinstance(result, tuple | list) else result
+        if len(parts) != components:
+            raise ValueError(f"it should return {components} components")
+        return np.stack([np.broadcast_to(np.asarray(part, float), shape) for part in parts], axis=-1)
+
+    with np.errstate(all="ignore"):
+        try:
+            values = stacked(*arguments)
+        except (TypeError, ValueError):
+            try:  # written with `if` or `math`
+                signature = ",".join(["()"] * len(arguments)) + ("->(n)" if components else "->()")
+                values = np.vectorize(stacked, signature=signature)(*arguments)
+            except (TypeError, ValueError, ArithmeticError) as error:
+                raise CrowdError(
+                    f"The function for {what} failed on {len(arguments)} argument(s): {error}. Mend the function."
+                ) from error
+    bad = np.argwhere(~np.isfinite(values))
+    if len(bad):
+        place = ", ".join(f"{argument[bad[0, 0]]:.6g}" for argument in arguments)
+        raise CrowdError(
+            f"The function for {what} is NaN or infinite at ({place}). Make it finite everywhere."
+        )
+    return values
+
+
+def vectors_at(given: Any, what: str, places: Array, dimension: int) -> Array:
+    """(places, 2) vectors from a constant, or from a function of `x` or of `x, y`."""
+    if callable(given):
+        vectors = evaluate(given, what, *places.T[:dimension], components=dimension)
+    else:
+        vector = np.atleast_1d(np.asarray(given, float))
+        if len(vector) < dimension or np.any(vector[dimension:]):
+            shape = "one number" if dimension == 1 else "two components, such as (1, 0)"
+            raise CrowdError(f"On a {dimension}D mesh, {what} needs {shape}, not {given!r}.")
+        vectors = np.tile(vector[:dimension], (len(places), 1))
+    return np.pad(vectors, ((0, 0), (0, 2 - dimension)))

@@ -1,0 +1,56 @@
+"""Routes: which way people want to walk.
+
+With `mu` the route's unit direction and `l` the sidestep length, they walk along `g / max(1, |g|)`, where
+`g = mu - l grad(density / max_density)`. Without a sidestep all paths meet at a door post, which has no
+capacity, and the evacuation time grows as the mesh is refined.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.values import Finite, NonNegative, Positive, Value
+
+Vector = Finite | tuple[Finite] | tuple[Finite, Finite]
+
+
+class Route(Value):
+    """The base of `Quickest`, `Shortest` and `Direction`."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...  # `sidestep` is a field of each subclass
+
+
+class Quickest(Route):
+    """The way to an open exit that takes least time through the present crowd (Hughes, 2002).
+
+    People reconsider every `refresh` seconds, by default the time to walk one sidestep, and take in a fifth
+    of what has changed, which keeps them from swinging between routes. With `sidestep=0` they take in all
+    of it, by default each time that they could have crossed a cell.
+    """
+
+    sidestep: NonNegative = 1.0
+    _: KW_ONLY
+    refresh: Positive | None = None
+
+
+class Shortest(Route):
+    """The shortest way to an open exit, however crowded."""
+
+    sidestep: NonNegative = 1.0
+
+
+class Direction(Route):
+    """A given direction: a vector, or a function of `x` or of `x, y`. Its length does not matter."""
+
+    vector_or_function: Vector | Callable[..., Any]
+    _: KW_ONLY
+    sidestep: NonNegative = 0.0
+
+    def check(self) -> None:
+        if not callable(self.vector_or_function) and not np.any(self.vector_or_function):
+            raise CrowdError("Direction: the vector is zero. Give one such as (1, 0).")

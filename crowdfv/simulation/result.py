@@ -1,0 +1,192 @@
+"""`Result`: the frames and the head count of a run."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.numerics.arrays import Array
+from crowdfv.simulation.ending import empty_below
+from crowdfv.simulation.head_count import HeadCount
+from crowdfv.simulation.scenario import Scenario
+
+Frame = Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `simulate` returns.
+
+    `times` are those of the saved frames. `status` is `"empty"`, `"steady"`, `"time"`, `"stalled"` or
+    `"interrupted"`, and `message` says where a run stalled. `roles` names the rule of each curve and region.
+    """
+
+    scenario: Scenario
+    mesh: Mesh
+    groups: tuple[str, ...]
+    roles: Mapping[str, str]
+    times: Array
+    frames: Sequence[Frame]
+    count: HeadCount
+    status: str
+    message: str
+
+    @property
+    def steps(self) -> int:
+        """The number of time steps."""
+        return len(self.count.times) - 1
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """The names that `field` takes."""
+        saved = list(self.frames[0])
+        return tuple(dict.fromkeys(saved + ["speed", "flux"] * ("velocity" in saved)))
+
+    def field(self, name: str = "density", t: float | None = None, group: str | None = None) -> Array:
+        """Cell values at time `t`: the last frame by default, and linear in time between frames.
+
+        Over groups, density and flux are summed and other fields are averaged by density. A vector is
+        (2, cells) as in FiPy, and a plain array in 1D.
+        """
+        if name not in self.field_names:
+            raise unknown_name("field", name, self.field_names)
+        place = np.interp(self._checked(t), self.times, np.arange(len(self.times)))
+        index, weight = int(place), place % 1
+        values = self._from_frame(self.frames[index], name, group)
+        if weight:
+            values = (1 - weight) * values + weight * self._from_frame(self.frames[index + 1], name, group)
+        return values[0] if values.ndim == 2 and self.mesh.dim == 1 else values
+
+    def inside(self, t: ArrayLike | None = None, *, group: str | None = None) -> Any:
+        """The people inside at a time, or at each of several; by default, at the end."""
+        return self._at(t, self.count.inside, group)
+
+    def passed(self, name: str, t: ArrayLike | None = None, *, group: str | None = None) -> Any:
+        """The people through a named curve or exit so far: net, in the way that each group mostly went."""
+        return self._at(t, self.count.passed(name), group)
+
+    @property
+    def imbalance(self) -> float:
+        """The head count's largest error, as a fraction of all who were inside."""
+        return self.count.imbalance
+
+    def time_to_clear(self, fraction: float) -> float | None:
+        """When `fraction` of all who were ever inside had left for good, or None if that never came."""
+        if not 0 < fraction <= 1:
+            raise CrowdError(f"time_to_clear: fraction={fraction} must lie in (0, 1], such as 0.99.")
+        return self._time_below((1 - fraction) * self.count.everyone[-1].sum())
+
+    @property
+    def evacuation_time(self) -> float | None:
+        """When less than half a person and less than 1% remained, or None if that never came."""
+        return self._time_below(empty_below(self.count.everyone[-1].sum()))
+
+    def summary(self) -> str:
+        """A few lines on how the run ended and who went where."""
+        time = self.evacuation_time
+        rows = {
+            "Status": f"{self.status} at {self.times[-1]:.4g} s, after {self.steps:,} steps",
+            "Mesh": f"{len(self.mesh.cells):,} cells of size {self.mesh.size:.3g} m",
+            "People": f"{self.inside(0):.6g} at the start, {self.inside():.4g} at the end",
+            "Evacuation time": "not reached" if time is None else f"{time:.4g} s",
+            **{f"Through {name}": f"{self.passed(name):.5g}" for name in self.used_lines},
+            "Head count error": f"{self.imbalance:.1e}",
+        }
+        width = max(map(len, rows))
+        return "\n".join(
+            [*(f"{label:<{width}}  {text}" for label, text in rows.items()), self.message]
+        ).strip()
+
+    @property
+    def used_lines(self) -> list[str]:
+        """The named curves and exits that anyone crossed."""
+        return [name for name in dict.fromkeys(self.count.lines) if self.count.passed(name).any()]
+
+    def plot(self, name: str = "density", t: float | None = None, **options: Any) -> Any:
+        """A map of a field, or its profile in 1D, on Matplotlib axes. See `output.maps.plot_field`."""
+        from crowdfv.output.maps import plot_field
+
+        return plot_field(self, name, t, **options)
+
+    def plot_inside(self, *, ax: Any = None) -> Any:
+        """The people inside against time, on Matplotlib axes."""
+        from crowdfv.output.curves import plot_inside
+
+        return plot_inside(self, ax)
+
+    def plot_flow(self, *names: str, ax: Any = None) -> Any:
+        """The people a second through named curves and exits, by default all that were used."""
+        from crowdfv.output.curves import plot_flow
+
+        return plot_flow(self, names or self.used_lines, ax)
+
+    def overview(self, path: str | os.PathLike[str] | None = None, *, t: float | None = None) -> Any:
+        """One Matplotlib figure with the maps at time `t` and the curves, saved to `path` if that is given."""
+        from crowdfv.output.overview import overview
+
+        return overview(self, path, t)
+
+    def animate(self, path: str | os.PathLike[str], name: str = "density", **options: Any) -> Path:
+        """Write a `.gif` or `.mp4` of a field. See `output.animation.animate`."""
+        from crowdfv.output.animation import animate
+
+        return animate(self, Path(path), name, **options)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.status} at t = {self.times[-1]:.4g}, {len(self.times)} frames>"
+
+    def _checked(self, t: ArrayLike | None) -> Any:
+        """After a room has emptied or settled, its last state holds."""
+        end = self.times[-1]
+        times = np.asarray(end if t is None else t, float)
+        latest = np.inf if self.status in ("empty", "steady") else end * (1 + 1e-9)
+        if not np.all((times >= 0) & (times <= latest)):
+            raise CrowdError(
+                f"t={t} lies outside the run, which went from 0 to {end:.6g}. Choose a time in it."
+            )
+        return times
+
+    def _rows(self, group: str | None) -> slice:
+        if group is None:
+            return slice(None)
+        if group not in self.groups:
+            raise unknown_name("group", group, self.groups)
+        return slice(self.groups.index(group), self.groups.index(group) + 1)
+
+    def _at(self, t: ArrayLike | None, curves: Array, group: str | None) -> Any:
+        values = np.interp(self._checked(t), self.count.times, curves[:, self._rows(group)].sum(axis=1))
+        return values if np.ndim(values) else float(values)
+
+    def _time_below(self, people: float) -> float | None:
+        inside, times = self.count.inside.sum(axis=1), self.count.times
+        above = np.flatnonzero(inside > people)
+        if not len(above):
+            return 0.0
+        last = above[-1]
+        if last == self.steps:
+            return None
+        return float(np.interp(people, inside[[last + 1, last]], times[[last + 1, last]]))
+
+    def _from_frame(self, frame: Frame, name: str, group: str | None) -> Array:
+        rows = self._rows(group)
+        density = frame["density"][rows]
+        if name in frame:
+            values = frame[name] if len(frame[name]) == 1 else frame[name][rows]
+        else:
+            velocity = frame["velocity"] if len(frame["velocity"]) == 1 else frame["velocity"][rows]
+            values = np.linalg.norm(velocity, axis=2) if name == "speed" else density[..., None] * velocity
+        if values.ndim == 3:
+            values = np.moveaxis(values, 2, 0)
+        if name in ("density", "flux") or values.shape[-2] == 1:
+            return values.sum(axis=-2)
+        weights = density + 1e-300
+        return (values * (weights / weights.sum(axis=0))).sum(axis=-2)

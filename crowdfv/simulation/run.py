@@ -1,0 +1,137 @@
+"""The one time loop."""
+
+import math
+
+import numpy as np
+
+from crowdfv.errors import CrowdError, StepFailed
+from crowdfv.numerics.arrays import Array
+from crowdfv.simulation.ending import Ending
+from crowdfv.simulation.head_count import Counter
+from crowdfv.simulation.result import Frame, Result
+from crowdfv.simulation.scenario import Scenario
+from crowdfv.simulation.setup import set_up
+
+DEFAULT_CFL = 0.9
+RETRIES = 10  # halvings of a step that fails
+FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a hundred would take more
+
+
+class Run:
+    """A scenario under way. Callbacks are given one, and may read `t`, `steps`, `inside` and `field`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.mesh = scenario, scenario.mesh
+        self.solver = scenario.model.start(set_up(scenario))
+        self.counter = Counter(self.solver)
+        self.ending = Ending(scenario.until, self.solver, self.counter)
+        self.t = 0.0
+        self.status: str | None = None
+        self.times: list[float] = []
+        self.frames: list[Frame] = []
+        self._limit = self.solver.prepare(0.0)
+        if scenario.dt is not None and scenario.dt > self._limit * (1 + 1e-9):
+            raise CrowdError(
+                f"dt={scenario.dt:.4g} is unstable on this mesh. Use at most {self._limit:.4g}, or leave dt out."
+            )
+        self._stops = [*self.solver.site.events, math.inf]
+        self._save()
+
+    @property
+    def steps(self) -> int:
+        """The steps taken so far."""
+        return self.counter.steps
+
+    @property
+    def inside(self) -> float:
+        """The people inside now."""
+        return self.counter.inside
+
+    def field(self, name: str = "density", group: str | None = None) -> Array:
+        """Cell values now, as `Result.field` gives them."""
+        frame = {"density": self.solver.density.copy()} if name == "density" else self._frame()
+        return self._result([self.t], [frame]).field(name, group=group)
+
+    def stop(self) -> None:
+        """End the run after this step, as `"interrupted"` unless it is over anyway."""
+        self.status = self.status or "interrupted"
+
+    def step(self) -> None:
+        """Take one step, count, save a frame if one is due, and set `status` if the run is over."""
+        scenario, t = self.scenario, self.t
+        if scenario.dt is None:
+            dt = min(self._limit * (scenario.cfl or DEFAULT_CFL), self.ending.crossing_time)
+        else:  # a route can change so that the given step is no longer stable
+            dt = min(scenario.dt, self._limit * (1 + 1e-9))
+        if not dt > 0:
+            raise CrowdError(
+                f"The stable step is {dt} at t = {t:.6g}: the model has broken down. Check its values."
+            )
+        stop = self._next_stop()
+        end = stop if t + dt * (1 + 1e-9) >= stop else t + dt
+        dt = stop - t if end == stop else dt
+        for retry in range(RETRIES + 1):
+            try:
+                flux = self.solver.step(t, dt)
+                break
+            except StepFailed as error:
+                if retry == RETRIES:
+                    raise CrowdError(
+                        f"The step from t = {t:.6g} failed even with dt = {dt:.3g}. {error}"
+                    ) from error
+                dt /= 2
+                end = t + dt
+        self.t = end
+        self.counter.record(end, dt, flux)
+        if not math.isfinite(self.counter.inside):
+            raise CrowdError(f"The density became NaN or infinite at t = {end:.6g}. Try a smaller cfl.")
+        self._limit = self.solver.prepare(end)
+        self.status = self.ending.status(end) or self.status
+        if end >= self._frame_due:
+            self._save()
+
+    def finish(self) -> Result:
+        """Save the last frame, and hand over the result."""
+        if self.times[-1] < self.t:
+            self._save()
+        return self._result(self.times, self.frames)
+
+    def _next_stop(self) -> float:
+        """The next time that a step must land on."""
+        until = math.inf if isinstance(self.scenario.until, str) else self.scenario.until
+        frame = self._frame_due if self.scenario.save_every else math.inf
+        return min(self._stops[self.solver.site.period(self.t)], until, frame)
+
+    def _frame(self) -> Frame:
+        fields = {"density": self.solver.density} | self.solver.fields()
+        return {name: np.array(values, ndmin=2) for name, values in fields.items()}
+
+    def _save(self) -> None:
+        frame = self._frame()
+        self.times.append(self.t)
+        self.frames.append(frame)
+        self._frame_due = self._next_frame_time(sum(values.nbytes for values in frame.values()))
+
+    def _next_frame_time(self, frame_bytes: int) -> float:
+        until, interval = self.scenario.until, self.scenario.save_every
+        if interval is None:
+            frames = min(max(FRAME_BYTES // frame_bytes, 4), 100)
+            if isinstance(until, str):  # the end is unknown, so the frames thin out as the run goes on
+                return self.t + max(2 * self.ending.crossing_time, 2 * self.t) / frames
+            interval = until / frames
+        due = (math.floor(self.t / interval + 1e-9) + 1) * interval
+        return until if not isinstance(until, str) and math.isclose(due, until) else due
+
+    def _result(self, times: list[float], frames: list[Frame]) -> Result:
+        site = self.solver.site
+        return Result(
+            scenario=self.scenario,
+            mesh=self.mesh,
+            groups=site.groups,
+            roles={name: type(rule).__name__ for name, rule in site.rules.items()},
+            times=np.array(times),
+            frames=frames,
+            count=self.counter.count,
+            status=self.status or "interrupted",
+            message=self.ending.stall_message(self.t) if self.status == "stalled" else "",
+        )

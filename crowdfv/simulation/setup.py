@@ -1,0 +1,85 @@
+"""From a scenario to what its solver starts from, with every check that can be made before the run."""
+
+import warnings
+
+import numpy as np
+
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.models.base import Setup
+from crowdfv.numerics.arrays import Array
+from crowdfv.physics.boundaries import Inflow
+from crowdfv.physics.crowds import spread
+from crowdfv.simulation.scenario import Scenario
+from crowdfv.terms.site import DEFAULT_GROUP, Site
+
+
+def set_up(scenario: Scenario) -> Setup:
+    """Mesh the room, lay the rules on it and place the crowds."""
+    model, mesh = scenario.model, scenario.mesh
+    inflows = [rule for rule in (scenario.boundaries or {}).values() if isinstance(rule, Inflow)]
+    groups = model.group_names([crowd.group for crowd in scenario.crowds] + [rule.group for rule in inflows])
+    site = Site(mesh, scenario.boundaries, groups)
+    crowds = tuple((crowd, spread(crowd, mesh, site.floor)) for crowd in scenario.crowds)
+    density = np.zeros((len(groups), len(mesh.cells)))
+    for crowd, share in crowds:
+        density[groups.index(crowd.group or DEFAULT_GROUP)] += share
+    _check_fit(site, density, model.density_limit())
+    if scenario.until == "empty":
+        _check_can_empty(site, density)
+    if site.exits:
+        _check_ways_out(site, density, strict=scenario.until == "empty")
+    return Setup(site, density, crowds, scenario.order or model.default_order)
+
+
+def describe_place(site: Site, cell: int | np.integer) -> str:
+    """A cell's coordinates, for a message."""
+    return "(" + ", ".join(f"{x:.2f}" for x in site.arrays.centroids[cell, : site.mesh.dim]) + ")"
+
+
+def _check_fit(site: Site, density: Array, limit: float) -> None:
+    total, volumes = density.sum(axis=0), site.arrays.volumes
+    over = total > limit
+    if total.max() > limit * (1 + 1e-12):
+        raise CrowdError(
+            f"More people than fit: the density is {total.max():.4g} at {describe_place(site, total.argmax())}, "
+            f"above the maximum {limit:.4g}. That part holds {limit * volumes[over].sum():.6g} people, not "
+            f"{total[over] @ volumes[over]:.6g}. Use fewer people or a larger region."
+        )
+    density[:, over] = density[:, over] / total[over] * limit  # a room that is full, but for rounding
+
+
+def _check_can_empty(site: Site, density: Array) -> None:
+    if not site.exits:
+        raise CrowdError(
+            "The run is to go on until the room is empty, but there is no exit. Name a curve 'exit', give one "
+            f"of {list(site.mesh.curves)} the rule Exit() in boundaries, or give until= a time."
+        )
+    for door in site.inflows:
+        if door.rule.is_open(np.finfo(float).max):
+            raise CrowdError(
+                f"The inflow {door.name!r} never closes, so the room never empties. Give it open=(from, to), "
+                "or give until= a time or 'steady'."
+            )
+    if not density.any() and not site.inflows:
+        raise CrowdError("There is nobody in the room. Give crowds=[Crowd(people=...)], or an Inflow.")
+
+
+def _check_ways_out(site: Site, density: Array, strict: bool) -> None:
+    for row, group in enumerate(site.groups):
+        if not strict and not site.open_exits(None, row):
+            continue
+        shut_in = ~site.reaches_exit(row)
+        people = density[row] * site.arrays.volumes * shut_in
+        who = f" of the group {group!r}" if len(site.groups) > 1 else ""
+        causes = [
+            f"People{who} from the inflow {door.name!r}"
+            for door in site.inflows
+            if row in door.rows and shut_in[site.arrays.left[door.faces]].any()
+        ]
+        if people.any():
+            causes.append(f"{people.sum():.4g} people{who}, around {describe_place(site, people.argmax())},")
+        for cause in causes:
+            message = f"{cause} cannot reach an exit. Give that part an exit, or keep the crowd out of it."
+            if strict:
+                raise CrowdError(message)
+            warnings.warn(message, CrowdWarning, stacklevel=5)

@@ -1,0 +1,105 @@
+"""`simulate`: a run with a progress bar, callbacks and a clean end on Ctrl-C."""
+
+import math
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.simulation.result import Result
+from crowdfv.simulation.run import Run
+from crowdfv.simulation.scenario import Scenario
+
+Callback = Callable[[Run], object]
+
+
+def simulate(
+    scenario: Scenario, output: None = None, progress: bool | None = None, callbacks: Iterable[Callback] = ()
+) -> Result:
+    """Run a scenario to its end.
+
+    `progress` shows a bar; by default, on a terminal. Each callback is called with the `Run` at the start
+    and after every step; see `every`. Ctrl-C ends the run as `"interrupted"`, with all that it has so far.
+    """
+    if not isinstance(scenario, Scenario):
+        raise CrowdError(f"simulate takes a Scenario, not {scenario!r:.80}.")
+    return drive(Run(scenario), progress, callbacks)
+
+
+def every(seconds: float, callback: Callback) -> Callback:
+    """A callback that calls `callback` at the start, and at the first step past each multiple of `seconds`."""
+    if not seconds > 0:
+        raise CrowdError(f"every: seconds={seconds} is not allowed. It should be greater than 0.")
+    last = -1
+
+    def scheduled(run: Run) -> None:
+        nonlocal last
+        period = math.floor(run.t / seconds + 1e-9)
+        if period != last or run.steps == 0:
+            last = period
+            callback(run)
+
+    return scheduled
+
+
+def drive(run: Run, progress: bool | None, callbacks: Iterable[Callback]) -> Result:
+    """Step a run until it is over."""
+    with _stop_on_interrupt(run), _progress_bar(run, progress) as shown:
+        watchers = [*callbacks, *shown]
+        while True:
+            try:
+                for watcher in watchers:
+                    watcher(run)
+            except KeyboardInterrupt:
+                run.stop()
+            if run.status:
+                break
+            run.step()
+        result = run.finish()
+    if result.status == "stalled":
+        warnings.warn(result.message, CrowdWarning, stacklevel=3)
+    return result
+
+
+@contextmanager
+def _stop_on_interrupt(run: Run) -> Iterator[None]:
+    """The first Ctrl-C waits for the step to end, so that the state is whole. A second one does not."""
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) != usual:
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, usual)
+        run.stop()
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+@contextmanager
+def _progress_bar(run: Run, wanted: bool | None) -> Iterator[list[Callback]]:
+    if not (sys.stderr.isatty() if wanted is None else wanted):
+        yield []
+        return
+    until, most = run.scenario.until, run.inside
+    shape = "{desc}" if until == "steady" else "{percentage:3.0f}%|{bar}| {desc}"
+    with tqdm(total=1.0, bar_format=shape + " [{elapsed}]", miniters=0) as bar:
+
+        def show(run: Run) -> None:
+            nonlocal most
+            most = max(most, run.inside, 1e-300)
+            if run.steps % 10 == 0 or run.status:
+                done = 1 - run.inside / most if isinstance(until, str) else run.t / until
+                bar.set_description_str(f"t = {run.t:.1f} s, {run.inside:.1f} inside", refresh=False)
+                bar.update(min(max(done, 0), 1) - bar.n)
+
+        yield [show]

@@ -1,0 +1,160 @@
+"""`SendingReceivingTerm`: `div(density * speed(density) * w)`, with `w` the route and its sidestep.
+
+Through a face the flux is `area * (w.n) * min(sending(upwind), receiving(downwind))`; through an exit it is
+`area * sending`, whatever the direction.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.compiled import run
+from crowdfv.numerics.conservation import swept_rates
+from crowdfv.numerics.sending_receiving import godunov_flux, supply_and_demand
+from crowdfv.numerics.upwind import face_states, upwind_flux
+from crowdfv.physics.boundaries import Boundary
+from crowdfv.physics.diagrams import Diagram
+from crowdfv.physics.routes import Route
+from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.navigator import Navigator
+from crowdfv.terms.site import Site
+
+
+class SendingReceivingTerm(FluxTerm):
+    """People who walk along `route` at the speed that `diagram` gives. Explicit, of `order` 1 or 2.
+
+    Use it as `TransientTerm() + SendingReceivingTerm(...)`. `boundaries` are as in `Scenario`; `time` is a
+    FiPy `Variable` to read in place of the term's own clock.
+    """
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        route: Route,
+        boundaries: Mapping[str, Boundary] | None = None,
+        *,
+        order: int = 1,
+        time: Any = None,
+        var: Any = None,
+    ) -> None:
+        super().__init__(boundaries, time, var)
+        if not (isinstance(diagram, Diagram) and isinstance(route, Route)):
+            raise CrowdError(
+                "SendingReceivingTerm takes a diagram and a route, such as Weidmann(), Quickest()."
+            )
+        self.diagram, self.route, self.order = diagram, route, check_order(self, order)
+
+    def operator(self, site: Site) -> "SendingReceiving":
+        """This term on plain arrays."""
+        return SendingReceiving(site, self.diagram, self.route, self.order)
+
+
+class SendingReceiving(FluxOperator):
+    """The operator. Groups share the space: their total sets the flux, and each has its upwind share of it."""
+
+    def __init__(self, site: Site, diagram: Diagram, route: Route, order: int) -> None:
+        super().__init__(site, order)
+        self.diagram, self.route = diagram, route
+        self.navigators = [Navigator(route, site, diagram.free_speed, row) for row in range(len(site.groups))]
+        arrays, factor = site.arrays, site.speed_factor
+        self._left, self._right, self._inside = face_states(arrays, order)
+        self._cells = face_states(arrays, 1)[:2]
+        self._factor = factor if factor is None or order == 1 else np.repeat(factor, arrays.slots)
+        self._shape = diagram.ramps, diagram.capacity, diagram.peak_density, diagram.max_density
+        self._sides, self._occupancy = np.zeros(self._inside), np.zeros(arrays.cell_count)
+        # Outside, an exit takes everyone, and an inflow sends what its rule says.
+        states = self._inside + arrays.face_count - arrays.inner
+        self._sending, self._receiving = np.zeros(states), np.full(states, np.inf)
+        for door in site.inflows:
+            self._sending[self._right[door.faces]] = self._offered(door.rule, arrays.areas[door.faces].sum())
+
+    def prepare(self, t: float, values: Array) -> float:
+        changed = [guide.update(t, lambda: self.walking_speed(total_of(values))) for guide in self.navigators]
+        if any(changed):
+            speeds = np.array([navigator.speed for navigator in self.navigators])
+            self._limit = self.step_limit(speeds.max(axis=0), speeds.min(axis=0))
+        return self._limit
+
+    def fill_flux(self, values: Array, out: Array) -> None:
+        total, faces = total_of(values), out.shape[1]
+        self.find_supply(total)
+        occupancy = self.occupancy(total) if self.route.sidestep else total
+        for row in range(len(values)):
+            speed = self.face_speed(row, occupancy)
+            run(godunov_flux, faces, self._left, self._right, speed, self._sending, self._receiving, out[row])
+            if len(values) > 1:
+                share = np.ones(len(total) + faces - self.site.arrays.inner)
+                share[: len(total)] = values[row] / np.maximum(total, 1e-300)
+                run(upwind_flux, faces, *self._cells, out[row], share, out[row])
+        self.site.hold_to_capacity(out)
+
+    def find_supply(self, total: Array, local_jam: Array | None = None) -> None:
+        """Work out what each cell, or at second order each side, can send and receive."""
+        if self.order == 2:
+            total = self.navigators[0].stencil.side_values(total, 0, self.diagram.max_density, self._sides)
+        run(
+            supply_and_demand,
+            self._inside,
+            total,
+            *self._shape,
+            local_jam,
+            self._factor,
+            self._sending,
+            self._receiving,
+        )
+
+    def face_speed(self, row: int, occupancy: Array) -> Array:
+        """`area * w.n` for one group."""
+        return self.navigators[row].face_speed(occupancy)
+
+    def occupancy(self, total: Array) -> Array:
+        """The density as a fraction of its maximum."""
+        return np.multiply(total, 1 / self.diagram.max_density, out=self._occupancy)
+
+    def walking_speed(self, total: Array) -> Array:
+        """The diagram's speed in each cell."""
+        return self.diagram.speed_at(total)
+
+    def step_limit(self, forward: Array, backward: Array) -> float:
+        """The longest step that keeps the bounds, for face speeds between the two given, sidestep aside."""
+        arrays, diagram = self.site.arrays, self.diagram
+        leaving, arriving = swept_rates(arrays, forward, backward)
+        # A reconstructed state can be twice as far from a bound as its cell is.
+        rate = self.order * np.maximum(diagram.wave_speeds[0] * leaving, diagram.wave_speeds[1] * arriving)
+        if self.route.sidestep:
+            rate += diagram.capacity / diagram.max_density * self.navigators[0].spreading
+        if self.site.speed_factor is not None:
+            rate *= self.site.speed_factor
+        return float(1 / max(rate.max(), 1e-300))
+
+    def fields(self, values: Array) -> dict[str, Array]:
+        """Each group's `velocity`, and its route's `direction`: (groups, cells, 2)."""
+        total = total_of(values)
+        speed = self.walking_speed(total) * (1 if self.site.speed_factor is None else self.site.speed_factor)
+        occupancy = self.occupancy(total)
+        return {
+            "velocity": np.array(
+                [speed[:, None] * navigator.heading(occupancy) for navigator in self.navigators]
+            ),
+            "direction": np.array([navigator.direction for navigator in self.navigators]),
+        }
+
+    def memory(self) -> dict[str, Array]:
+        return {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
+
+    def _offered(self, inflow: Any, width: float) -> float:
+        if inflow.rate is not None:
+            return float(inflow.rate / width)
+        if inflow.density > self.diagram.max_density:
+            raise CrowdError(
+                f"The inflow's density {inflow.density} is above the maximum {self.diagram.max_density}. Lower it."
+            )
+        return float(self.diagram.flux(min(inflow.density, self.diagram.peak_density)))
+
+
+def total_of(values: Array) -> Array:
+    """The sum over the groups."""
+    return values[0] if len(values) == 1 else values.sum(axis=0)
