@@ -2,9 +2,10 @@
 
 from crowdfv.errors import CrowdError, CrowdWarning, StepFailed
 from crowdfv.geometry.interval import interval
-from crowdfv.geometry.load import load_mesh
+from crowdfv.geometry.load import load_mesh, load_plan
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plan import Plan
+from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.hughes import Hughes
 from crowdfv.physics.boundaries import Exit, Gate, Inflow, SpeedFactor, Wall

@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from crowdfv.errors import CrowdError, unknown_name
-from crowdfv.geometry.gmsh_run import GmshEnded, GmshFailed, mesh_of, run_gmsh
+from crowdfv.geometry.gmsh_run import GmshEnded, GmshFailed, Meshing, mesh_of, run_gmsh
 from crowdfv.geometry.raw import RawMesh
 from crowdfv.geometry.text import read_text, require_file
 
@@ -33,7 +32,7 @@ _MESH_OR_SAVE = re.compile(r"\bMesh\s+\d\s*;|\b(?:Save|Print)\b(?!\s*[.=])[^;]*;
 
 
 def mesh_script(
-    path: Path, parameters: Mapping[str, float], meshing: dict[str, Any], *, allow_shell: bool
+    path: Path, parameters: Mapping[str, float], meshing: Meshing, *, allow_shell: bool
 ) -> RawMesh:
     origin = str(path)
     with TemporaryDirectory(prefix="crowdfv-") as scratch:
@@ -41,9 +40,8 @@ def mesh_script(
         script = copies.add_script(path)
         code = "\n".join(copies.code.values())
         _check_parameters(path, code, parameters)
-        # Splitting cells would change counts that the script has fixed.
-        may_split = not re.search(r"\b(Transfinite|Layers)\b", code)
-        job = {"path": str(script), "parameters": parameters, "meshing": {**meshing, "may_split": may_split}}
+        counted = bool(re.search(r"\b(Transfinite|Layers)\b", code))
+        job = {"path": str(script), "parameters": parameters, "meshing": {**meshing, "counted": counted}}
         try:
             answer = run_gmsh(origin, job, folder=path.parent if allow_shell else None)
         except GmshFailed as error:
@@ -75,8 +73,8 @@ class _Copies:
         text = read_text(path, max_bytes=MAX_SCRIPT_BYTES).replace("\xa0", " ")
         text = _STRING_OR_COMMENT.sub(lambda found: found[1] or _blank(found[0]), text)
         # Meshing is ours to do, at the caller's size, and loading a room should write no file.
-        for found in _MESH_OR_SAVE.finditer(re.sub(_STRING, _hide_string, text)):
-            text = text[: found.start()] + _blank(found[0]) + text[found.end() :]
+        for command in _MESH_OR_SAVE.finditer(re.sub(_STRING, _hide_string, text)):
+            text = text[: command.start()] + _blank(command[0]) + text[command.end() :]
         self.code[path] = re.sub(_STRING, _hide_string, text)
         if not self.allow_shell and (found := _UNSAFE.search(self.code[path])):
             raise CrowdError(

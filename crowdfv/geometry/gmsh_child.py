@@ -14,6 +14,7 @@ import numpy as np
 
 DIRECT_CELLS = 100_000  # Above this, meshing coarsely and splitting the cells is several times as fast.
 UNLIMITED = 1e22  # gmsh's value for a size that is not set.
+TRIANGLE = 2
 gmsh: Any = None
 
 
@@ -30,19 +31,21 @@ def read_script(path: str, parameters: dict[str, float]) -> None:
             raise Refusal({"overwritten": name})
 
 
-def draw(points: np.ndarray, lines: np.ndarray, faces: list[dict[str, Any]]) -> None:
+def draw(
+    points: np.ndarray, lines: np.ndarray, loops: list[list[list[int]]], embedded: list[list[int]]
+) -> None:
     """Make a model in which line `i` and face `i` have the tag `i + 1`."""
     geo = gmsh.model.geo
     for tag, (x, y) in enumerate(points.tolist(), 1):
         geo.addPoint(x, y, 0, tag=tag)
     for tag, (start, end) in enumerate(lines.tolist(), 1):
         geo.addLine(start + 1, end + 1, tag)
-    for tag, face in enumerate(faces, 1):
-        geo.addPlaneSurface([geo.addCurveLoop(loop) for loop in face["loops"]], tag)
+    for tag, face in enumerate(loops, 1):
+        geo.addPlaneSurface([geo.addCurveLoop(loop) for loop in face], tag)
     geo.synchronize()
-    for tag, face in enumerate(faces, 1):
-        if face["embedded"]:
-            gmsh.model.mesh.embed(1, face["embedded"], 2, tag)
+    for tag, within in enumerate(embedded, 1):
+        if within:
+            gmsh.model.mesh.embed(1, within, 2, tag)
 
 
 def groups(dim: int) -> dict[str, list[int]]:
@@ -56,6 +59,16 @@ def groups(dim: int) -> dict[str, list[int]]:
 
 def surfaces() -> list[int]:
     return [tag for _, tag in gmsh.model.getEntities(2)]
+
+
+def drop_unnamed_surfaces() -> list[str]:
+    """Keep what gmsh itself would save, and say so."""
+    named = {tag for tags in groups(2).values() for tag in tags}
+    unnamed = sorted(set(surfaces()) - named)
+    if not named or not unnamed or gmsh.option.getNumber("Mesh.SaveAll"):
+        return []
+    gmsh.model.removeEntities([(2, tag) for tag in unnamed])
+    return [f"Left out the surfaces {unnamed}, which are in no Physical Surface."]
 
 
 def nodes() -> tuple[np.ndarray, np.ndarray]:
@@ -118,30 +131,47 @@ def own_size() -> float:
     return limit * gmsh.option.getNumber("Mesh.MeshSizeFactor")
 
 
-def generate(size: float | None, cells: str, max_cells: int, may_split: bool) -> None:
+def coarsen(factor: float) -> None:
+    gmsh.option.setNumber("Mesh.MeshSizeFactor", gmsh.option.getNumber("Mesh.MeshSizeFactor") * factor)
+
+
+def generate(size: float | None, cells: str, max_cells: int, counted: bool = False) -> None:
+    """Mesh the model. If `counted`, its script fixes the number of cells along some curves."""
     option = gmsh.option.setNumber
+    has_point_sizes = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()
+    if not counted and (size is not None or (own_size() < UNLIMITED and not has_point_sizes)):
+        # Otherwise one short curve fills its surroundings with small cells, and shortens the time step.
+        option("Mesh.MeshSizeExtendFromBoundary", 0)
     if size is not None:
         option("Mesh.MeshSizeFromPoints", 0)
         option("Mesh.MeshSizeMin", 0)
         option("Mesh.MeshSizeFactor", 1)
         option("Mesh.MeshSizeMax", size)
-    if cells == "outline":
-        option("Mesh.MeshSizeFromCurvature", 100)
     size = own_size()
     area, shortest = measure()
-    count = area / size / size / (1 if cells == "quads" else math.sqrt(3) / 4)
+    count = area / size / size / (math.sqrt(3) / 4 if cells == "triangles" else 1)
     if count > max_cells:
         raise Refusal({"too_many": count})
+    if cells == "outline":
+        option("Mesh.MeshSizeMax", 10 * size)
+        option("Mesh.MeshSizeFromCurvature", 200)
+        count = 0
     splits = 0
     # Splitting halves short curves too, and so stops before it would make tiny cells.
-    while may_split and count / 4**splits > DIRECT_CELLS and size * 2**splits <= shortest:
+    while not counted and count / 4**splits > DIRECT_CELLS and size * 2**splits <= shortest:
         splits += 1
-    option("Mesh.MeshSizeFactor", gmsh.option.getNumber("Mesh.MeshSizeFactor") * 2**splits)
+    coarsen(2**splits)
     if cells in ("quads", "mixed"):
         option("Mesh.RecombineAll", 1)
         option("Mesh.RecombinationAlgorithm", 1 if cells == "quads" else 0)
     option("Mesh.ElementOrder", 1)
     gmsh.model.mesh.generate(2)
+    if cells == "quads" and TRIANGLE in gmsh.model.mesh.getElementTypes(2):
+        # Some triangles found no partner. Cutting every cell of a coarser mesh into quads leaves none.
+        gmsh.model.mesh.clear()
+        coarsen(2)
+        option("Mesh.SubdivisionAlgorithm", 1)
+        gmsh.model.mesh.generate(2)
     for _ in range(splits):
         gmsh.model.mesh.refine()
 
@@ -163,7 +193,6 @@ def extract() -> dict[str, Any]:
 def work(job: dict[str, Any]) -> dict[str, Any]:
     gmsh.initialize([], readConfigFiles=False, interruptible=False)
     gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", job.get("graded", 1))
     gmsh.logger.start()
     if "drawing" in job:
         draw(**job["drawing"])
@@ -171,9 +200,11 @@ def work(job: dict[str, Any]) -> dict[str, Any]:
         read_script(job["path"], job.get("parameters", {}))
     if gmsh.model.getEntities(3):
         raise Refusal({"solid": True})
-    if "meshing" in job:
-        generate(**job["meshing"])
-    return extract()
+    if "meshing" not in job:
+        return {**extract(), "notes": []}
+    notes = drop_unnamed_surfaces()
+    generate(**job["meshing"])
+    return {**extract(), "notes": notes}
 
 
 def main(job_path: str, answer_path: str) -> None:

@@ -4,10 +4,11 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -18,6 +19,14 @@ _DEBIAN_PACKAGES = (
     "libglu1-mesa libgl1 libx11-6 libxcursor1 libxext6 libxfixes3 libxft2 libxinerama1 libxrender1 "
     "libfontconfig1 libgomp1"
 )
+
+
+class Meshing(TypedDict):
+    """How to mesh. `cells` may be "outline": triangles that only need to trace the room for a grid."""
+
+    size: float | None
+    cells: str
+    max_cells: int
 
 
 class GmshFailed(CrowdError):
@@ -73,14 +82,14 @@ def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) ->
 def mesh_of(
     origin: str,
     answer: dict[str, Any],
-    curves: Mapping[str, Sequence[int]],
-    regions: Mapping[str, Sequence[int]],
+    curves: Mapping[str, Any],
+    regions: Mapping[str, Any],
 ) -> RawMesh:
     """The mesh in gmsh's answer, with names for groups of its curves and surfaces, given by their tags."""
     owned = [(tag, block) for tag, blocks in answer["cells"].items() for block in blocks]
     surface_of_cell = np.repeat([tag for tag, _ in owned], [len(block) for _, block in owned] or 0)
     edges = {name: [b for tag in tags for b in answer["edges"].get(tag, ())] for name, tags in curves.items()}
-    return assemble(
+    raw = assemble(
         origin,
         answer["points"],
         [block for _, block in owned],
@@ -88,3 +97,4 @@ def mesh_of(
         {name: np.flatnonzero(np.isin(surface_of_cell, tags)) for name, tags in regions.items()},
         answer["links"],
     )
+    return replace(raw, notes=(*answer["notes"], *raw.notes))

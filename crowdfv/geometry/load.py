@@ -1,4 +1,4 @@
-"""`load_mesh`: one door for every way to describe a room."""
+"""`load_mesh` and `load_plan`: one door for every way to describe a room."""
 
 import math
 import os
@@ -7,24 +7,36 @@ from pathlib import Path
 from typing import Literal
 
 from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.dxf import read_dxf
 from crowdfv.geometry.geo import mesh_script
+from crowdfv.geometry.gmsh_run import Meshing
+from crowdfv.geometry.grid import rasterise
 from crowdfv.geometry.mesh import Mesh, build_mesh
 from crowdfv.geometry.plan import Plan
 from crowdfv.geometry.plan_mesh import mesh_plan
 from crowdfv.geometry.raw import RawMesh, check_cell_count
+from crowdfv.geometry.wkt import read_wkt
 from crowdfv.values import Finite, Positive, Value
 
 Source = str | os.PathLike[str] | Plan
+UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 
 
-class _Request(Value):
+class _MeshOptions(Value):
     size: Positive | None
     parameters: dict[str, Finite]
     cells: Literal["triangles", "quads", "mixed", "grid"]
     max_cells: Positive
+    allow_shell: bool
 
 
-_Request.__name__ = "load_mesh"  # The name by which its errors go.
+class _PlanOptions(Value):
+    unit: Positive | None
+    layers: dict[str, str]
+
+
+# The names by which their errors go.
+_MeshOptions.__name__, _PlanOptions.__name__ = "load_mesh", "load_plan"
 
 
 def load_mesh(
@@ -36,19 +48,47 @@ def load_mesh(
     max_cells: int = 5_000_000,
     allow_shell: bool = False,
 ) -> Mesh:
-    """Mesh a room, or read its mesh."""
-    request = _Request(size, parameters or {}, cells, max_cells)  # type: ignore[arg-type]
-    meshing = {"size": request.size, "cells": cells, "max_cells": max_cells}
-    raw: RawMesh
-    if isinstance(source, Plan):
-        meshing["size"] = request.size or math.sqrt(source.walkable.area / 1000)
-        raw = mesh_plan("The plan", source, meshing)
-    else:
-        raw = mesh_script(find_room(source), request.parameters, meshing, allow_shell=allow_shell)
-    check_cell_count(str(source), len(raw.cells), max_cells)
+    """Mesh a room, or read its mesh.
+
+    `source` is a .geo, .msh, .wkt or .dxf file, the name of a bundled room, or a `Plan`. `size` is the length
+    of a cell's edge, and `parameters` sets a .geo's constants. `cells` is "triangles", "quads", "mixed", or
+    "grid" for squares along the axes. A room that needs more than `max_cells` is refused, and so is a .geo
+    that could run commands or write files, unless `allow_shell` is true.
+    """
+    options = _MeshOptions(size, parameters or {}, cells, max_cells, allow_shell)  # type: ignore[arg-type]
+    room = source if isinstance(source, Plan) else find_room(source)
+    origin = "The plan" if isinstance(room, Plan) else str(room)
+    raw = _read(origin, room, options)
+    if options.cells == "grid":
+        assert options.size is not None
+        raw = rasterise(origin, raw, options.size, int(options.max_cells))
+    check_cell_count(origin, len(raw.cells), int(options.max_cells))
     return build_mesh(
         raw.points, raw.cells, curves=raw.curves, regions=raw.regions, periodic=raw.periodic, notes=raw.notes
     )
+
+
+def load_plan(
+    path: str | os.PathLike[str], *, unit: str | float | None = None, layers: Mapping[str, str] | None = None
+) -> Plan:
+    """Read a .wkt or .dxf file as a `Plan`, to which `Plan.add` can add exits.
+
+    `unit` overrides the file's: "m", "dm", "cm", "mm", "ft", "in", or the metres in one drawing unit.
+    `layers` gives DXF layers a role: "walkable", "obstacles", "exits", "starts", "ignore", or "named" for a
+    curve or region with the layer's name.
+    """
+    if isinstance(unit, str) and unit.lower() not in UNITS:
+        raise unknown_name("unit", unit, UNITS)
+    scale = UNITS[unit.lower()] if isinstance(unit, str) else unit
+    options = _PlanOptions(scale, layers or {})  # type: ignore[arg-type]
+    file = _as_path(path)
+    if file.suffix.lower() == ".dxf":
+        return read_dxf(file, options.unit, options.layers)
+    if file.suffix.lower() not in (".wkt", ".txt"):
+        raise CrowdError(f"load_plan reads .wkt and .dxf files, not {file}. For other rooms, use load_mesh.")
+    if layers:
+        raise CrowdError(f"{file} has no layers, as only DXF files do. Leave out layers.")
+    return read_wkt(file, options.unit or 1.0)
 
 
 def bundled_rooms() -> dict[str, Path]:
@@ -61,11 +101,7 @@ def bundled_rooms() -> dict[str, Path]:
 
 def find_room(source: str | os.PathLike[str]) -> Path:
     """The file that `source` names: the user's own if there is one, or else a bundled room."""
-    if not isinstance(source, str | os.PathLike):
-        raise CrowdError(
-            f"A room cannot be made from a {type(source).__name__}. Give a path, a room's name or a Plan."
-        )
-    path = Path(os.path.expanduser(source))
+    path = _as_path(source)
     for own in (path, Path(f"{path}.geo")):
         if os.path.isfile(own):
             return own
@@ -75,3 +111,41 @@ def find_room(source: str | os.PathLike[str]) -> Path:
     if path.stem.lower() not in rooms:
         raise unknown_name("file or bundled room", str(source), [room.name for room in rooms.values()])
     return rooms[path.stem.lower()]
+
+
+def _as_path(source: object) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise CrowdError(
+            f"A room cannot be made from a {type(source).__name__}. Give a path, a room's name or a Plan."
+        )
+    if isinstance(source, str) and "((" in source and not os.path.exists(source):
+        raise CrowdError("This looks like WKT text, not a path. Wrap it: Plan(text).")
+    return Path(os.path.expanduser(source))
+
+
+def _read(origin: str, room: Path | Plan, options: _MeshOptions) -> RawMesh:
+    kind = ".wkt" if isinstance(room, Plan) else room.suffix.lower()
+    if kind not in (".geo", ".geo_unrolled", ".msh", ".wkt", ".dxf"):
+        raise CrowdError(
+            f"{origin} is no kind of room that crowdfv reads. Give a .geo, .msh, .wkt or .dxf file."
+        )
+    if options.parameters and not kind.startswith(".geo"):
+        raise CrowdError(f"{origin} has no parameters, as only .geo files do. Leave them out.")
+    is_grid = options.cells == "grid"
+    if is_grid and options.size is None:
+        raise CrowdError('cells="grid" needs the side of its squares. Give a size.')
+    # A grid is cut from a coarse mesh of the outline.
+    meshing = Meshing(
+        size=options.size, cells="outline" if is_grid else options.cells, max_cells=int(options.max_cells)
+    )
+    if isinstance(room, Path) and kind == ".msh":
+        from crowdfv.geometry.msh import read_msh  # meshio is slow to import.
+
+        if not is_grid and (options.size is not None or options.cells != "triangles"):
+            raise CrowdError(f"{origin} is meshed already. Leave out size and cells, or load its .geo file.")
+        return read_msh(room)
+    if isinstance(room, Path) and kind.startswith(".geo"):
+        return mesh_script(room, options.parameters, meshing, allow_shell=options.allow_shell)
+    plan = room if isinstance(room, Plan) else load_plan(room)
+    meshing["size"] = options.size or min(0.5, math.sqrt(plan.walkable.area) / 20)
+    return mesh_plan(origin, plan, meshing)

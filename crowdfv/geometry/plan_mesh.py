@@ -1,44 +1,127 @@
-"""Mesh a `Plan`. gmsh gets numbers only; the names stay on this side."""
+"""Clean a `Plan` for a mesh size, and mesh it. gmsh gets numbers only; the names stay on this side."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import shapely
+from shapely import Geometry
 
 from crowdfv.errors import CrowdError
-from crowdfv.geometry.gmsh_run import mesh_of, run_gmsh
+from crowdfv.geometry.collapse import collapse_short_lines
+from crowdfv.geometry.cracks import dispensable, filled, find_cracks, find_hairs, find_pinches
+from crowdfv.geometry.gmsh_run import Meshing, mesh_of, run_gmsh
+from crowdfv.geometry.linework import Linework
 from crowdfv.geometry.plan import Plan, parts
-from crowdfv.geometry.raw import RawMesh
+from crowdfv.geometry.raw import RawMesh, check_cell_count
+from crowdfv.geometry.snap import Snapper
+
+# Each tolerance is a share of the mesh size, up to a limit in metres.
+_TOLERANCES = [
+    (0.1, 0.01),  # A crack: always filled.
+    (0.2, 0.1),  # A sliver: filled unless it is the only way through.
+    (0.25, 0.05),  # How far a curve is pulled onto a wall.
+    (0.25, 0.25),  # The shortest edge, and how far a region is pulled.
+]
 
 
-def mesh_plan(origin: str, plan: Plan, meshing: dict[str, Any]) -> RawMesh:
-    grain = 1e-7 * meshing["size"]
-    outlines = [plan.walkable.boundary, *plan.curves.values(), *(r.boundary for r in plan.regions.values())]
-    noded = parts(shapely.union_all(outlines, grid_size=2.0 ** np.floor(np.log2(grain))), 1)
-    faces = parts(shapely.polygonize(noded), 2)
-    faces = faces[shapely.contains(plan.walkable, shapely.point_on_surface(faces))]
-    xy, owner = shapely.get_coordinates(noded, return_index=True)
-    segments = np.stack([xy[:-1], xy[1:]], axis=1)[owner[1:] == owner[:-1]]
-    middles = shapely.points(segments.mean(axis=1))
-    keep = shapely.dwithin(plan.walkable, middles, 4 * grain)
-    segments, middles = segments[keep], middles[keep]
-    points, lines = np.unique(segments.reshape(-1, 2), axis=0, return_inverse=True)
-    tag_of = {}
-    for tag, (a, b) in enumerate(segments.tolist(), 1):
-        tag_of[(*a, *b)], tag_of[(*b, *a)] = tag, -tag
-    drawn = []
-    for face in faces:
-        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(face)]
-        loops = [[tag_of[tuple(s)] for s in np.hstack([r[:-1], r[1:]]).tolist()] for r in rings]
-        inside = set((np.flatnonzero(shapely.contains(face, middles)) + 1).tolist())
-        drawn.append({"loops": loops, "embedded": sorted(inside - {abs(t) for loop in loops for t in loop})})
-    curves = {n: np.flatnonzero(shapely.dwithin(c, middles, 4 * grain)) + 1 for n, c in plan.curves.items()}
-    inner = shapely.point_on_surface(faces)
-    regions = {n: np.flatnonzero(shapely.contains(r, inner)) + 1 for n, r in plan.regions.items()}
-    for name, tags in (curves | regions).items():
+def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
+    size = meshing["size"]
+    assert size is not None
+    check_cell_count(origin, plan.walkable.area / size / size, meshing["max_cells"])
+    # Map coordinates leave too few digits for gmsh, so every plan is meshed near the origin.
+    offset = np.round(plan.walkable.bounds[:2])
+    notes = list(plan.notes)
+    # A grid has no tiny cells to avoid, so it follows the plan as drawn.
+    work = _clean(plan, offset, size, meshing["cells"] == "outline", notes)
+
+    faces = parts(shapely.polygonize(shapely.linestrings(work.ends)), 2)
+    inner = shapely.get_coordinates(shapely.point_on_surface(faces))
+    is_floor = work.encloses(0, inner)
+    faces, inner = faces[is_floor], inner[is_floor]
+    curves = {name: np.flatnonzero(work.labels[:, i]) + 1 for i, name in enumerate(plan.curves, 1)}
+    regions = {
+        name: np.flatnonzero(work.encloses(i, inner)) + 1
+        for i, name in enumerate(plan.regions, 1 + len(curves))
+    }
+    for name, tags in (*curves.items(), *regions.items()):
         if not len(tags):
-            raise CrowdError(f"{name!r} lies outside the walkable area. Move it inside, or onto the outline.")
-    drawing = {"points": points, "lines": lines.reshape(-1, 2), "faces": drawn}
-    answer = run_gmsh(origin, {"drawing": drawing, "meshing": {**meshing, "may_split": True}})
-    return replace(mesh_of(origin, answer, curves, regions), notes=plan.notes)
+            raise CrowdError(
+                f"{origin}: {name!r} lies outside the walkable area. Move it inside, or onto the outline."
+            )
+
+    lengths, areas = work.lengths, shapely.area(faces)
+    _note_change(notes, "The walkable area", areas.sum(), plan.walkable.area, "m2")
+    for name, tags in curves.items():
+        _note_change(notes, f"The curve {name!r}", lengths[tags - 1].sum(), plan.curves[name].length, "m")
+    for name, tags in regions.items():
+        _note_change(notes, f"The region {name!r}", areas[tags - 1].sum(), plan.regions[name].area, "m2")
+
+    answer = run_gmsh(origin, {"drawing": _drawing(work, faces), "meshing": meshing})
+    raw = mesh_of(origin, answer, curves, regions)
+    return replace(raw, points=raw.points + offset, notes=(*notes, *raw.notes))
+
+
+def _clean(plan: Plan, offset: np.ndarray, size: float, keep_detail: bool, notes: list[str]) -> Linework:
+    """The plan's lines about `offset`, freed of what is too small for cells of `size`."""
+    crack, sliver, reach, shortest = (min(share * size, limit) for share, limit in _TOLERANCES)
+    walkable, *shapes = shapely.transform(
+        [plan.walkable, *plan.curves.values(), *plan.regions.values()], lambda xy: xy - offset
+    )
+    curves, regions = shapes[: len(plan.curves)], shapes[len(plan.curves) :]
+
+    def fill(gaps: np.ndarray, deed: str) -> Geometry:
+        if len(gaps):
+            x, y = shapely.get_coordinates(gaps[shapely.area(gaps).argmax()].centroid)[0] + offset
+            notes.append(f"{deed}: {len(gaps)}, as at ({x:.2f}, {y:.2f}).")
+        if (rest := filled(walkable, gaps)).is_empty:
+            raise CrowdError(f"The walkable area is nowhere wider than {crack:g} m. Check its units.")
+        return rest
+
+    walkable = fill(find_hairs(walkable, crack / 10), f"Thickened walls thinner than {crack / 10:g} m")
+    walkable = fill(find_cracks(walkable, crack), f"Filled cracks narrower than {crack:g} m")
+    if not keep_detail:
+        slivers = dispensable(find_cracks(walkable, sliver), walkable, curves)
+        walkable = fill(slivers, f"Filled slivers narrower than {sliver:g} m that lead nowhere new")
+    walkable = fill(find_pinches(walkable, crack), f"Joined corners to walls within {crack:g} m")
+    if (pieces := len(parts(walkable, 2))) > len(parts(plan.walkable, 2)):
+        notes.append(f"The floor has {pieces} parts, with no way between them wider than {crack:g} m.")
+
+    grain = 2.0 ** np.floor(np.log2(1e-10 * np.abs(walkable.bounds).max()))
+    snapper = Snapper(walkable, size, grain)
+    lines = [snapper.curve(curve, reach) for curve in curves]
+    lines += [snapper.region(region, crack if keep_detail else shortest).boundary for region in regions]
+    drawn = Linework.of(walkable, lines, grain)
+    if keep_detail:
+        return drawn
+    work = collapse_short_lines(drawn, range(1, 1 + len(curves)), size, shortest)
+    before, after = ((graph.lengths < shortest).sum() for graph in (drawn, work))
+    if before > after:
+        notes.append(
+            f"Merged {before - after} of the {before} edges shorter than {shortest:g} m into others."
+        )
+    return work
+
+
+def _note_change(notes: list[str], what: str, meshed: float, drawn: float, unit: str) -> None:
+    if abs(meshed - drawn) > 1e-5 * drawn:
+        notes.append(f"{what} measures {meshed:.6g} {unit} in the mesh, and {drawn:.6g} as drawn.")
+
+
+def _drawing(work: Linework, faces: np.ndarray) -> dict[str, Any]:
+    """The arguments of `gmsh_child.draw`: each face's loops of signed line tags, and the lines within it."""
+    tag_of = {}
+    for tag, (start, end) in enumerate(work.ends.tolist(), 1):
+        tag_of[(*start, *end)], tag_of[(*end, *start)] = tag, -tag
+    loops = [
+        [
+            [tag_of[tuple(ends)] for ends in np.hstack([ring[:-1], ring[1:]]).tolist()]
+            for ring in map(shapely.get_coordinates, shapely.get_rings(face))
+        ]
+        for face in faces
+    ]
+    bounding = [abs(tag) - 1 for face in loops for loop in face for tag in loop]
+    loose = np.setdiff1d(np.arange(len(work.lines)), bounding)
+    line, host = shapely.STRtree(faces).query(shapely.points(work.ends[loose].mean(axis=1)), "within")
+    embedded = [(loose[line[host == face]] + 1).tolist() for face in range(len(faces))]
+    return {"points": work.points, "lines": work.lines, "loops": loops, "embedded": embedded}

@@ -48,12 +48,20 @@ def assemble(
     # MSH 2.2 repeats a cell for each physical group that it is in.
     first, kept_as = _distinct_rows(np.sort(cells, axis=1))
     cells = cells[first]
+    places = np.sort(points[np.flatnonzero(np.bincount(cells[cells >= 0])), :2] @ [1, 1j])
+    doubled = places[1:][np.abs(np.diff(places)) <= 1e-9 * extent.max()]
+    notes = [
+        f"{len(doubled)} points are doubled, as at ({z.real:.6g}, {z.imag:.6g}). Surfaces that touch there "
+        "are not joined, and nobody passes between them; in gmsh, Coherence joins them."
+        for z in doubled[:1]
+    ]
     return RawMesh(
         points[:, :2],
         cells,
         dict(curves),
         {name: np.unique(kept_as[members]) for name, members in regions.items()},
         _periodic_edges(points, cells, links),
+        tuple(notes),
     )
 
 

@@ -43,7 +43,11 @@ def read_text(
 
     Without `encoding`, UTF-8, UTF-16 and UTF-32 are recognised, and anything else is read as Windows-1252.
     """
-    data = require_file(path, max_bytes=max_bytes).read_bytes()
+    return decode(require_file(path, max_bytes=max_bytes).read_bytes(), path, encoding=encoding)
+
+
+def decode(data: bytes, path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
+    """What `read_text` makes of the bytes that came from `path`."""
     encoding = encoding or _encoding_of(data)
     try:
         text = data.decode(encoding)

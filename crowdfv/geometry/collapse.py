@@ -1,0 +1,136 @@
+"""Remove the short lines of a plan, which would make tiny cells, by shrinking each to a point.
+
+The graph keeps its topology: no line sweeps over a point, so no wall opens and no passage closes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from crowdfv.geometry.linework import Linework, lines_between
+
+WIDTH_CHANGE = 0.03  # The share of its width by which one collapse may change a passage.
+_PLACES = np.array([0.5, 0.0, 1.0])  # Where along a line its two ends may meet.
+
+
+def collapse_short_lines(work: Linework, curves: Sequence[int], size: float, shortest: float) -> Linework:
+    """Collapse lines below `shortest`, and those below half of `size` whose loss hardly shows.
+
+    The shapes numbered in `curves` keep their ends, so that doors keep their widths.
+    """
+    if work.lengths.min() >= size / 2:
+        return work
+    work = work.divided(size)  # Keeps each change within one cell of the short line.
+    # A thin wall needs a point on each side to keep its thickness when both of its ends are sharpened.
+    at_short = np.isin(work.lines, work.lines[work.lengths < shortest]).all(axis=1)
+    work = work.divided(np.where(at_short & (work.lengths >= 2 * shortest), work.lengths / 2, np.inf))
+    while len(short := np.flatnonzero(work.lengths < size / 2)):
+        moves = _Moves(work, short)
+        # A point that keeps a wall's thickness must outlast the wall's ends.
+        short_beside = moves.beside(work.lengths < shortest)
+        wanted = (work.lengths[moves.line] < shortest) | ((moves.cost < size**2 / 200) & ~short_beside)
+        allowed = wanted & moves.keep_anchors(curves) & moves.keep_topology(1e-6 * size)
+        chosen = moves.independent(allowed & moves.keep_widths(allowed))
+        if not len(chosen):
+            break
+        points, merged = work.points.copy(), np.arange(len(work.points))
+        first, second = work.lines[moves.line[chosen]].T
+        points[first], merged[second] = moves.target[chosen], first
+        lines = merged[work.lines]
+        work = Linework(points, lines, work.labels).without(lines[:, 0] == lines[:, 1])
+    return work
+
+
+class _Moves:
+    """Every way to collapse some lines. An arm is a neighbouring line, which swings about its far end."""
+
+    def __init__(self, work: Linework, lines: np.ndarray) -> None:
+        self.work = work
+        self.line, self.place = np.repeat(lines, len(_PLACES)), np.tile(_PLACES, len(lines))
+        self.pair = work.lines[self.line]
+        start, end = work.ends[self.line].transpose(1, 0, 2)
+        self.target = start * (1 - self.place[:, None]) + end * self.place[:, None]
+
+        slots = np.arange(work.lines.size)
+        slots_at = sparse.csr_array((np.ones(len(slots)), (work.lines.ravel(), slots)))
+        move_end, slot = slots_at[self.pair.ravel()].nonzero()
+        is_arm = slot // 2 != self.line[move_end // 2]
+        self.move, slot = move_end[is_arm] // 2, slot[is_arm]
+        self.near, self.far = work.lines.ravel()[slot], work.lines.ravel()[slot ^ 1]
+        self.is_wall = work.labels[slot // 2, 0]
+        self.swept = np.stack([work.points[self.far], work.points[self.near], self.target[self.move]], axis=1)
+        (ux, uy), (vx, vy) = (self.swept[:, 1:] - self.swept[:, :1]).transpose(1, 2, 0)
+        self.area = np.abs(ux * vy - uy * vx) / 2
+        self.cost = np.bincount(self.move, self.area * np.where(self.is_wall, 1, 0.5), len(self.line))
+
+    def beside(self, lines: np.ndarray) -> np.ndarray:
+        """Moves that touch, or have an arm that touches, one of the lines in a mask."""
+        touched = np.isin(self.far, self.work.lines[lines])
+        return ~self._all_but(self.move[touched])
+
+    def keep_anchors(self, curves: Sequence[int]) -> np.ndarray:
+        """Moves that shift no end of a curve, and no wall except along itself."""
+        work = self.work
+        on_wall = work.degrees(0)
+        pinned = on_wall > 2
+        for curve in curves:
+            pinned |= ~np.isin(work.degrees(curve), (0, 2))
+        fixed = pinned[self.pair] | ((on_wall[self.pair] > 0) & ~work.labels[self.line, :1])
+        return ~(fixed[:, 0] & (self.place > 0)) & ~(fixed[:, 1] & (self.place < 1))
+
+    def keep_topology(self, margin: float) -> np.ndarray:
+        """Moves that flatten no triangle and sweep over no other point."""
+        tree = shapely.STRtree(shapely.points(self.work.points))
+        arm, point = tree.query(shapely.convex_hull(shapely.linestrings(self.swept)), "dwithin", margin)
+        is_other = (point != self.far[arm]) & (point[:, None] != self.pair[self.move[arm]]).all(axis=1)
+        far_ends, count = np.unique(np.column_stack([self.move, self.far]), axis=0, return_counts=True)
+        return self._all_but(np.append(self.move[arm[is_other]], far_ends[count > 1, 0]))
+
+    def keep_widths(self, among: np.ndarray) -> np.ndarray:
+        """Moves that leave the distance to each wall across a passage nearly as it was."""
+        work = self.work
+        arms = np.flatnonzero(self.is_wall & among[self.move])
+        moves, owner = np.unique(self.move[arms], return_inverse=True)
+        if not len(moves):
+            return among
+        before = shapely.multilinestrings(shapely.linestrings(self.swept[arms]), indices=owner)
+        after = shapely.multilinestrings(
+            lines_between(self.swept[arms, 0], self.swept[arms, 2]), indices=owner
+        )
+        walls = shapely.linestrings(work.ends[work.labels[:, 0]])
+        tree = shapely.STRtree(walls)
+        move, wall = tree.query(before, "dwithin", shapely.hausdorff_distance(before, after) / WIDTH_CHANGE)
+        width = shapely.distance(before[move], walls[wall])
+        changed = np.abs(shapely.distance(after[move], walls[wall]) - width) > WIDTH_CHANGE * width
+        move, wall, width = (column[changed & (width > 0)] for column in (move, wall, width))
+        # The gap is a passage if it is walkable, and the disc that spans it is nearly free of walls.
+        middles = shapely.centroid(shapely.shortest_line(before[move], walls[wall]))
+        is_free = np.ones(len(move), bool)
+        is_free[tree.query(middles, "dwithin", 0.49 * width)[0]] = False
+        is_free[is_free] = work.encloses(0, shapely.get_coordinates(middles[is_free]))
+        move, wall, width = move[is_free], wall[is_free], width[is_free]
+        # Its narrowest place may shift to the next piece of the opposite wall.
+        passage, piece = tree.query(walls[wall], "intersects")
+        new_width = np.full(len(move), np.inf)
+        np.minimum.at(new_width, passage, shapely.distance(after[move[passage]], walls[piece]))
+        np.minimum.at(width, passage, shapely.distance(before[move[passage]], walls[piece]))
+        return self._all_but(moves[move[np.abs(new_width - width) > WIDTH_CHANGE * width]])
+
+    def independent(self, allowed: np.ndarray) -> np.ndarray:
+        """The cheapest allowed moves of which no two share a line."""
+        moves = np.flatnonzero(allowed)
+        # Costs are rounded, so that the choice between equal ones does not hang on rounding errors.
+        moves = moves[np.argsort(self.cost[moves].astype(np.float32), kind="stable")]
+        bounds = np.searchsorted(self.move, np.arange(len(allowed) + 1))
+        busy: set[int] = set()
+        chosen = []
+        for move in moves.tolist():
+            if busy.isdisjoint(pair := self.pair[move].tolist()):
+                busy.update(pair, self.far[bounds[move] : bounds[move + 1]].tolist())
+                chosen.append(move)
+        return np.array(chosen, int)
+
+    def _all_but(self, moves: np.ndarray) -> np.ndarray:
+        return ~np.isin(np.arange(len(self.line)), moves)
