@@ -8,6 +8,7 @@ from crowdfv.geometry.plan import Plan
 from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.hughes import Hughes
+from crowdfv.output.maps import plot_cells
 from crowdfv.physics.boundaries import Exit, Gate, Inflow, SpeedFactor, Wall
 from crowdfv.physics.crowds import Crowd
 from crowdfv.physics.diagrams import Diagram, Greenshields, Triangular, Weidmann

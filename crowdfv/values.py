@@ -1,7 +1,7 @@
 """The base of every frozen value: a dataclass whose fields pydantic checks against their annotations."""
 
 import dataclasses
-from functools import cache
+from types import GenericAlias
 from typing import Annotated, Any, Self, dataclass_transform, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -13,6 +13,8 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Fraction = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 
+_ADAPTERS: dict[type, dict[str, TypeAdapter]] = {}
+
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
 class Value:
@@ -22,7 +24,7 @@ class Value:
         dataclasses.dataclass(frozen=True, kw_only=kw_only, eq=eq)(cls)
 
     def __post_init__(self) -> None:
-        for name, adapter in _adapters(type(self)).items():
+        for name, adapter in _adapters(self).items():
             given = getattr(self, name)
             try:
                 object.__setattr__(self, name, adapter.validate_python((given,))[0])
@@ -35,20 +37,22 @@ class Value:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        for name in changes.keys() - _adapters(type(self)).keys():
-            raise unknown_name(f"parameter of {type(self).__name__}", name, _adapters(type(self)))
+        for name in changes.keys() - _adapters(self).keys():
+            raise unknown_name(f"parameter of {type(self).__name__}", name, _adapters(self))
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
 
-@cache
-def _adapters(cls: Any) -> dict[str, TypeAdapter]:
-    hints = get_type_hints(cls, include_extras=True)
-    config = ConfigDict(arbitrary_types_allowed=True)
-    # Wrapped in a tuple, since pydantic takes no config for a bare dataclass.
-    return {
-        field.name: TypeAdapter(tuple[hints[field.name]], config=config)  # type: ignore[valid-type, misc]
-        for field in dataclasses.fields(cls)
-    }
+def _adapters(value: Any) -> dict[str, TypeAdapter]:
+    cls = type(value)
+    if cls not in _ADAPTERS:
+        hints = get_type_hints(cls, include_extras=True)
+        # Each in a tuple, since pydantic takes no config for a bare dataclass.
+        kinds: dict[str, Any] = {
+            field.name: GenericAlias(tuple, hints[field.name]) for field in dataclasses.fields(cls)
+        }
+        config = ConfigDict(arbitrary_types_allowed=True)
+        _ADAPTERS[cls] = {name: TypeAdapter(kind, config=config) for name, kind in kinds.items()}
+    return _ADAPTERS[cls]
 
 
 def _explain(owner: str, name: str, given: object, error: ValidationError) -> str:

@@ -53,7 +53,7 @@ class Solver:
         self.added, self.removed = np.zeros((2, len(self.density)))
 
     def prepare(self, t: float) -> float:
-        """Get ready for a step from time `t`, and return the longest stable one. Calling twice is harmless."""
+        """Get ready for a step from time `t`, and return the longest stable one. A repeat is harmless."""
         raise NotImplementedError
 
     def step(self, t: float, dt: float) -> Array:

@@ -1,7 +1,5 @@
 """The eikonal equation `|grad(time)| = cost`, by fast marching on the cells' corners, and its directions."""
 
-import heapq
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -30,16 +28,41 @@ def _from_edge(
     return time_p + (rise * foot + height * root) / squared
 
 
+@inlined
+def _rise(heap: Array, keys: Array, place: Array, hole: int, node: int, key: float) -> None:
+    """Put a node in a binary heap at `hole` or above. `place` is where each node is in it."""
+    while hole > 1 and keys[hole >> 1] > key:
+        heap[hole], keys[hole] = heap[hole >> 1], keys[hole >> 1]
+        place[heap[hole]], hole = hole, hole >> 1
+    heap[hole], keys[hole], place[node] = node, key, hole
+
+
+@inlined
+def _pop(heap: Array, keys: Array, place: Array, size: int) -> int:
+    node, hole, last, key = heap[1], 1, heap[size], keys[size]
+    keys[size] = np.inf
+    while 2 * hole < size:
+        child = 2 * hole + (keys[2 * hole + 1] < keys[2 * hole])
+        heap[hole], keys[hole] = heap[child], keys[child]
+        place[heap[hole]], hole = hole, child
+    _rise(heap, keys, place, hole, last, key)
+    place[node] = 0
+    return node
+
+
 @kernel
 def _march(
     nodes: Array, places: Array, first: Array, cells: Array, slots: Array, cost: Array, time: Array
 ) -> None:
-    heap = [(0.0, node) for node in range(len(time)) if time[node] == 0]
-    settled = np.zeros(len(time), np.bool_)
-    while heap:
-        now, node = heapq.heappop(heap)
-        if now > time[node]:
-            continue
+    heap, place = np.empty(len(time) + 2, np.uint32), np.zeros(len(time), np.uint32)
+    keys, settled, size = np.empty(len(heap)), np.zeros(len(time), np.bool_), 0
+    for node in range(len(time)):
+        if time[node] == 0:
+            size += 1
+            _rise(heap, keys, place, size, node, 0.0)
+    while size:
+        node, size = _pop(heap, keys, place, size), size - 1
+        now = time[node]
         settled[node] = True
         for entry in range(first[node], first[node + 1]):
             cell, own = cells[entry], np.int64(slots[entry])
@@ -64,7 +87,8 @@ def _march(
                         best = min(best, _from_edge(px, py, qx, qy, now, time[other], cost[cell]))
                 if best < time[target] * (1 - 1e-12):
                     time[target] = best
-                    heapq.heappush(heap, (best, np.int64(target)))
+                    size += place[target] == 0
+                    _rise(heap, keys, place, int(np.int64(place[target])) or size, target, best)
 
 
 @kernel

@@ -1,23 +1,11 @@
 """Least-squares gradients, and limited linear reconstruction at the faces."""
 
+from functools import cached_property
+
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import inlined, kernel, run, span
-
-
-@inlined
-def _slope(
-    cell: int, slots: tuple[int, ...], neighbours: Array, weights: Array, values: Array
-) -> tuple[float, float, float, float]:
-    """A cell's gradient, and how far its neighbours lie below and above it."""
-    x = y = below = above = 0.0
-    for slot in range(len(slots)):
-        change = values[neighbours[cell, slot]] - values[cell]
-        x += weights[cell, slot, 0] * change
-        y += weights[cell, slot, 1] * change
-        below, above = max(below, -change), max(above, change)
-    return x, y, below, above
+from crowdfv.numerics.compiled import BLOCK, block, kernel, run, span
 
 
 @kernel
@@ -31,7 +19,12 @@ def _gradient(
     out: Array,
 ) -> None:
     for cell in span(start, stop):
-        out[cell, 0], out[cell, 1], _, _ = _slope(cell, slots, neighbours, weights, values)
+        x = y = 0.0
+        for slot in range(len(slots)):
+            change = values[neighbours[cell, slot]] - values[cell]
+            x += weights[cell, slot, 0] * change
+            y += weights[cell, slot, 1] * change
+        out[cell, 0], out[cell, 1] = x, y
 
 
 @kernel
@@ -40,24 +33,38 @@ def _reconstruct(
     stop: int,
     slots: tuple[int, ...],
     neighbours: Array,
-    weights: Array,
-    offsets: Array,
+    to_sides: Array,
     values: Array,
     floor: float,
     ceiling: float,
     out: Array,
 ) -> None:
-    for cell in span(start, stop):
-        x, y, below, above = _slope(cell, slots, neighbours, weights, values)
-        room = max(min(values[cell] - floor, ceiling - values[cell]), 0.0)
-        fall = rise = 1e-300
-        for slot in range(len(slots)):
-            change = x * offsets[cell, slot, 0] + y * offsets[cell, slot, 1]
-            fall, rise = max(fall, -change), max(rise, change)
-        limiter = min(1.0, min(below, room) / fall, min(above, room) / rise)
-        for slot in range(len(slots)):
-            change = x * offsets[cell, slot, 0] + y * offsets[cell, slot, 1]
-            out[cell, slot] = values[cell] + limiter * change
+    count, width = np.uint64(len(slots)), np.uint64(BLOCK)
+    around, change, limiter = np.empty(4 * BLOCK), np.empty(4 * BLOCK), np.empty(BLOCK)
+    for first in range(start, stop, BLOCK):
+        base, length = block(first, stop)
+        matrix = to_sides[first // BLOCK]
+        for j in range(length):
+            for slot in range(count):
+                around[slot * width + j] = values[neighbours[(base + j) * count + slot]]
+        for j in range(length):
+            own = values[base + j]
+            below = above = 0.0
+            fall = rise = 1e-300
+            for side in range(count):
+                below, above = (
+                    max(below, own - around[side * width + j]),
+                    max(above, around[side * width + j] - own),
+                )
+                step = 0.0
+                for slot in range(count):
+                    step += matrix[(side * count + slot) * width + j] * (around[slot * width + j] - own)
+                change[side * width + j], fall, rise = step, max(fall, -step), max(rise, step)
+            room = max(min(own - floor, ceiling - own), 0.0)
+            limiter[j] = min(1.0, min(below, room) / fall, min(above, room) / rise)
+        for j in range(length):
+            for side in range(count):
+                out[(base + j) * count + side] = values[base + j] + limiter[j] * change[side * width + j]
 
 
 class Stencil:
@@ -70,12 +77,24 @@ class Stencil:
         own = np.arange(arrays.cell_count, dtype=arrays.neighbours.dtype)[:, None]
         self.neighbours = np.where(signs == 0, own, arrays.neighbours)
         self.weights = _least_squares(arrays.spans[arrays.cell_faces] * signs[..., None])
-        self._tables = (0,) * arrays.slots, self.neighbours, self.weights
+        self._slots = (0,) * arrays.slots
+
+    @cached_property
+    def _to_sides(self) -> Array:
+        """For each cell, the matrix from its neighbours' differences to its sides', laid out block by block.
+
+        Memory traffic sets the cost of second order, and single precision is plenty for a slope's weights.
+        """
+        matrix = np.einsum("cfd,csd->cfs", self.arrays.offsets, self.weights).astype(np.float32)
+        blocks = np.pad(matrix, ((0, -len(matrix) % BLOCK), (0, 0), (0, 0))).reshape(
+            -1, BLOCK, matrix[0].size
+        )
+        return np.ascontiguousarray(blocks.transpose(0, 2, 1)).reshape(len(blocks), -1)
 
     def gradient(self, values: Array, out: Array | None = None) -> Array:
         """(cells, 2): exact for a linear field, and exactly zero for a constant one."""
         out = np.empty((len(values), 2)) if out is None else out
-        run(_gradient, len(values), *self._tables, values, out)
+        run(_gradient, len(values), self._slots, self.neighbours, self.weights, values, out)
         return out
 
     def side_values(
@@ -87,11 +106,17 @@ class Stencil:
         values. They also stray no further from the cell's value than that is from `floor` and `ceiling`,
         so that half the first-order step keeps those bounds.
         """
-        shape = self.neighbours.shape
         out = np.empty(self.neighbours.size) if out is None else out
         bounds = float(floor), float(ceiling)
         run(
-            _reconstruct, len(values), *self._tables, self.arrays.offsets, values, *bounds, out.reshape(shape)
+            _reconstruct,
+            len(values),
+            self._slots,
+            self.neighbours.ravel(),
+            self._to_sides,
+            values,
+            *bounds,
+            out,
         )
         return out
 

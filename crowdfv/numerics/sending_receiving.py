@@ -5,10 +5,10 @@ the congested one over `(jam - density) / (jam - critical)`. `ramps[branch, piec
 a cubic, constant first, on equal pieces of [0, 1]. Both are exact at their foot, which keeps the bounds.
 """
 
-import numba
+import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import inlined, kernel, span
+from crowdfv.numerics.compiled import BLOCK, block, inlined, kernel, span
 
 # Traces thinner than this stay where they are, before they decay into slow subnormal numbers.
 DUST = 1e-100
@@ -51,12 +51,21 @@ def supply_and_demand(
             sending[i] = capacity if congested else _cubic(x, 0.0, a1, a2, a3)
             receiving[i] = _cubic(x, 0.0, b1, b2, b3) if congested else capacity
     else:
-        for i in span(start, stop):
-            congested, x = _position(density[i], critical, jam if local_jam is None else local_jam[i])
-            b, p = numba.uint32(congested), numba.uint32(min(x * pieces, pieces - 1.0))
-            flux = _cubic(x * pieces - p, ramps[b, p, 0], ramps[b, p, 1], ramps[b, p, 2], ramps[b, p, 3])
-            sending[i] = capacity if congested else flux
-            receiving[i] = flux if congested else capacity
+        table, rows, flux = ramps.reshape(-1, 4), np.empty(BLOCK, np.uint32), np.empty(BLOCK)
+        for first in range(start, stop, BLOCK):
+            base, length = block(first, stop)
+            for j in range(length):
+                i = base + j
+                congested, x = _position(density[i], critical, jam if local_jam is None else local_jam[i])
+                piece = min(np.floor(x * pieces), pieces - 1.0)
+                rows[j], flux[j] = np.int32(piece + pieces if congested else piece), x * pieces - piece
+            for j in range(length):
+                row = rows[j]
+                flux[j] = _cubic(flux[j], table[row, 0], table[row, 1], table[row, 2], table[row, 3])
+            for j in range(length):
+                congested = density[base + j] > critical
+                sending[base + j] = capacity if congested else flux[j]
+                receiving[base + j] = flux[j] if congested else capacity
     if factor is not None:
         for i in span(start, stop):
             sending[i] *= factor[i]
@@ -77,5 +86,6 @@ def godunov_flux(
     """`speed * min(sending upwind, receiving downwind)`, where `speed` includes the face's area."""
     for face in span(start, stop):
         a, b = left[face], right[face]
-        upwind, downwind = (a, b) if speed[face] > 0 else (b, a)
-        out[face] = speed[face] * min(sending[upwind], receiving[downwind])
+        # Both ways are worked out, since a branch on the sign would often be mispredicted.
+        forward, backward = min(sending[a], receiving[b]), min(sending[b], receiving[a])
+        out[face] = max(speed[face], 0.0) * forward + min(speed[face], 0.0) * backward

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import kernel, span
+from crowdfv.numerics.compiled import BLOCK, block, kernel
 
 
 @kernel
@@ -27,12 +27,23 @@ def sidestep_speed(
     Across a face the gradient is the two-point one, which makes the scheme monotone. The cells' gradients
     give only the component along it, which can slow people but never turn them round.
     """
-    for face in span(start, stop):
-        a, b = left[face], right[face]
-        x, y = gradient[a, 0] + gradient[b, 0], gradient[a, 1] + gradient[b, 1]
-        normal = across[face] - stiffness[face] * (occupancy[b] - occupancy[a])
-        tangential = along[face] - length / 2 * (y * normals[face, 0] - x * normals[face, 1])
-        out[face] = areas[face] * normal / np.sqrt(max(1.0, normal * normal + tangential * tangential))
+    rise, sum_x, sum_y = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    normals, gradient = normals.reshape(-1), gradient.reshape(-1)
+    two, one = np.uint64(2), np.uint64(1)
+    for first in range(start, stop, BLOCK):
+        base, count = block(first, stop)
+        for j in range(count):
+            a, b = left[base + j], right[base + j]
+            rise[j] = occupancy[b] - occupancy[a]
+            sum_x[j] = gradient[two * a] + gradient[two * b]
+            sum_y[j] = gradient[two * a + one] + gradient[two * b + one]
+        for j in range(count):
+            face = base + j
+            normal = across[face] - stiffness[face] * rise[j]
+            tangential = along[face] - length / 2 * (
+                sum_y[j] * normals[two * face] - sum_x[j] * normals[two * face + one]
+            )
+            out[face] = areas[face] * normal / np.sqrt(max(1.0, normal * normal + tangential * tangential))
 
 
 def inverse_distances(arrays: MeshArrays) -> Array:

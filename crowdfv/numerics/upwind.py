@@ -12,7 +12,7 @@ def upwind_flux(
 ) -> None:
     """`speed` times the value that it comes from. `out` may be `speed`."""
     for face in span(start, stop):
-        out[face] = speed[face] * values[left[face] if speed[face] > 0 else right[face]]
+        out[face] = max(speed[face], 0.0) * values[left[face]] + min(speed[face], 0.0) * values[right[face]]
 
 
 def face_states(arrays: MeshArrays, order: int) -> tuple[Array, Array, int]:

@@ -1,4 +1,4 @@
-"""What a named curve or region does. A boundary with no rule is a wall, unless its name starts with "exit"."""
+"""Rules for named curves and regions. A boundary without one is a wall, unless it is named "exit..."."""
 
 from collections.abc import Callable
 from typing import Annotated, Any

@@ -33,7 +33,7 @@ def evaluate(function: Callable[..., Any], what: str, *arguments: Array, compone
                 values = np.vectorize(stacked, signature=signature)(*arguments)
             except (TypeError, ValueError, ArithmeticError) as error:
                 raise CrowdError(
-                    f"The function for {what} failed on {len(arguments)} argument(s): {error}. Mend the function."
+                    f"The function for {what} failed on {len(arguments)} argument(s): {error}. Mend it."
                 ) from error
     bad = np.argwhere(~np.isfinite(values))
     if len(bad):

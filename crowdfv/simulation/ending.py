@@ -46,7 +46,7 @@ class Ending:
     def stall_message(self, t: float) -> str:
         """What is wrong with a stalled run, and where."""
         if self._until == "steady":
-            return f"The crowd was still changing at t = {t:.6g}. It may have no steady state; give until= a time."
+            return f"The crowd still changed at t = {t:.6g}, and may never settle. Give until= a time."
         site, total = self._solver.site, self._solver.density.sum(axis=0)
         jam = np.flatnonzero(total >= 0.9 * total.max())
         places = site.arrays.centroids[jam]

@@ -127,7 +127,7 @@ class Result:
         return plot_flow(self, names or self.used_lines, ax)
 
     def overview(self, path: str | os.PathLike[str] | None = None, *, t: float | None = None) -> Any:
-        """One Matplotlib figure with the maps at time `t` and the curves, saved to `path` if that is given."""
+        """One Matplotlib figure with the maps at time `t` and the curves, saved to `path` if given."""
         from crowdfv.output.overview import overview
 
         return overview(self, path, t)
@@ -151,7 +151,7 @@ class Result:
         latest = np.inf if self.status in ("empty", "steady") else end * (1 + 1e-9)
         if not np.all((times >= 0) & (times <= latest)):
             raise CrowdError(
-                f"t={t} lies outside the run, which went from 0 to {end:.6g}. Choose a time in it."
+                f"t={times} lies outside the run, which went from 0 to {end:.6g}. Choose a time in it."
             )
         return times
 

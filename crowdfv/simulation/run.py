@@ -32,7 +32,7 @@ class Run:
         self._limit = self.solver.prepare(0.0)
         if scenario.dt is not None and scenario.dt > self._limit * (1 + 1e-9):
             raise CrowdError(
-                f"dt={scenario.dt:.4g} is unstable on this mesh. Use at most {self._limit:.4g}, or leave dt out."
+                f"dt={scenario.dt:.4g} is unstable here. Use at most {self._limit:.4g}, or leave dt out."
             )
         self._stops = [*self.solver.site.events, math.inf]
         self._save()

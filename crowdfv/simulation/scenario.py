@@ -1,12 +1,12 @@
 """`Scenario`: everything that a run needs, frozen."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.fipy_mesh import as_mesh
@@ -20,7 +20,9 @@ from crowdfv.terms.base import check_order
 from crowdfv.values import Positive, Value
 
 Crowds = Annotated[
-    tuple[Crowd, ...], BeforeValidator(lambda given: [given] if isinstance(given, Crowd) else given)
+    Sequence[Crowd],
+    BeforeValidator(lambda given: (given,) if isinstance(given, Crowd) else given),
+    AfterValidator(tuple),
 ]
 
 

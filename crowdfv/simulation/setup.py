@@ -41,7 +41,7 @@ def _check_fit(site: Site, density: Array, limit: float) -> None:
     over = total > limit
     if total.max() > limit * (1 + 1e-12):
         raise CrowdError(
-            f"More people than fit: the density is {total.max():.4g} at {describe_place(site, total.argmax())}, "
+            f"More people than fit: density {total.max():.4g} at {describe_place(site, total.argmax())}, "
             f"above the maximum {limit:.4g}. That part holds {limit * volumes[over].sum():.6g} people, not "
             f"{total[over] @ volumes[over]:.6g}. Use fewer people or a larger region."
         )
@@ -51,7 +51,7 @@ def _check_fit(site: Site, density: Array, limit: float) -> None:
 def _check_can_empty(site: Site, density: Array) -> None:
     if not site.exits:
         raise CrowdError(
-            "The run is to go on until the room is empty, but there is no exit. Name a curve 'exit', give one "
+            "The run goes on until the room is empty, but there is no exit. Name a curve 'exit', give one "
             f"of {list(site.mesh.curves)} the rule Exit() in boundaries, or give until= a time."
         )
     for door in site.inflows:

@@ -32,7 +32,7 @@ def simulate(
 
 
 def every(seconds: float, callback: Callback) -> Callback:
-    """A callback that calls `callback` at the start, and at the first step past each multiple of `seconds`."""
+    """Wrap a callback, to be called at the start and at the first step past each multiple of `seconds`."""
     if not seconds > 0:
         raise CrowdError(f"every: seconds={seconds} is not allowed. It should be greater than 0.")
     last = -1

@@ -36,7 +36,7 @@ class Navigator:
         if not isinstance(route, Direction) and not site.open_exits(None, row):
             who = f" for the group {site.groups[row]!r}" if len(site.groups) > 1 else ""
             raise CrowdError(
-                f"The route {type(route).__name__} needs an exit{who}, and there is none. Name a curve 'exit', "
+                f"The route {type(route).__name__} needs an exit{who}, and has none. Name a curve 'exit', "
                 f"give one of {list(site.mesh.curves)} the rule Exit(), or use a Direction."
             )
         self._cost, self._due = np.ones(arrays.cell_count), np.zeros(1)

@@ -53,7 +53,7 @@ class SendingReceivingTerm(FluxTerm):
 
 
 class SendingReceiving(FluxOperator):
-    """The operator. Groups share the space: their total sets the flux, and each has its upwind share of it."""
+    """The operator. The total of the groups sets the flux, and each has its upwind share of it."""
 
     def __init__(self, site: Site, diagram: Diagram, route: Route, order: int) -> None:
         super().__init__(site, order)
@@ -150,7 +150,7 @@ class SendingReceiving(FluxOperator):
             return float(inflow.rate / width)
         if inflow.density > self.diagram.max_density:
             raise CrowdError(
-                f"The inflow's density {inflow.density} is above the maximum {self.diagram.max_density}. Lower it."
+                f"Inflow density {inflow.density} is above the maximum {self.diagram.max_density}. Lower it."
             )
         return float(self.diagram.flux(min(inflow.density, self.diagram.peak_density)))
 

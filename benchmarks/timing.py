@@ -1,0 +1,54 @@
+"""What the benchmarks share. Each topic is a module whose `rows()` yields `Row`s."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+import crowdfv as cf
+
+
+class Row(NamedTuple):
+    """One line of the table. `met` must be worked out from the measurement; None where there is no target."""
+
+    what: str
+    target: str
+    measured: str
+    met: bool | None
+
+
+def best_time(work: Callable[[], object], repeats: int = 5, calls: int = 1) -> float:
+    """The seconds that one call takes, in the quickest of several batches, after one call to warm up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        for _ in range(calls):
+            work()
+        times.append((time.perf_counter() - start) / calls)
+    return min(times)
+
+
+@cache
+def room(cells: int, length: float = 8, width: float = 4) -> cf.Mesh:
+    """A rectangle of about so many gmsh triangles, with its right wall the exit."""
+    size = np.sqrt(length * width / cells / (np.sqrt(3) / 4))
+    return cf.load_mesh("corridor", size, {"length": length, "width": width})
+
+
+def wavy(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """A density from 0.1 to 0.9, both free and congested."""
+    return 0.5 + 0.4 * np.sin(2 * x) * np.cos(3 * y)
+
+
+def step_time(scenario: cf.Scenario, repeats: int = 7, calls: int = 20) -> float:
+    """The seconds for one whole step of the time loop, head count included."""
+    return best_time(cf.Run(scenario.replace(until=1e9, save_every=1e9)).step, repeats, calls)
+
+
+def flux_step_time(mesh: cf.Mesh, order: int = 1) -> float:
+    """The yardstick: a step for the flux `rho (1 - rho)` in a fixed direction, without sidestepping."""
+    model = cf.Hughes(cf.Greenshields(1, 1), cf.Direction((1, 0)))
+    return step_time(cf.Scenario(mesh, model, [cf.Crowd(density=wavy)], order=order))

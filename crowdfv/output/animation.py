@@ -1,0 +1,74 @@
+"""Animations of a field, as GIF or MP4."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import imageio_ffmpeg
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import Array
+from crowdfv.output.axes import writable
+from crowdfv.output.maps import map_size, plot_field, scalar_field
+from crowdfv.simulation.result import Result
+
+
+def animate(
+    result: Result, path: Path, name: str = "density", *, frames: int = 80, fps: float = 12, **options: Any
+) -> Path:
+    """Write `frames` pictures, evenly spaced in time, on one colour scale. `options` go to `plot_field`."""
+    if path.suffix.lower() not in (".gif", ".mp4"):
+        raise CrowdError(f"Cannot write an animation as {path.name!r}. End its name with .gif or .mp4.")
+    if not (frames >= 1 and fps > 0):
+        raise CrowdError(f"animate: frames={frames} and fps={fps} must both be positive.")
+    path = writable(path)
+    pictures = render(result, name, np.linspace(0, result.times[-1], int(frames)), **options)
+    first = next(pictures)
+    if path.suffix.lower() == ".gif":
+        # The first picture's colour bar holds every colour, so its palette serves all.
+        palette = first.quantize(method=Image.Quantize.MAXCOVERAGE)
+        rest = [picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures]
+        palette.save(path, save_all=True, append_images=rest, duration=1000 / fps, loop=0, optimize=False)
+    else:
+        writer = imageio_ffmpeg.write_frames(
+            str(path.resolve()), first.size, fps=fps, quality=7, macro_block_size=2
+        )
+        writer.send(None)
+        writer.send(first.tobytes())
+        for picture in pictures:
+            writer.send(picture.tobytes())
+        writer.close()
+    return path
+
+
+def render(result: Result, name: str, times: Array, **options: Any) -> Iterator[Image.Image]:
+    """A picture for each time. Only what changes is drawn again."""
+    group = options.get("group")
+    if options.get("arrows"):
+        raise CrowdError("An animation has no arrows. Use plot(arrows=True) for the route at one time.")
+    if options.get("limits") is None:
+        ranges = [
+            (values.min(), values.max()) for values in (scalar_field(result, name, t, group) for t in times)
+        ]
+        options["limits"] = (min(np.min(ranges), 0), max(np.max(ranges), 1e-12))
+    width, height = map_size(result.mesh)
+    figure = Figure(figsize=(width, round(height * 5) / 5), dpi=100, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
+    ax = plot_field(result, name, 0, ax=figure.subplots(), **options)
+    moving = [*ax.collections, *ax.lines, ax.title]
+    for artist in moving:
+        artist.set_animated(True)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+    for t in times:
+        values = scalar_field(result, name, t, group)
+        (moving[0].set_array if result.mesh.dim == 2 else moving[0].set_ydata)(values)
+        ax.title.set_text(f"t = {t:.4g} s, {result.inside(t, group=group):.4g} inside")
+        canvas.restore_region(background)
+        for artist in moving:
+            ax.draw_artist(artist)
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
