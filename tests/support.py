@@ -66,7 +66,7 @@ def emptying_block(x, t):
 
 
 def emptying_block_clears(fraction):
-    """When so much of the block has passed x = 10. The fan arrives at t = 5, and has carried (t - 5)^2 / 4t."""
+    """When so much has passed x = 10. The fan arrives at t = 5, and has then carried (t - 5)^2 / 4t."""
     half = 5 + 7 * fraction
     return half + np.sqrt(half**2 - 25)
 
