@@ -11,6 +11,7 @@ from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.quadrature import cell_averages
 from crowdfv.physics.functions import evaluate
+from crowdfv.physics.positions import Positions
 from crowdfv.physics.routes import Vector
 from crowdfv.values import Finite, NonNegative, Value
 
@@ -18,6 +19,7 @@ from crowdfv.values import Finite, NonNegative, Value
 class Crowd(Value, kw_only=True):
     """A number of `people` spread evenly, a `density`, or each person's place in `positions`.
 
+    `positions` is an array with a row for each person, or a CSV file with columns `x` and `y`.
     `density` and `velocity` may be functions of `x`, or of `x, y`. `region` is a name in the mesh, a Shapely
     geometry or, in 1D, `(a, b)`; the default is everywhere but in exits. `velocity` is the desired velocity,
     in models that have one. Each `group` is counted apart, and may have its own exits.
@@ -25,7 +27,7 @@ class Crowd(Value, kw_only=True):
 
     people: NonNegative | None = None
     density: NonNegative | Callable[..., Any] | None = None
-    positions: Any = None
+    positions: Positions = None
     region: str | tuple[Finite, Finite] | shapely.Geometry | None = None
     velocity: Vector | Callable[..., Any] | None = None
     group: str | None = None
@@ -33,10 +35,12 @@ class Crowd(Value, kw_only=True):
     def check(self) -> None:
         if sum(given is not None for given in (self.people, self.density, self.positions)) != 1:
             raise CrowdError("Crowd: give exactly one of people=, density= and positions=.")
+        if self.positions is not None and self.region is not None:
+            raise CrowdError("Crowd: positions= say where everyone is. Leave region= out.")
 
 
 def spread(crowd: Crowd, mesh: Mesh, floor: Array) -> Array:
-    """The crowd's density in each cell. `floor` marks the cells that a crowd without a region covers."""
+    """The density of a crowd without positions. `floor` marks the cells to cover if it has no region."""
     arrays = mesh.arrays
     share = floor.astype(float) if crowd.region is None else coverage(crowd.region, mesh)
     if not share.any():

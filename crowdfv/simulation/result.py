@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
+from crowdfv.physics.crowds import coverage
+from crowdfv.simulation import measures
 from crowdfv.simulation.ending import empty_below
 from crowdfv.simulation.head_count import HeadCount
 from crowdfv.simulation.scenario import Scenario
@@ -87,10 +90,43 @@ class Result:
         """When less than half a person and less than 1% remained, or None if that never came."""
         return self._time_below(empty_below(self.count.everyone[-1].sum()))
 
-    def summary(self) -> str:
-        """A few lines on how the run ended and who went where."""
+    def flow(self, name: str, t: ArrayLike, *, window: float = 1.0, group: str | None = None) -> Any:
+        """The people a second through a named curve or exit, averaged over `window` seconds around `t`."""
+        if not window > 0:
+            raise CrowdError(f"flow: window={window} is not allowed. It should be greater than 0.")
+        start, end = (np.clip(self._checked(t) + side * window / 2, 0, self.times[-1]) for side in (-1, 1))
+        people = self.passed(name, end, group=group) - self.passed(name, start, group=group)
+        return people / np.maximum(end - start, 1e-300)
+
+    def in_region(self, region: Any, *, group: str | None = None) -> measures.RegionCurves:
+        """The frames' `times`, and the `people`, `density` and `speed` in a region as `Crowd` takes it."""
+        areas = coverage(region, self.mesh) * self.mesh.arrays.volumes
+        if not areas.any():
+            raise CrowdError(f"The region {region!s:.80} lies outside the room. Move it inside.")
+        moving = "speed" in self.field_names
+        frames = (
+            (density, self.field("speed", t, group) if moving else density * np.nan)
+            for t, density in self._densities(group)
+        )
+        return measures.region_curves(self.times, areas, frames)
+
+    def peak_density(self, *, group: str | None = None) -> Array:
+        """Each cell's greatest density in any frame."""
+        return reduce(np.maximum, (density for _, density in self._densities(group)))
+
+    def time_above(self, threshold: float, *, group: str | None = None) -> Array:
+        """The seconds for which each cell's density was above `threshold`."""
+        return measures.time_above(self._densities(group), threshold, len(self.mesh.cells))
+
+    def clear_time(self, threshold: float = 0.1, *, group: str | None = None) -> Array:
+        """When each cell's density fell to `threshold` for good: 0 if never above, NaN if still above."""
+        last = measures.last_above(self._densities(group), threshold, len(self.mesh.cells))
+        return np.where(self.field(group=group) > threshold, np.nan, last)
+
+    def facts(self) -> dict[str, str]:
+        """How the run ended and who went where, as labelled texts."""
         time = self.evacuation_time
-        rows = {
+        return {
             "Status": f"{self.status} at {self.times[-1]:.4g} s, after {self.steps:,} steps",
             "Mesh": f"{len(self.mesh.cells):,} cells of size {self.mesh.size:.3g} m",
             "People": f"{self.inside(0):.6g} at the start, {self.inside():.4g} at the end",
@@ -98,10 +134,6 @@ class Result:
             **{f"Through {name}": f"{self.passed(name):.5g}" for name in self.used_lines},
             "Head count error": f"{self.imbalance:.1e}",
         }
-        width = max(map(len, rows))
-        return "\n".join(
-            [*(f"{label:<{width}}  {text}" for label, text in rows.items()), self.message]
-        ).strip()
 
     @property
     def used_lines(self) -> list[str]:
@@ -138,11 +170,39 @@ class Result:
 
         return animate(self, Path(path), name, **options)
 
+    def export(self, path: str | os.PathLike[str], *, t: float | None = None) -> Path:
+        """Write `.pvd` (every frame) or `.vtu` (time `t`) for ParaView, or `.csv`.
+
+        A CSV file holds the head count at every step or, if `t` is given, the cells' values at that time.
+        """
+        from crowdfv.output.export import export
+
+        return export(self, Path(path), t)
+
+    def report(
+        self, path: str | os.PathLike[str], *, title: str | None = None, threshold: float | None = None
+    ) -> Path:
+        """Write a self-contained HTML page. `threshold` is the density that its maps count as crowded."""
+        from crowdfv.output.report import write_report
+
+        return write_report(self, Path(path), title, threshold)
+
+    def summary(self) -> str:
+        """The `facts` as a few lines, which is also what printing a result shows."""
+        facts = self.facts()
+        width = max(map(len, facts))
+        return "\n".join(
+            [*(f"{label:<{width}}  {text}" for label, text in facts.items()), self.message]
+        ).strip()
+
     def __str__(self) -> str:
         return self.summary()
 
     def __repr__(self) -> str:
         return f"<Result: {self.status} at t = {self.times[-1]:.4g}, {len(self.times)} frames>"
+
+    def _densities(self, group: str | None) -> measures.Series:
+        return ((t, self.field("density", t, group)) for t in self.times)
 
     def _checked(self, t: ArrayLike | None) -> Any:
         """After a room has emptied or settled, its last state holds."""

@@ -8,7 +8,8 @@ from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.models.base import Setup
 from crowdfv.numerics.arrays import Array
 from crowdfv.physics.boundaries import Inflow
-from crowdfv.physics.crowds import spread
+from crowdfv.physics.crowds import Crowd, spread
+from crowdfv.physics.positions import spread_positions
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.terms.site import DEFAULT_GROUP, Site
 
@@ -19,7 +20,7 @@ def set_up(scenario: Scenario) -> Setup:
     inflows = [rule for rule in (scenario.boundaries or {}).values() if isinstance(rule, Inflow)]
     groups = model.group_names([crowd.group for crowd in scenario.crowds] + [rule.group for rule in inflows])
     site = Site(mesh, scenario.boundaries, groups)
-    crowds = tuple((crowd, spread(crowd, mesh, site.floor)) for crowd in scenario.crowds)
+    crowds = _place(scenario, site)
     density = np.zeros((len(groups), len(mesh.cells)))
     for crowd, share in crowds:
         density[groups.index(crowd.group or DEFAULT_GROUP)] += share
@@ -34,6 +35,20 @@ def set_up(scenario: Scenario) -> Setup:
 def describe_place(site: Site, cell: int | np.integer) -> str:
     """A cell's coordinates, for a message."""
     return "(" + ", ".join(f"{x:.2f}" for x in site.arrays.centroids[cell, : site.mesh.dim]) + ")"
+
+
+def _place(scenario: Scenario, site: Site) -> tuple[tuple[Crowd, Array], ...]:
+    """Each crowd's density. Those given by positions come last, and make way for the others."""
+    placed: list[tuple[Crowd, Array]] = []
+    taken, limit = np.zeros(site.arrays.cell_count), scenario.model.density_limit()
+    for crowd in sorted(scenario.crowds, key=lambda crowd: crowd.positions is not None):
+        if crowd.positions is None:
+            density = spread(crowd, site.mesh, site.floor)
+        else:
+            density = spread_positions(crowd.positions, site.arrays, site.passable(0), taken, limit)
+        placed.append((crowd, density))
+        taken = taken + density
+    return tuple(placed)
 
 
 def _check_fit(site: Site, density: Array, limit: float) -> None:

@@ -1,0 +1,82 @@
+"""A result for other programs: VTU files for ParaView, and CSV."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import Array
+from crowdfv.output.axes import writable
+from crowdfv.output.spreadsheet import write_csv
+from crowdfv.simulation.result import Result
+
+CELL_TYPES = {2: "line", 3: "triangle", 4: "quad"}
+
+
+def export(result: Result, path: Path, t: float | None) -> Path:
+    """Write what the path's suffix asks for."""
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        return _write_curves(result, path) if t is None else _write_cells(result, path, t)
+    if suffix == ".vtu":
+        return _write_frame(result, writable(path), t)
+    if suffix == ".pvd" and t is None:
+        return _write_series(result, writable(path))
+    raise CrowdError(f"Cannot export to {path.name!r}. Use .pvd for all frames, .vtu for one time, or .csv.")
+
+
+def _fields(result: Result, t: float | None) -> dict[str, Array]:
+    fields = {name: result.field(name, t) for name in result.field_names}
+    if len(result.groups) > 1:
+        fields |= {f"density {group}": result.field("density", t, group) for group in result.groups}
+    return fields
+
+
+def _write_curves(result: Result, path: Path) -> Path:
+    times = result.count.times
+    columns = {"time (s)": times, "inside": result.inside(times)}
+    if len(result.groups) > 1:
+        columns |= {f"inside {group}": result.inside(times, group=group) for group in result.groups}
+    columns |= {f"passed {name}": result.passed(name, times) for name in result.used_lines}
+    return write_csv(path, columns, np.column_stack(list(columns.values())).tolist())
+
+
+def _write_cells(result: Result, path: Path, t: float) -> Path:
+    arrays = result.mesh.arrays
+    columns = dict(zip("xy"[: result.mesh.dim], arrays.centroids.T, strict=False)) | {"area": arrays.volumes}
+    for name, values in _fields(result, t).items():
+        columns |= {name: values} if values.ndim == 1 else {f"{name} x": values[0], f"{name} y": values[1]}
+    return write_csv(path, columns, np.column_stack(list(columns.values())).tolist())
+
+
+def _write_frame(result: Result, path: Path, t: float | None) -> Path:
+    mesh = result.mesh
+    corners = (mesh.cells >= 0).sum(axis=1)
+    blocks = {count: corners == count for count in np.unique(corners)}
+    data = {}
+    for name, values in _fields(result, t).items():
+        values = values if values.ndim == 1 else np.pad(values.T, ((0, 0), (0, 1)))
+        # meshio escapes nothing in a name, and writes in the locale's encoding.
+        escaped = re.sub(r"[^ \w]", lambda match: f"&#{max(ord(match[0]), 32)};", name, flags=re.ASCII)
+        data[escaped] = [values[block] for block in blocks.values()]
+    cells = [(CELL_TYPES[count], mesh.cells[block, :count]) for count, block in blocks.items()]
+    meshio.vtu.write(
+        path, meshio.Mesh(np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim))), cells, cell_data=data)
+    )
+    return path
+
+
+def _write_series(result: Result, path: Path) -> Path:
+    """The frames go in a folder beside the index, which names them by relative paths."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for index, t in enumerate(result.times.tolist()):
+        name = f"{path.stem}_frames/{index:05}.vtu"
+        _write_frame(result, writable(path.parent / name), t)
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(t), part="0", file=name)
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    return path

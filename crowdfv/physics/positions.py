@@ -1,0 +1,58 @@
+"""Starting positions, and the density that stands for them."""
+
+import os
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from crowdfv.errors import CrowdError
+from crowdfv.geometry.points_file import read_points
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.reconstruction import Stencil
+from crowdfv.numerics.spreading import deposit, locate, overflow
+
+RADIUS = 0.8  # metres over which one person is spread: alone, they make a density of 1.5 at most
+FULL = 0.99  # of the maximal density, which some models must stay below
+
+
+def _as_points(given: Any) -> tuple[tuple[float, ...], ...] | None:
+    """A file is read at once, so that a scenario needs it no more."""
+    if given is None:
+        return None
+    try:
+        points = np.array(read_points(given) if isinstance(given, str | os.PathLike) else given, float)
+    except (TypeError, ValueError):
+        points = np.array(np.nan)
+    points = points[:, None] if points.ndim == 1 else points
+    if points.ndim != 2 or points.shape[1] > 2 or not points.size or not np.isfinite(points).all():
+        raise ValueError("be a CSV file's path, or finite numbers with a row (x, y) for each person")
+    return tuple(map(tuple, points.tolist()))
+
+
+Positions = Annotated[Any, PlainValidator(_as_points)]
+
+
+def spread_positions(
+    positions: Any, arrays: MeshArrays, passable: Array, taken: Array, limit: float
+) -> Array:
+    """A density for people at `positions`, which with the density `taken` by others stays under `limit`."""
+    points = np.array(positions)
+    if points.shape[1] != arrays.dimension:
+        shape = "x" if arrays.dimension == 1 else "(x, y)"
+        raise CrowdError(
+            f"On a {arrays.dimension}D mesh, each of the positions is {shape}. Change their columns."
+        )
+    points = np.pad(points, ((0, 0), (0, 2 - arrays.dimension)))
+    cells, outside = locate(arrays, points)
+    # The mesh cuts a little off a curved wall.
+    astray = np.flatnonzero(outside > 0.1 * arrays.volumes[cells] ** (1 / arrays.dimension))
+    if len(astray):
+        raise CrowdError(
+            f"{len(astray)} of the positions lie outside the room; the first is number {astray[0] + 1}, at "
+            f"{positions[astray[0]]}. Check their units and origin, or leave them out."
+        )
+    neighbours = Stencil(arrays, passable).neighbours
+    density = deposit(points, cells, RADIUS, arrays.centroids, arrays.volumes, neighbours)
+    overflow(density, np.maximum(FULL * limit - taken, 0), arrays.volumes, neighbours)
+    return density
