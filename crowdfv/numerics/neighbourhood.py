@@ -53,7 +53,15 @@ def find_neighbours(
             f"{min(memory, 2**30 * BYTES_PER_PAIR) / 1e9:.1f} GB. "
             + (remedy or "Use a coarser mesh or a smaller radius.")
         )
-    search = _search(arrays, radius, touching)
+    return _list(_search(arrays, radius, touching))
+
+
+def neighbours_of_places(arrays: MeshArrays, places: Array, ranges: Array) -> Neighbourhood:
+    """The same for any (count, 2) `places` on a mesh: each is a neighbour of those within its own range."""
+    return _list(_sorted(arrays, places, ranges, ranges.min()))
+
+
+def _list(search: tuple) -> Neighbourhood:
     starts = np.append(0, np.cumsum(_count(search, 1))).astype(np.int32)
     cells, displacements = np.empty(starts[-1], np.int32), np.empty((starts[-1], 2))
     _visit(*search, 1, starts[:-1].copy(), cells, displacements)
@@ -98,15 +106,19 @@ def image_shifts(arrays: MeshArrays, reach: float) -> Array:
 
 
 def _search(arrays: MeshArrays, radius: float, touching: bool) -> tuple:
-    """The arguments of `_visit`: the centroids sorted into square buckets, and how far each cell is felt."""
-    places = arrays.centroids - arrays.centroids.min(axis=0)
+    ranges = radius + cell_reaches(arrays) if touching else np.full(arrays.cell_count, float(radius))
+    return _sorted(arrays, arrays.centroids, ranges, radius)
+
+
+def _sorted(arrays: MeshArrays, places: Array, ranges: Array, radius: float) -> tuple:
+    """The arguments of `_visit`: the places sorted into square buckets, and how far each is felt."""
+    places = places - places.min(axis=0)
     extent = places.max(axis=0)
     width = max(radius / 2, np.sqrt(extent.prod() / len(places)), extent.max() / len(places))
     columns, rows = (extent / width).astype(int) + 1
     buckets = (places / width).astype(int) @ [1, columns]
     order = np.argsort(buckets, kind="stable")
     firsts = np.searchsorted(buckets[order], np.arange(columns * rows + 1))
-    ranges = radius + cell_reaches(arrays) if touching else np.full(len(places), float(radius))
     return places, ranges, image_shifts(arrays, ranges.max()), float(width), columns, order, firsts
 
 
