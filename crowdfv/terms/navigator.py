@@ -23,7 +23,7 @@ class Navigator:
 
     `speed` is `area * mu.n` on inner faces, `area * factor` on open exits, `-area` on open inflows, and zero
     on whatever is closed. `spreading` is each cell's `sum(area * sidestep / distance) / volume`, which
-    sets the step's diffusive limit.
+    sets the step's diffusive limit. `changes` counts the times that the route has changed.
     """
 
     direction: Array
@@ -40,7 +40,7 @@ class Navigator:
                 f"give one of {list(site.mesh.curves)} the rule Exit(), or use a Direction."
             )
         self._cost, self._due = np.ones(arrays.cell_count), np.zeros(1)
-        self._period = -1
+        self._period, self.changes = -1, 0
         self._passable = np.empty(0, bool)
         self._stencil: Stencil | None = None
         self._when_all_open: Eikonal | None = None
@@ -69,6 +69,7 @@ class Navigator:
             self._reconsider(t, walking_speed())
             changed = True
         if changed:
+            self.changes += 1
             self.direction, self._across, self._along = self._find_way()
             self.speed = self._across * self._open_areas + self._door_speed
         return changed
