@@ -119,9 +119,12 @@ class Result:
         return measures.time_above(self._densities(group), threshold, len(self.mesh.cells))
 
     def clear_time(self, threshold: float = 0.1, *, group: str | None = None) -> Array:
-        """When each cell's density fell to `threshold` for good: 0 if never above, NaN if still above."""
+        """When each cell's density fell to `threshold` for good, or the room was empty.
+
+        It is 0 where the density was never above, and NaN where it still was when the run ended otherwise.
+        """
         last = measures.last_above(self._densities(group), threshold, len(self.mesh.cells))
-        return np.where(self.field(group=group) > threshold, np.nan, last)
+        return last if self.status == "empty" else np.where(self.field(group=group) > threshold, np.nan, last)
 
     def facts(self) -> dict[str, str]:
         """How the run ended and who went where, as labelled texts."""
