@@ -60,6 +60,8 @@ def _numbers(path: object, rows: Rows, columns: dict[int, float], width: int) ->
     for number, cells in rows:
         if cells[0].startswith("#"):
             continue
+        if cells[0].lower().rstrip(":") in ("total", "sum", "summe", "mean", "average"):
+            raise CrowdError(f"{path}, line {number}: a row of {cells[0]!r} is no person. Remove it.")
         if not max(columns) < len(cells) or _width(cells) > width:
             raise CrowdError(
                 f"{path}, line {number}: there are {_width(cells)} values under {width} headings. "

@@ -41,6 +41,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         ("x,y\n1,nan\n", "line 2.*'nan'"),
         ("a,b,c\n1,2,3\n", "no columns headed x and y"),
         ("x,y\n", "no positions"),
+        ("who,x,y\nA,1,2\nTotal,1,2\n", "line 3.*no person"),
     ],
 )
 def test_doubtful_files_are_refused(tmp_path, text, message):
