@@ -17,6 +17,7 @@ from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.simulate import every, simulate
+from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm
 from crowdfv.terms.sending_receiving import SendingReceivingTerm
 from crowdfv.terms.upwind import UpwindTerm
 

@@ -1,0 +1,169 @@
+"""Diffusive fluxes that converge on unstructured meshes.
+
+The line between two centroids is not normal to their face, so a difference along it does not converge. The
+line between two circumcentres is normal to it, and gives a positive *conductance*, `area / distance`:
+
+    -area * du/dn  =  conductance * (u[left] - u[right] + gradient . skew)
+
+The two-point part alone keeps bounds, and converges in 1D, on rectangles and on Delaunay triangles. The
+*correction*, with `skew = span - distance * normal`, makes the flux exact for linear fields on any mesh.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.reconstruction import Stencil
+
+
+def circumcentres(arrays: MeshArrays) -> Array:
+    """(cells, 2), from each centroid. For a quad, the point nearest to the bisectors of all its sides."""
+    if arrays.dimension == 1:
+        return np.zeros((arrays.cell_count, 2))
+    tangents = arrays.normals[arrays.cell_faces][..., ::-1] * [-1, 1] * arrays.cell_signs[..., None]
+    along = np.einsum("csd,csd->cs", tangents, arrays.offsets)
+    matrix = np.einsum("csi,csj->cij", tangents, tangents)
+    return np.linalg.solve(matrix, np.einsum("cs,csd->cd", along, tangents)[..., None])[..., 0]
+
+
+def conductances(arrays: MeshArrays, floor: float = 0.01) -> Array:
+    """(faces,): area over the distance between the circumcentres, or from one to a boundary face.
+
+    That distance is zero between right triangles and negative where the mesh is not Delaunay, so it is held
+    to at least `floor` times that between the centroids.
+    """
+    centres = circumcentres(arrays)
+    shift = -centres[arrays.left]
+    shift[: arrays.inner] += centres[arrays.right[: arrays.inner]]
+    distances = arrays.distances + np.einsum("fd,fd->f", shift, arrays.normals)
+    return arrays.areas / np.maximum(distances, floor * arrays.distances)
+
+
+@kernel
+def _correction(
+    start: int, stop: int, left: Array, right: Array, skews: Array, gradient: Array, out: Array
+) -> None:
+    for face in span(start, stop):
+        a, b = left[face], right[face]
+        x, y = gradient[a, 0] + gradient[b, 0], gradient[a, 1] + gradient[b, 1]
+        out[face] = (x * skews[face, 0] + y * skews[face, 1]) / 2
+
+
+@kernel
+def _shares(
+    start: int,
+    stop: int,
+    neighbours: Array,
+    faces: Array,
+    signs: Array,
+    conductance: Array,
+    values: Array,
+    correction: Array,
+    shares: Array,
+) -> None:
+    """How much of the corrections each cell can give, and can take, without passing its neighbours."""
+    for cell in span(start, stop):
+        below = above = total = 0.0
+        giving = taking = 1e-300
+        for slot in range(faces.shape[1]):
+            face, rise = faces[cell, slot], values[neighbours[cell, slot]] - values[cell]
+            weight = signs[cell, slot] * conductance[face]
+            below, above, total = max(below, -rise), max(above, rise), total + abs(weight)
+            giving += max(weight * correction[face], 0.0)
+            taking -= min(weight * correction[face], 0.0)
+        shares[cell, 0], shares[cell, 1] = min(1.0, total * below / giving), min(1.0, total * above / taking)
+
+
+@kernel
+def _limited_flux(
+    start: int,
+    stop: int,
+    left: Array,
+    right: Array,
+    conductance: Array,
+    values: Array,
+    shares: Array,
+    out: Array,
+) -> None:
+    for face in span(start, stop):
+        a, b = left[face], right[face]
+        share = min(shares[a, 0], shares[b, 1]) if out[face] > 0 else min(shares[a, 1], shares[b, 0])
+        out[face] = conductance[face] * (values[a] - values[b] + share * out[face])
+
+
+class Diffusion:
+    """`-area * du/dn` on the faces that are `passable` (default: every inner face), and zero on the others.
+
+    `conductance` is the two-point part. With a coefficient `D` on the faces, an explicit step with `flux`
+    makes no new extremum if `dt * max(D) * rate <= 1` in each cell.
+    """
+
+    FLOOR = 0.5  # the correction makes up for it, and a short distance would shorten an explicit step
+
+    def __init__(self, arrays: MeshArrays, passable: Array | None = None) -> None:
+        self.arrays = arrays
+        self._passable = np.arange(arrays.face_count) < arrays.inner if passable is None else passable
+        self._if_open = conductances(arrays, self.FLOOR)
+        self.conductance = self._if_open * self._passable
+        self._skews = arrays.spans - (arrays.areas / self._if_open)[:, None] * arrays.normals
+        self._skewed = bool(np.any(np.abs(self._skews).max(axis=1) > 1e-9 * arrays.distances))
+        self.rate = (1 + self._skewed) * arrays.sum_over_faces(self.conductance) / arrays.volumes
+        self._gradient, self._shares = np.zeros((2, arrays.cell_count, 2))
+
+    @cached_property
+    def _stencil(self) -> Stencil:
+        return Stencil(self.arrays, self._passable)
+
+    def flux(self, values: Array, out: Array | None = None) -> Array:
+        """(faces,), for a coefficient of 1. The correction is limited, so as to make no new extremum."""
+        arrays = self.arrays
+        out = np.empty(arrays.face_count) if out is None else out
+        cells = arrays.left, arrays.right
+        if self._skewed:
+            run(
+                _correction,
+                len(out),
+                *cells,
+                self._skews,
+                self._stencil.gradient(values, self._gradient),
+                out,
+            )
+            around = self._stencil.neighbours, arrays.cell_faces, arrays.cell_signs
+            run(_shares, len(values), *around, self.conductance, values, out, self._shares)
+        else:
+            out[:] = 0
+        run(_limited_flux, len(out), *cells, self.conductance, values, self._shares, out)
+        return out
+
+    def matrix(self) -> tuple[csr_array, Array]:
+        """`(M, c)` for the unlimited flux `M @ values`, as if each face were open.
+
+        A boundary face has `-c * outside` besides, for the value on it.
+        """
+        arrays, stencil = self.arrays, self._stencil
+        matrix = differences(arrays)
+        if self._skewed:
+            rows = np.repeat(np.arange(arrays.cell_count), arrays.slots)
+            mean = (_picker(arrays.left, arrays) + _picker(arrays.right, arrays)) / 2
+            for weights, skews in zip(np.moveaxis(stencil.weights, 2, 0), self._skews.T, strict=True):
+                gradient = csr_array(
+                    (weights.ravel(), (rows, stencil.neighbours.ravel())), (len(weights),) * 2
+                )
+                matrix += (
+                    diags_array(skews) @ mean @ (gradient - diags_array(weights.sum(axis=1, dtype=float)))
+                )
+        return diags_array(self._if_open) @ matrix, self._if_open
+
+
+def differences(arrays: MeshArrays) -> csr_array:
+    """(faces, cells): left minus right, or left alone on the boundary. Its transpose sums the outflow."""
+    inner = np.arange(arrays.face_count) < arrays.inner
+    return _picker(arrays.left, arrays) - _picker(arrays.right, arrays, inner)
+
+
+def _picker(cells: Array, arrays: MeshArrays, weights: Array | float = 1.0) -> csr_array:
+    entries = np.ones(len(cells)) * weights, (np.arange(len(cells)), cells)
+    return csr_array(entries, (len(cells), arrays.cell_count))
