@@ -38,6 +38,10 @@ class FluxOperator:
         self.conservation.apply(values, flux, dt, values)
         return flux
 
+    def divergence(self, values: Array, dt: float) -> Array:
+        """The rate at which `advance` would lower the values, which are left as they are."""
+        return self.conservation.divergence(self.conservation.mean_flux(self.fill_flux, values, dt))
+
     def fields(self, values: Array) -> dict[str, Array]:
         """Cell values worth saving beside `values`, such as the velocity."""
         return {}
@@ -107,8 +111,7 @@ class FluxTerm(CrowdTerm):
                 f"dt={dt:.4g} is unstable for {type(self).__name__} on this mesh. "
                 f"Use at most {limit / abs(pace):.4g}; the term's stable_step(var) gives the limit."
             )
-        flux = operator.conservation.mean_flux(operator.fill_flux, values, step)
-        return None, -volumes * operator.conservation.divergence(flux)[0]
+        return None, -volumes * operator.divergence(values, step)[0]
 
 
 def check_order(owner: object, order: int, orders: tuple[int, ...] = (1, 2)) -> int:

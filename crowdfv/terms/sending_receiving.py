@@ -83,8 +83,7 @@ class SendingReceiving(FluxOperator):
         self.find_supply(total)
         occupancy = self.occupancy(total) if self.route.sidestep else total
         for row in range(len(values)):
-            speed = self.face_speed(row, occupancy)
-            run(godunov_flux, faces, self._left, self._right, speed, self._sending, self._receiving, out[row])
+            self.face_flux(self.face_speed(row, occupancy), out[row])
             if len(values) > 1:
                 share = np.ones(len(total) + faces - self.site.arrays.inner)
                 share[: len(total)] = values[row] / np.maximum(total, 1e-300)
@@ -109,6 +108,10 @@ class SendingReceiving(FluxOperator):
     def face_speed(self, row: int, occupancy: Array) -> Array:
         """`area * w.n` for one group."""
         return self.navigators[row].face_speed(occupancy)
+
+    def face_flux(self, speed: Array, out: Array) -> None:
+        """The flux of the whole crowd at those face speeds, after `find_supply`."""
+        run(godunov_flux, len(out), self._left, self._right, speed, self._sending, self._receiving, out)
 
     def occupancy(self, total: Array) -> Array:
         """The density as a fraction of its maximum."""
