@@ -9,7 +9,7 @@ from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.hughes import Hughes
 from crowdfv.output.maps import plot_cells
-from crowdfv.physics.boundaries import Exit, Gate, Inflow, SpeedFactor, Wall
+from crowdfv.physics.boundaries import Exit, FixedDensity, Gate, Inflow, SpeedFactor, Wall
 from crowdfv.physics.crowds import Crowd
 from crowdfv.physics.diagrams import Diagram, Greenshields, Triangular, Weidmann
 from crowdfv.physics.routes import Direction, Quickest, Shortest

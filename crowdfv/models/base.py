@@ -46,7 +46,10 @@ class Solver:
 
     `speed` is a typical free speed, by which a run is judged stalled or steady. People who appear or vanish
     other than through a face go on the running totals `added` and `removed`, one for each group.
+    `can_hold` says that the loop may overwrite `density` between steps, as a `FixedDensity` region needs.
     """
+
+    can_hold: ClassVar[bool] = False
 
     def __init__(self, setup: Setup, speed: float = 1.0) -> None:
         self.site, self.density, self.speed = setup.site, setup.density.copy(), speed
@@ -77,6 +80,8 @@ class Solver:
 
 class FluxSolver(Solver):
     """The solver of a model that is one explicit operator."""
+
+    can_hold = True
 
     def __init__(self, setup: Setup, operator: Any, speed: float = 1.0) -> None:
         super().__init__(setup, speed)

@@ -1,6 +1,7 @@
 """Rules for named curves and regions. A boundary without one is a wall, unless it is named "exit..."."""
 
 from collections.abc import Callable
+from dataclasses import KW_ONLY
 from typing import Annotated, Any
 
 import numpy as np
@@ -87,3 +88,15 @@ class SpeedFactor(Boundary):
     """A region, such as a stair, in which every speed, and so the capacity, is `factor` times the usual."""
 
     factor: Positive
+
+
+class FixedDensity(Boundary):
+    """A region that is put back to `density` after every step, as if it were part of the world outside.
+
+    It takes in and sends out what a crowd of that density would. Those in it are not `Result.inside`; the
+    head count lists the people that it adds and removes. With several groups, `group` is the one it holds.
+    """
+
+    density: NonNegative
+    _: KW_ONLY
+    group: str | None = None

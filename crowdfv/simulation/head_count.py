@@ -32,6 +32,16 @@ class HeadCount:
         """(steps + 1, groups)."""
         return self.table[..., INSIDE]
 
+    @property
+    def added(self) -> Array:
+        """(steps + 1, groups): those who have appeared so far other than through a door."""
+        return self.table[..., ADDED]
+
+    @property
+    def removed(self) -> Array:
+        """(steps + 1, groups): those who have vanished so far other than through a door."""
+        return self.table[..., REMOVED]
+
     @cached_property
     def so_far(self) -> Array:
         """The table with running totals in every column but the first."""
@@ -63,6 +73,7 @@ class Counter:
 
     def __init__(self, solver: Solver, so_far: HeadCount | None = None) -> None:
         self._solver, site = solver, solver.site
+        self._volumes = site.arrays.volumes * site.counted
         pieces = counting_lines(site)
         self._lines = tuple(name for name, _, _ in pieces)
         self._tables = (
@@ -90,7 +101,7 @@ class Counter:
         solver, row = self._solver, self._table[self._rows]
         self.inside = tally(
             solver.density,
-            solver.site.arrays.volumes,
+            self._volumes,
             flux,
             dt,
             solver.added,

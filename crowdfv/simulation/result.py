@@ -129,12 +129,14 @@ class Result:
     def facts(self) -> dict[str, str]:
         """How the run ended and who went where, as labelled texts."""
         time = self.evacuation_time
+        booked = {"Added": self.count.added[-1].sum(), "Removed": self.count.removed[-1].sum()}
         return {
             "Status": f"{self.status} at {self.times[-1]:.4g} s, after {self.steps:,} steps",
             "Mesh": f"{len(self.mesh.cells):,} cells of size {self.mesh.size:.3g} m",
             "People": f"{self.inside(0):.6g} at the start, {self.inside():.4g} at the end",
             "Evacuation time": "not reached" if time is None else f"{time:.4g} s",
             **{f"Through {name}": f"{self.passed(name):.5g}" for name in self.used_lines},
+            **{f"{label} inside the room": f"{people:.5g}" for label, people in booked.items() if people},
             "Head count error": f"{self.imbalance:.1e}",
         }
 

@@ -8,6 +8,7 @@ from crowdfv.errors import CrowdError, StepFailed
 from crowdfv.numerics.arrays import Array
 from crowdfv.simulation.ending import Ending
 from crowdfv.simulation.head_count import Counter
+from crowdfv.simulation.held import Holder
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.setup import set_up
@@ -23,6 +24,7 @@ class Run:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.mesh = scenario, scenario.mesh
         self.solver = scenario.model.start(set_up(scenario))
+        self._holder = Holder(self.solver, type(scenario.model).__name__)
         self.counter = Counter(self.solver)
         self.ending = Ending(scenario.until, self.solver, self.counter)
         self.t = 0.0
@@ -82,6 +84,7 @@ class Run:
                 dt /= 2
                 end = t + dt
         self.t = end
+        self._holder.restore()
         self.counter.record(end, dt, flux)
         if not math.isfinite(self.counter.inside):
             raise CrowdError(f"The density became NaN or infinite at t = {end:.6g}. Try a smaller cfl.")

@@ -7,7 +7,7 @@ import numpy as np
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.models.base import Setup
 from crowdfv.numerics.arrays import Array
-from crowdfv.physics.boundaries import Inflow
+from crowdfv.physics.boundaries import FixedDensity, Inflow
 from crowdfv.physics.crowds import Crowd, spread
 from crowdfv.physics.positions import spread_positions
 from crowdfv.simulation.scenario import Scenario
@@ -17,8 +17,9 @@ from crowdfv.terms.site import DEFAULT_GROUP, Site
 def set_up(scenario: Scenario) -> Setup:
     """Mesh the room, lay the rules on it and place the crowds."""
     model, mesh = scenario.model, scenario.mesh
-    inflows = [rule for rule in (scenario.boundaries or {}).values() if isinstance(rule, Inflow)]
-    groups = model.group_names([crowd.group for crowd in scenario.crowds] + [rule.group for rule in inflows])
+    rules = (scenario.boundaries or {}).values()
+    sources = [rule for rule in rules if isinstance(rule, Inflow | FixedDensity)]
+    groups = model.group_names([crowd.group for crowd in scenario.crowds] + [rule.group for rule in sources])
     site = Site(mesh, scenario.boundaries, groups)
     crowds = _place(scenario, site)
     density = np.zeros((len(groups), len(mesh.cells)))
@@ -29,6 +30,7 @@ def set_up(scenario: Scenario) -> Setup:
         _check_can_empty(site, density)
     if site.exits:
         _check_ways_out(site, density, strict=scenario.until == "empty")
+    _fill_held(site, density, model.density_limit())
     return Setup(site, density, crowds, scenario.order or model.default_order)
 
 
@@ -41,9 +43,10 @@ def _place(scenario: Scenario, site: Site) -> tuple[tuple[Crowd, Array], ...]:
     """Each crowd's density. Those given by positions come last, and make way for the others."""
     placed: list[tuple[Crowd, Array]] = []
     taken, limit = np.zeros(site.arrays.cell_count), scenario.model.density_limit()
+    taken[~site.counted] = limit if limit < np.inf else 0
     for crowd in sorted(scenario.crowds, key=lambda crowd: crowd.positions is not None):
         if crowd.positions is None:
-            density = spread(crowd, site.mesh, site.floor)
+            density = spread(crowd, site.mesh, site.floor & site.counted)
         else:
             density = spread_positions(crowd.positions, site.arrays, site.passable(0), taken, limit)
         placed.append((crowd, density))
@@ -61,6 +64,22 @@ def _check_fit(site: Site, density: Array, limit: float) -> None:
             f"{total[over] @ volumes[over]:.6g}. Use fewer people or a larger region."
         )
     density[:, over] = density[:, over] / total[over] * limit  # a room that is full, but for rounding
+
+
+def _fill_held(site: Site, density: Array, limit: float) -> None:
+    for region in site.held:
+        if region.density.sum() > limit:
+            raise CrowdError(
+                f"The region {region.name!r} is held at {region.density.sum():.4g}, above the maximum "
+                f"{limit:.4g}. Lower its density."
+            )
+        people = (density[:, region.cells] @ region.volumes).sum()
+        if people > 1e-12 * (density @ site.arrays.volumes).sum():
+            raise CrowdError(
+                f"{people:.4g} people start in {region.name!r}, which is held at a fixed density, and would "
+                "be lost. Keep the crowds out of it."
+            )
+        density[:, region.cells] = region.density
 
 
 def _check_can_empty(site: Site, density: Array) -> None:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
-from crowdfv.physics.boundaries import Boundary, Exit, Gate, Inflow, Opening, SpeedFactor, Wall
+from crowdfv.physics.boundaries import Boundary, Exit, FixedDensity, Gate, Inflow, Opening, SpeedFactor, Wall
 
 DEFAULT_GROUP = "crowd"
 
@@ -27,11 +27,21 @@ class Door:
     rows: tuple[int, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A region at a fixed density: its cells, their volumes, and the (groups, 1) density."""
+
+    name: str
+    cells: Array
+    volumes: Array
+    density: Array
+
+
 class Site:
     """The faces of `arrays` are the mesh's, cut open along inner exits and walls; the cells are the same.
 
     So an exit is always a set of boundary faces. `speed_factor` is None where it would be 1 everywhere, and
-    `floor` marks the cells outside exit regions.
+    `floor` marks the cells outside exit regions. `counted` marks those outside the `held` regions.
     """
 
     def __init__(
@@ -64,6 +74,10 @@ class Site:
             [door for door in doors if isinstance(door.rule, kind)] for kind in (Exit, Inflow, Gate)
         )
         self.speed_factor = self._speed_factor()
+        self.held = [
+            self._hold(name, rule) for name, rule in listed.items() if isinstance(rule, FixedDensity)
+        ]
+        self.counted = self._counted()
         times = {time for door in doors for window in door.rule.windows for time in window}
         self.events: list[float] = sorted(times - {0.0, np.inf})
 
@@ -149,14 +163,28 @@ class Site:
     def _rows(self, name: str, rule: Boundary) -> tuple[int, ...]:
         group = getattr(rule, "group", None)
         if group is None:
-            if isinstance(rule, Inflow) and len(self.groups) > 1:
+            if isinstance(rule, Inflow | FixedDensity) and len(self.groups) > 1:
                 if DEFAULT_GROUP not in self.groups:
-                    raise CrowdError(f"The inflow {name!r} needs group=, one of {list(self.groups)}.")
+                    kind = "inflow" if isinstance(rule, Inflow) else "held region"
+                    raise CrowdError(f"The {kind} {name!r} needs group=, one of {list(self.groups)}.")
                 return (self.groups.index(DEFAULT_GROUP),)
             return tuple(range(len(self.groups)))
         if group not in self.groups:
             raise unknown_name(f"group for {name!r}", group, self.groups)
         return (self.groups.index(group),)
+
+    def _hold(self, name: str, rule: FixedDensity) -> Held:
+        cells, density = self.region_cells(name), np.zeros((len(self.groups), 1))
+        density[self._rows(name, rule)] = rule.density
+        return Held(name, cells, self.arrays.volumes[cells], density)
+
+    def _counted(self) -> Array:
+        counted = np.ones(self.arrays.cell_count, bool)
+        for region in self.held:
+            if not counted[region.cells].all():
+                raise CrowdError(f"The held region {region.name!r} overlaps another. List only one.")
+            counted[region.cells] = False
+        return counted
 
     def _speed_factor(self) -> Array | None:
         factor = np.ones(self.arrays.cell_count)
