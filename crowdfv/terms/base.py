@@ -11,7 +11,7 @@ from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.conservation import Conservation
 from crowdfv.physics.boundaries import Boundary
-from crowdfv.terms.site import Site
+from crowdfv.terms.site import DEFAULT_GROUP, Site
 
 
 class FluxOperator:
@@ -58,6 +58,8 @@ class CrowdTerm(FipyTerm):
     `dt` whenever the variable's old value is renewed. `time`, a FiPy `Variable`, overrides it.
     """
 
+    groups: tuple[str, ...] = (DEFAULT_GROUP,)
+
     def __init__(
         self, boundaries: Mapping[str, Boundary] | None = None, time: Any = None, var: Any = None
     ) -> None:
@@ -76,7 +78,8 @@ class CrowdTerm(FipyTerm):
                 raise CrowdError(
                     f"{type(self).__name__} needs a scalar variable of floats: value=0.0, not 0."
                 )
-            self._bindings[id(var)] = _Binding(var, self.operator(Site(as_mesh(var.mesh), self.boundaries)))
+            site = Site(as_mesh(var.mesh), self.boundaries, self.groups)
+            self._bindings[id(var)] = _Binding(var, self.operator(site))
         binding = self._bindings[id(var)]
         if binding.watcher.assigned():
             binding.t += binding.dt
@@ -93,16 +96,21 @@ class _Binding:
 class FluxTerm(CrowdTerm):
     """`div(flux)`, explicit, for a `FluxOperator`. At second order the flux is a Runge-Kutta step's mean."""
 
+    def variables(self, var: Any) -> tuple[Any, ...]:
+        """The variables that the flux of `var` depends on, one for each of `groups`, itself among them."""
+        return (var,)
+
     def stable_step(self, var: Any = None) -> float:
         """The longest `dt` that keeps the bounds in `TransientTerm() + term`, at the present state."""
         var = self.var if var is None else var
         binding = self._bindings.get(id(var))
         operator, t = self.bind(var, binding.dt if binding else None)
-        return float(operator.prepare(t, _old_values(var)))
+        return float(operator.prepare(t, _old_values(self.variables(var))))
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[None, Array]:
         operator, t = self.bind(var, dt)
-        volumes, values = operator.site.arrays.volumes, _old_values(var)
+        variables = self.variables(var)
+        volumes, values = operator.site.arrays.volumes, _old_values(variables)
         limit = operator.prepare(t, values)
         pace = 0.0 if inertia is None or not np.all(inertia) else float(np.max(volumes / inertia))
         step = (dt or 0.0) * pace
@@ -111,7 +119,8 @@ class FluxTerm(CrowdTerm):
                 f"dt={dt:.4g} is unstable for {type(self).__name__} on this mesh. "
                 f"Use at most {limit / abs(pace):.4g}; the term's stable_step(var) gives the limit."
             )
-        return None, -volumes * operator.divergence(values, step)[0]
+        row = [other is var for other in variables].index(True)
+        return None, -volumes * operator.divergence(values, step)[row]
 
 
 def check_order(owner: object, order: int, orders: tuple[int, ...] = (1, 2)) -> int:
@@ -121,8 +130,8 @@ def check_order(owner: object, order: int, orders: tuple[int, ...] = (1, 2)) -> 
     return order
 
 
-def _old_values(var: Any) -> Array:
-    values = np.array(var.old.value, float)[None]
+def _old_values(variables: tuple[Any, ...]) -> Array:
+    values = np.array([var.old.value for var in variables], float)
     if not np.isfinite(values).all():
         raise CrowdError("The variable holds NaN or infinite values. Check its start and the other terms.")
     return values

@@ -112,8 +112,10 @@ class Site:
     def hold_to_capacity(self, flux: Array) -> None:
         """Scale down, in place, the (groups, faces) flux through each exit that is over its capacity."""
         for door in self.exits:
-            if door.rule.capacity is not None and (total := flux[:, door.faces].sum()) > door.rule.capacity:
-                flux[:, door.faces] *= door.rule.capacity / total
+            if door.rule.capacity is not None:
+                through = np.ix_(door.rows, door.faces)
+                if (total := flux[through].sum()) > door.rule.capacity:
+                    flux[through] *= door.rule.capacity / total
 
     def region_cells(self, name: str) -> Array:
         """The cells of the region that a rule names."""
@@ -139,10 +141,13 @@ class Site:
         return np.union1d(arrays.left_side[faces], arrays.right_side[faces]).astype(int)
 
     def _doors(self, implied: Mapping[str, Boundary]) -> Iterator[Door]:
-        """Where names overlap, a listed door beats a listed wall, which beats an exit by name alone."""
+        """Where names overlap, a listed door beats a listed wall, which beats an exit by name alone.
+
+        Listed doors may overlap if they serve different groups, as at the end of a two-way corridor.
+        """
         listed = {name: faces for name, faces in self.faces.items() if name not in implied}
         taken = np.concatenate([np.empty(0, int), *listed.values()])
-        owners: dict[str, Array] = {}
+        owners: list[Door] = []
         for name, faces in self.faces.items():
             rule = self.rules[name]
             if name in implied:
@@ -153,12 +158,16 @@ class Site:
                 raise CrowdError(f"The gate {name!r} lies on a wall or an exit. There, use Exit(open=...).")
             if isinstance(rule, Inflow) and np.any(faces < self.arrays.inner):
                 raise CrowdError(f"The inflow {name!r} lies inside the room. Put it on the outline.")
+            door = Door(name, rule, faces, self._rows(name, rule))
             if name not in implied and not isinstance(rule, Gate):
-                for other in (other for other in owners if np.isin(faces, owners[other]).any()):
-                    raise CrowdError(f"{name!r} and {other!r} overlap, and each has a rule. List only one.")
-                owners[name] = faces
+                for other in owners:
+                    if set(door.rows) & set(other.rows) and np.isin(faces, other.faces).any():
+                        raise CrowdError(
+                            f"{name!r} and {other.name!r} overlap, and each has a rule. List only one."
+                        )
+                owners.append(door)
             if len(faces):
-                yield Door(name, rule, faces, self._rows(name, rule))
+                yield door
 
     def _rows(self, name: str, rule: Boundary) -> tuple[int, ...]:
         group = getattr(rule, "group", None)
