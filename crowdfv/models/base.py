@@ -27,6 +27,7 @@ class Model(Value):
 
     orders: ClassVar[tuple[int, ...]] = (1, 2)
     default_order: ClassVar[int] = 1
+    groups_share_limit: ClassVar[bool] = True  # if not, `density_limit` holds for each group alone
 
     def start(self, setup: Setup) -> "Solver":
         """A solver at time zero."""

@@ -25,7 +25,8 @@ def set_up(scenario: Scenario) -> Setup:
     density = np.zeros((len(groups), len(mesh.cells)))
     for crowd, share in crowds:
         density[groups.index(crowd.group or DEFAULT_GROUP)] += share
-    _check_fit(site, density, model.density_limit())
+    for sharing in [density] if model.groups_share_limit else density[:, None]:
+        _check_fit(site, sharing, model.density_limit())
     if scenario.until == "empty":
         _check_can_empty(site, density)
     if site.exits:
@@ -42,15 +43,15 @@ def describe_place(site: Site, cell: int | np.integer) -> str:
 def _place(scenario: Scenario, site: Site) -> tuple[tuple[Crowd, Array], ...]:
     """Each crowd's density. Those given by positions come last, and make way for the others."""
     placed: list[tuple[Crowd, Array]] = []
-    taken, limit = np.zeros(site.arrays.cell_count), scenario.model.density_limit()
-    taken[~site.counted] = limit if limit < np.inf else 0
+    limit, shared = scenario.model.density_limit(), scenario.model.groups_share_limit
+    held = np.where(site.counted | (limit == np.inf), 0.0, limit)
     for crowd in sorted(scenario.crowds, key=lambda crowd: crowd.positions is not None):
         if crowd.positions is None:
             density = spread(crowd, site.mesh, site.floor & site.counted)
         else:
+            taken = sum((share for other, share in placed if shared or other.group == crowd.group), held)
             density = spread_positions(crowd.positions, site.arrays, site.passable(0), taken, limit)
         placed.append((crowd, density))
-        taken = taken + density
     return tuple(placed)
 
 
