@@ -17,6 +17,9 @@ from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.simulate import every, simulate
+from crowdfv.studies.convergence import convergence, refine
+from crowdfv.studies.convergence_table import Convergence
+from crowdfv.studies.richardson import Estimate
 from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm
 from crowdfv.terms.sending_receiving import SendingReceivingTerm
 from crowdfv.terms.upwind import UpwindTerm

@@ -1,0 +1,227 @@
+"""`convergence` and `refine`: one scenario on ever finer meshes."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.numerics.compiled import thread_count
+from crowdfv.simulation.result import Result
+from crowdfv.simulation.scenario import Scenario
+from crowdfv.studies.convergence_table import Comparison, Convergence
+from crowdfv.studies.field_errors import between_meshes, exact_averages, norms
+from crowdfv.studies.measures import Measure, Reading, Wanted, choose_measures, first_frame, read_run
+from crowdfv.studies.meshing import is_ready, mesh_at, on_mesh, sizes_on_offer
+from crowdfv.studies.richardson import CONVERGING, DIVERGING, Estimate, estimate
+from crowdfv.studies.workers import Failure, Workers
+from crowdfv.values import Positive, Value
+
+LEAST_RATIO = 1.1  # between two sizes; nearer ones differ more by their cells' shapes than by their size
+
+
+class _Request(Value):
+    scenario: Scenario
+    sizes: list[Positive]
+    t: Positive | None
+
+
+class _Goal(Value):
+    scenario: Scenario
+    tolerance: Positive
+    max_cells: Positive
+
+
+_Request.__name__, _Goal.__name__ = "convergence", "refine"  # the names by which their errors go
+
+
+def convergence(
+    scenario: Scenario,
+    sizes: Sequence[float],
+    exact: Callable[..., Any] | None = None,
+    executor: Any = None,
+    *,
+    measure: Wanted = None,
+    field: str = "density",
+    t: float | None = None,
+    group: str | None = None,
+    progress: bool | None = None,
+) -> Convergence:
+    """Run a scenario at three mesh sizes or more (two, with `exact`), and say whether it converges.
+
+    A `field` of a `group` is compared at time `t`, by default at the end, with `exact(x, y, t)` (`y` and `t`
+    as needed) or else between meshes. A run until the room is empty has a field to compare only at a given
+    `t`. `measure` names scalar answers, which get an error bar: `"evacuation_time"`, `"inside"`,
+    `"passed.NAME"`, `"flow.NAME"`, a function of the `Result`, or a list or dictionary of such.
+
+    `executor` is a number of local processes (by default, one for each core), a `concurrent.futures`
+    executor or a Dask client.
+    """
+    sizes = sorted(_Request(scenario, sizes, t).sizes, reverse=True)  # type: ignore[arg-type]
+    workers = Workers(executor, progress)
+    if measure is None and (not isinstance(scenario.until, str) or exact is not None):
+        measure = ()
+    _check_count(sizes, 2 if exact is not None and not measure else 3)
+    has_field = t is not None or scenario.until != "empty"
+    wants_field = exact is not None or field != "density" or group is not None or measure in ([], ())
+    if wants_field and not has_field:
+        raise CrowdError("convergence: an empty room has no field to compare. Give the time as t=.")
+    levels = _levels(_landing_on(scenario, t), sizes)
+    meshes, measures = [level.mesh for level in levels], choose_measures(measure, levels[0])
+    is_vector = first_frame(levels[0]).field(field, group=group).ndim == 2
+    if exact is not None:  # fails now, if it is going to
+        end = 1.0 if isinstance(scenario.until, str) else scenario.until
+        exact_averages(exact, meshes[0], t or end, is_vector)
+
+    with workers:
+        readings = _run(workers, levels, measures, partial(_field, field, t, group) if has_field else None)
+
+    comparison = None
+    if has_field:
+        fields = [reading.array for reading in readings]
+        if exact is None:
+            errors = list(map(between_meshes, meshes, fields, meshes[1:], fields[1:]))
+        else:
+            errors = [
+                norms(run.array - exact_averages(exact, mesh, t or run.end, is_vector), mesh.arrays.volumes)
+                for mesh, run in zip(meshes, readings, strict=True)
+            ]
+        name = field if group is None else f"{field} of {group}"
+        comparison = Comparison(name, t, exact is not None, errors)
+    return Convergence(meshes, readings, _formal_order(scenario), comparison, _notes(scenario))
+
+
+def refine(
+    scenario: Scenario,
+    tolerance: float = 0.01,
+    executor: Any = None,
+    *,
+    measure: str | Measure | None = None,
+    max_cells: int = 500_000,
+    progress: bool | None = None,
+) -> Estimate:
+    """Halve the scenario's mesh size until an answer's error bar is within `tolerance`, a share of it.
+
+    `measure` is one of those that `convergence` takes; by default, the evacuation time. If the answer
+    diverges, or the next mesh would pass `max_cells`, the last estimate comes with a warning.
+    """
+    goal, workers = _Goal(scenario, tolerance, max_cells), Workers(executor, progress)
+    if measure is None and scenario.until != "empty":
+        raise CrowdError("refine: this run has no evacuation time. Name the answer, as in measure='inside'.")
+    start, growth = scenario.size or scenario.mesh.size, 2**scenario.mesh.dim
+    if len(scenario.mesh.cells) * growth**2 > goal.max_cells:
+        raise CrowdError(
+            f"refine: two halvings of {len(scenario.mesh.cells):,} cells would pass max_cells={max_cells:,}. "
+            "Start from a larger size, or raise max_cells."
+        )
+    sizes = [start, start / 2, start / 4]
+    levels = _levels(scenario, sizes)
+    measures = choose_measures({"answer": measure or "evacuation_time"}, levels[0])
+    with workers:
+        readings = _run(workers, levels, measures)
+        while True:
+            values = [reading.numbers["answer"] for reading in readings]
+            answer = estimate([level.mesh.size for level in levels], values, _formal_order(scenario))
+            if answer.verdict == CONVERGING and answer.gci <= goal.tolerance:
+                return answer
+            hopeless = math.isnan(answer.value) or (answer.verdict == DIVERGING and len(levels) > 3)
+            if hopeless or len(levels[-1].mesh.cells) * growth > goal.max_cells:
+                break
+            sizes.append(sizes[-1] / 2)
+            levels.append(_level(scenario, sizes[0], sizes[-1]))
+            _check_spacing(scenario, sizes[-2:], [level.mesh for level in levels[-2:]])
+            readings += _run(workers, levels[-1:], measures)
+    remedy = "Finer meshes will not help" if hopeless else "Raise max_cells or the tolerance"
+    cells = len(levels[-1].mesh.cells)
+    message = f"refine did not reach the tolerance {tolerance:g} on {cells:,} cells: {answer}. {remedy}."
+    warnings.warn(message, CrowdWarning, stacklevel=2)
+    return answer
+
+
+def _check_count(sizes: list[float], least: int) -> None:
+    if len(sizes) < least:
+        first = sizes[0] if sizes else 1
+        raise CrowdError(
+            f"convergence: {len(sizes)} size(s) cannot show an order. Give at least {least}, such as "
+            f"sizes={[first / 2**halvings for halvings in range(least)]}."
+        )
+    for coarse, fine in pairwise(sizes):
+        if coarse < LEAST_RATIO * fine:
+            raise CrowdError(
+                f"convergence: the sizes {coarse:g} and {fine:g} are the same, or nearly. Make each at least "
+                "1.3 times the next, and best twice."
+            )
+
+
+def _landing_on(scenario: Scenario, t: float | None) -> Scenario:
+    """With a frame at exactly `t`, since interpolating in time would add an error that does not shrink."""
+    if t is None or t == scenario.until:
+        return scenario
+    if not isinstance(scenario.until, str) and t > scenario.until:
+        raise CrowdError(f"convergence: t={t:g} lies after the run's end, {scenario.until:g}. Lower it.")
+    if scenario.save_every is None:
+        return scenario.replace(save_every=t)
+    if not math.isclose(t, round(t / scenario.save_every) * scenario.save_every):
+        raise CrowdError(f"convergence: no frame is saved at t={t:g}. Give a multiple of save_every.")
+    return scenario
+
+
+def _levels(scenario: Scenario, sizes: list[float]) -> list[Scenario]:
+    with ThreadPoolExecutor(thread_count()) as threads:  # each waits for a gmsh of its own
+        levels = list(threads.map(partial(_level, scenario, sizes[0]), sizes))
+    _check_spacing(scenario, sizes, [level.mesh for level in levels])
+    return levels
+
+
+def _level(scenario: Scenario, coarsest: float, size: float) -> Scenario:
+    level = on_mesh(scenario, mesh_at(scenario, size))
+    if scenario.dt is None:
+        return level
+    if is_ready(scenario):
+        return level.replace(dt=scenario.dt * level.mesh.size / scenario.mesh.size)
+    return level.replace(dt=scenario.dt * size / (scenario.size or coarsest))
+
+
+def _check_spacing(scenario: Scenario, sizes: list[float], meshes: list[Mesh]) -> None:
+    for (asked, coarse), (next_asked, fine) in pairwise(zip(sizes, meshes, strict=True)):
+        if coarse.size < LEAST_RATIO * fine.size:
+            remedy = "The room's details or its own size settings hold the mesh. Give smaller sizes."
+            raise CrowdError(
+                f"The sizes {asked:g} and {next_asked:g} give much the same mesh, of {len(coarse.cells):,} "
+                f"and {len(fine.cells):,} cells. "
+                + (sizes_on_offer(scenario.mesh) if is_ready(scenario) and fine.dim == 2 else remedy)
+            )
+
+
+def _run(
+    workers: Workers, levels: list[Scenario], measures: Mapping[str, Measure], array: Measure | None = None
+) -> list[Reading]:
+    longest_first, readings = levels[::-1], {}
+    for index, outcome in workers.outcomes([partial(read_run, s, measures, array) for s in longest_first]):
+        if isinstance(outcome, Failure):
+            raise CrowdError(
+                f"The run at size {longest_first[index].mesh.size:.3g} failed. {outcome.message}"
+            )
+        readings[index] = outcome
+    return [readings[index] for index in sorted(readings, reverse=True)]
+
+
+def _field(name: str, t: float | None, group: str | None, result: Result) -> Any:
+    return result.field(name, t, group)
+
+
+def _formal_order(scenario: Scenario) -> int:
+    return scenario.order or scenario.model.default_order
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    notes = []
+    if is_ready(scenario) and scenario.mesh.dim == 2:
+        notes.append("The ready mesh was refined by splitting its cells, so curved walls keep their corners.")
+    if scenario.dt is not None:
+        notes.append("The step dt was scaled with the mesh size.")
+    return notes

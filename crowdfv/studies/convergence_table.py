@@ -1,0 +1,131 @@
+"""`Convergence`: what a mesh study found."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.studies.field_errors import NORMS, norms
+from crowdfv.studies.measures import Reading
+from crowdfv.studies.richardson import (
+    CONVERGING,
+    NOT_YET,
+    ROUNDING,
+    VERDICTS,
+    estimate,
+    judge_orders,
+    orders_of_changes,
+)
+from crowdfv.studies.table import Table
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A field's norms at time `t`: for each mesh against the exact field, or else for each two in a row."""
+
+    name: str
+    t: float | None
+    exact: bool
+    errors: list[dict[str, float]]
+
+
+class Convergence(Table):
+    """What `convergence` returns: a table with a row for each mesh, coarsest first, and a `verdict`.
+
+    The verdict is `"converging"`, `"not yet asymptotic"` or `"diverging"`: the worst of the field's, in L1,
+    and the measures'. `answers[name]` is a measure's `Estimate`, and `orders[norm]` the field's order on the
+    finest meshes. `meshes` and `fields` hold what was compared.
+    """
+
+    def __init__(
+        self,
+        meshes: list[Mesh],
+        readings: list[Reading],
+        formal_order: int,
+        comparison: Comparison | None,
+        notes: list[str],
+    ) -> None:
+        self.meshes, self.fields = meshes, [reading.array for reading in readings] if comparison else []
+        self._comparison, self._notes = comparison, notes
+        sizes = [mesh.size for mesh in meshes]
+        self.rows = [
+            {"size": mesh.size, "cells": len(mesh.cells), "steps": reading.steps}
+            for mesh, reading in zip(meshes, readings, strict=True)
+        ]
+        self.orders: dict[str, float] = {}
+        self._field_verdict = self._compare(comparison, formal_order) if comparison else None
+        self.answers = {
+            name: estimate(sizes, [reading.numbers[name] for reading in readings], formal_order)
+            for name in readings[0].numbers
+        }
+        verdicts = [answer.verdict for answer in self.answers.values()]
+        verdicts += self._field_verdict[:1] if self._field_verdict else []
+        for row, reading in zip(self.rows, readings, strict=True):
+            row |= {f"measured {name}" if name in row else name: v for name, v in reading.numbers.items()}
+            if reading.status == "stalled":
+                verdicts.append(NOT_YET)
+                self._notes.append(f"At size {row['size']:.3g}: {reading.message}")
+        self.verdict: str = max(verdicts, key=VERDICTS.index, default=NOT_YET)
+
+    @property
+    def order(self) -> float:
+        """The field's order in L1, on the finest meshes."""
+        if not self.orders:
+            raise CrowdError("This study compared no field. Give convergence a time t=, or see `answers`.")
+        return self.orders["L1"]
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The errors against the mesh size on log-log Matplotlib axes, with reference slopes."""
+        from crowdfv.output.studies import plot_convergence
+
+        return plot_convergence(self, ax)
+
+    def _compare(self, comparison: Comparison, formal_order: int) -> tuple[str, str]:
+        sizes, orders = self["size"].tolist(), {}
+        scales = norms(self.fields[-1], self.meshes[-1].arrays.volumes)
+        for norm in NORMS:
+            errors = [each[norm] for each in comparison.errors]
+            real = [error if error > ROUNDING * scales[norm] else math.nan for error in errors]
+            if comparison.exact:
+                orders[norm] = (np.diff(np.log(real)) / np.diff(np.log(sizes))).tolist()
+            else:
+                orders[norm] = orders_of_changes(sizes, real)
+            self.orders[norm] = orders[norm][-1]
+            for name, column in ((norm, errors), (f"{norm} order", orders[norm])):
+                for row, cell in zip(
+                    self.rows, [math.nan] * (len(sizes) - len(column)) + column, strict=True
+                ):
+                    row[name] = cell
+        last = comparison.errors[-1]["L1"]
+        if last <= ROUNDING * scales["L1"]:
+            return CONVERGING, "the differences are rounding"
+        return judge_orders(orders["L1"], formal_order, last / (scales["L1"] or last))
+
+    def _shown(self) -> dict[str, str]:
+        shapes = {"size": ".4g"} | dict.fromkeys(NORMS, ".3e") | {f"{norm} order": ".2f" for norm in NORMS}
+        return {name: shapes.get(name, ".6g") for name in self.columns}
+
+    def _remarks(self) -> list[str]:
+        lines = [f"{name}: {answer}" for name, answer in self.answers.items()]
+        if self._comparison and self._field_verdict:
+            when = "the end" if self._comparison.t is None else f"t = {self._comparison.t:g}"
+            other = "the exact solution" if self._comparison.exact else "the mesh before"
+            lines.insert(
+                0, f"{self._comparison.name} at {when}, against {other}; {': '.join(self._field_verdict)}"
+            )
+        return [*lines, *self._notes, f"Verdict: {self.verdict}"]
+
+    def _details(self) -> dict[str, Any]:
+        field = None
+        if self._comparison and self._field_verdict:
+            field = {name: getattr(self._comparison, name) for name in ("name", "t", "exact")}
+            field |= {
+                "orders": self.orders,
+                "verdict": self._field_verdict[0],
+                "reason": self._field_verdict[1],
+            }
+        answers = {name: asdict(answer) | {"gci": answer.gci} for name, answer in self.answers.items()}
+        return {"verdict": self.verdict, "field": field, "answers": answers, "notes": self._notes}

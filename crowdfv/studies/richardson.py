@@ -1,0 +1,120 @@
+"""From a number on several meshes to its order, its limit, an error bar and a verdict.
+
+With `f = f0 + C h^p` on the three finest meshes, of any sizes, their two changes give `p` and then `f0`. The
+error bar is Roache's grid convergence index: the distance from the finest value to `f0` times a factor of
+safety. After Oberkampf and Roy, that is 1.25 where `p` is within 10% of the scheme's order, and otherwise 3,
+with `p` no higher than the scheme's.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import exprel
+
+CONVERGING, NOT_YET, DIVERGING = VERDICTS = "converging", "not yet asymptotic", "diverging"
+
+ROUNDING = 1e-11  # relative changes below this are none
+SETTLED = 0.005  # three values within this share of each other agree, whatever the order of their changes
+RUNAWAY = 0.02  # a change of this share that did not shrink is divergence; a smaller one must be seen twice
+LEAP = 0.2  # and so is a change of this share that hardly shrank
+STAGNANT = 0.1  # an order below this is no progress
+SLOWEST = 0.4  # a shock converges in L1 at order one half, at worst
+STEADY_ORDER = 0.5  # how far two successive orders may differ, in the asymptotic range
+STEEPEST = 20.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number from a mesh study: the finest mesh's `value`, within `error` of the limit.
+
+    `extrapolated` is Richardson's estimate of that limit and `order` the observed one, NaN where there is
+    none. `error` is infinite where nothing bounds it. `verdict` is `"converging"`, `"not yet asymptotic"` or
+    `"diverging"`, for the given `reason`. `sizes` and `values` are those of every mesh.
+    """
+
+    value: float
+    error: float
+    extrapolated: float
+    order: float
+    verdict: str
+    reason: str
+    sizes: tuple[float, ...]
+    values: tuple[float, ...]
+
+    @property
+    def gci(self) -> float:
+        """The grid convergence index: `error` as a share of `value`."""
+        return self.error / abs(self.value) if self.value else math.inf if self.error else 0.0
+
+    def __str__(self) -> str:
+        text = f"{self.value:.6g}" if math.isfinite(self.value) else "no value"
+        if math.isfinite(self.error):
+            text += f" +/- {_two_digits(self.error)} (GCI {_two_digits(100 * self.gci)}%)"
+        if math.isfinite(self.extrapolated):
+            text += f", extrapolated {self.extrapolated:.6g}"
+        return f"{text}; {self.verdict}: {self.reason}"
+
+
+def orders_of_changes(sizes: Sequence[float], changes: Sequence[float]) -> list[float]:
+    """For each three meshes in a row, the `p` for which `C h^p` changes in the given ratio, or NaN."""
+    steps = -np.diff(np.log(sizes))
+
+    def order(first: float, second: float, coarse: float, fine: float) -> float:
+        def gap(p: float) -> float:
+            return coarse * exprel(p * coarse) / (fine * exprel(-p * fine)) - first / second
+
+        if not first * second > 0:
+            return math.nan
+        low, high = -STEEPEST, STEEPEST
+        return low if gap(low) > 0 else high if gap(high) < 0 else brentq(gap, low, high)
+
+    return list(map(order, changes, changes[1:], steps, steps[1:]))
+
+
+def judge_orders(orders: Sequence[float], formal: float, change: float) -> tuple[str, str]:
+    """The verdict and its reason. `change` is the last error or change, as a share of the value."""
+    order, before = orders[-1], orders[-2] if len(orders) > 1 else math.nan
+    if math.isnan(order):
+        return NOT_YET, "it goes up and down"
+    if order < STAGNANT:
+        verdict = DIVERGING if change > RUNAWAY or before < STAGNANT else NOT_YET
+        return verdict, f"refining does not help (order {order:.2f})"
+    if order < SLOWEST and change > LEAP:
+        return DIVERGING, f"it still changes by {change:.0%} (order {order:.2f})"
+    if not SLOWEST <= order <= formal + 1.2:
+        return NOT_YET, f"order {order:.2f}, from a scheme of order {formal}"
+    if abs(order - before) > STEADY_ORDER * max(1, order / 2):
+        return NOT_YET, f"the order went from {before:.2f} to {order:.2f}"
+    return CONVERGING, f"order {order:.2f}"
+
+
+def estimate(sizes: Sequence[float], values: Sequence[float], formal: float) -> Estimate:
+    """From values on three meshes or more, coarsest first, by a scheme of order `formal`."""
+    finest, changes = np.array(values[-3:]), np.diff(values).tolist()
+    value, limit, order, error = values[-1], math.nan, math.nan, math.inf
+    spread, scale = float(np.ptp(finest)), float(np.abs(finest).max())
+    if not np.isfinite(finest).all():
+        verdict, reason = NOT_YET, "a run gave no value"
+    elif spread <= ROUNDING * scale:
+        verdict, reason, limit, error = CONVERGING, "the same on each mesh", value, ROUNDING * scale
+    else:
+        orders = orders_of_changes(sizes, changes)
+        order = orders[-1]
+        verdict, reason = judge_orders(orders, formal, abs(changes[-1]) / scale)
+        ratio = sizes[-2] / sizes[-1]
+        if order >= STAGNANT and verdict != DIVERGING:
+            limit = value + changes[-1] / (ratio**order - 1)
+            safety = 1.25 if verdict == CONVERGING and abs(order - formal) <= 0.1 * formal else 3
+            error = safety * abs(changes[-1]) / (ratio ** min(order, formal) - 1)
+        if verdict == NOT_YET:  # the last change may be small by chance
+            error = max(3 * spread / min(1, ratio - 1), error if math.isfinite(error) else 0)
+            if spread <= SETTLED * scale:
+                verdict, reason = CONVERGING, f"the three finest agree within {100 * spread / scale:.2g}%"
+    return Estimate(value, error, limit, order, verdict, reason, tuple(sizes), tuple(values))
+
+
+def _two_digits(number: float) -> str:
+    return f"{float(f'{number:.2g}'):g}"

@@ -1,0 +1,59 @@
+"""Scenarios with exact answers, for the tests and the validation of studies."""
+
+import numpy as np
+from scipy.integrate import quad
+from support import UNIT, emptying_block_clears, emptying_block_scenario
+
+import crowdfv as cf
+
+RIGHTWARDS = cf.Hughes(UNIT, cf.Direction((1, 0)))
+
+
+def bump(x, y=0):
+    return 0.25 * np.exp(-(((x - 4) / 1.2) ** 2))
+
+
+def moved_bump(x, t):
+    """The bump under the flux rho (1 - rho), by characteristics, before it breaks."""
+    density = bump(x)
+    for _ in range(40):
+        density = bump(x - (1 - 2 * density) * t)
+    return density
+
+
+def bump_scenario(dimension, order, width=1):
+    options = {"crowds": [cf.Crowd(density=bump)], "until": 1, "order": order}
+    if dimension == 1:
+        return cf.Scenario(cf.interval(0, 10, 10, points={"line": 5}), RIGHTWARDS, **options)
+    return cf.Scenario("corridor", RIGHTWARDS, parameters={"length": 10, "width": width}, **options)
+
+
+def line_block(order=1, cells=50):
+    """The emptying block, in 1D."""
+    crowd, mesh = cf.Crowd(density=0.7, region=(0, 5)), cf.interval(0, 10, cells)
+    return cf.Scenario(mesh, RIGHTWARDS, [crowd], {"right": cf.Exit()}, order=order)
+
+
+def door(route=None):
+    """The Door: 30 people and a door of capacity 0.25, which lets 99% out in 118.8."""
+    return cf.Scenario("door", cf.Hughes(UNIT, route or cf.Quickest()), [cf.Crowd(density=0.3)])
+
+
+def clear_99(result):
+    return result.time_to_clear(0.99)
+
+
+def cases(full=False):
+    """`(name, scenario, sizes, measure, true value)`."""
+    line = [0.1, 0.05, 0.025]
+    crossed = quad(lambda t: UNIT.flux(moved_bump(5.0, t)), 0, 1)[0]
+    for order in (1, 2):
+        yield f"bump past a line, order {order}", bump_scenario(1, order), line, "passed.line", crossed
+        yield f"block clears, order {order}", line_block(order), line, clear_99, emptying_block_clears(0.99)
+        timed = line_block(order).replace(until=15)
+        yield f"fan through an exit, order {order}", timed, line, "passed.right", (15 - 5) ** 2 / (4 * 15)
+    if full:
+        room = emptying_block_scenario("corridor", parameters={"length": 10, "width": 5})
+        for order in (1, 2):
+            scenario, true = room.replace(order=order), emptying_block_clears(0.99)
+            yield f"block clears on triangles, order {order}", scenario, [0.4, 0.23, 0.13], clear_99, true
