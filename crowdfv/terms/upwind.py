@@ -66,6 +66,19 @@ class Upwind(FluxOperator):
         """Take a velocity for each cell: (cells, 2)."""
         self._set_face_velocity((velocity[self.site.arrays.left] + velocity[self.site.arrays.right]) / 2)
 
+    def set_crossing(self, crossing: Array) -> None:
+        """Take `area * velocity.n` on each face, in one row for all groups or in a row for each."""
+        arrays, factor = self.site.arrays, self.site.speed_factor
+        if factor is not None:
+            crossing = crossing * np.where(crossing > 0, factor[arrays.left], factor[arrays.right])
+        self._crossing = crossing
+        self._limit = 0.0  # to be worked out again
+
+    @property
+    def speed(self) -> Array:
+        """(groups, faces), after `prepare`: the crossing that walls and doors let through."""
+        return self._speed
+
     def prepare(self, t: float, values: Array) -> float:
         site = self.site
         if self._variable is not None:
@@ -75,12 +88,13 @@ class Upwind(FluxOperator):
             self._stencil = Stencil(site.arrays, self._passable) if self.order == 2 else None
         if not self._limit:
             self._inflows = [site.open_inflows(t, row) for row in range(len(values))]
-            self._speed = np.tile(self._crossing * self._passable, (len(values), 1))
-            for row, speed in enumerate(self._speed):
+            crossings = np.broadcast_to(self._crossing, (len(values), site.arrays.face_count))
+            self._speed = crossings * self._passable
+            for row, (speed, crossing) in enumerate(zip(self._speed, crossings, strict=True)):
                 for door in site.open_exits(t, row):
-                    speed[door.faces] = door.rule.factor * np.maximum(self._crossing[door.faces], 0)
+                    speed[door.faces] = door.rule.factor * np.maximum(crossing[door.faces], 0)
                 for door in self._inflows[row]:
-                    speed[door.faces] = np.minimum(self._crossing[door.faces], 0)
+                    speed[door.faces] = np.minimum(crossing[door.faces], 0)
             leaving, _ = swept_rates(site.arrays, self._speed.max(axis=0), self._speed.min(axis=0))
             self._limit = float(1 / max(self.order * leaving.max(), 1e-300))
         return self._limit
@@ -101,11 +115,8 @@ class Upwind(FluxOperator):
         self.site.hold_to_capacity(out)
 
     def _set_face_velocity(self, velocity: Array) -> None:
-        arrays, factor = self.site.arrays, self.site.speed_factor
-        self._crossing = arrays.areas * np.einsum("fd,fd->f", velocity, arrays.normals)
-        if factor is not None:
-            self._crossing *= np.where(self._crossing > 0, factor[arrays.left], factor[arrays.right])
-        self._limit = 0.0  # to be worked out again
+        arrays = self.site.arrays
+        self.set_crossing(arrays.areas * np.einsum("fd,fd->f", velocity, arrays.normals))
 
     def _read_variable(self, variable: Any) -> None:
         dimension = self.site.arrays.dimension
