@@ -95,8 +95,8 @@ class Upwind(FluxOperator):
                     speed[door.faces] = door.rule.factor * np.maximum(crossing[door.faces], 0)
                 for door in self._inflows[row]:
                     speed[door.faces] = np.minimum(crossing[door.faces], 0)
-            leaving, _ = swept_rates(site.arrays, self._speed.max(axis=0), self._speed.min(axis=0))
-            self._limit = float(1 / max(self.order * leaving.max(), 1e-300))
+            leaving = max(swept_rates(site.arrays, speed, speed)[0].max() for speed in self._speed)
+            self._limit = float(1 / max(self.order * leaving, 1e-300))
         return self._limit
 
     def fill_flux(self, values: Array, out: Array) -> None:
