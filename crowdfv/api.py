@@ -7,6 +7,7 @@ from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plan import Plan
 from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.base import Model, Setup, Solver
+from crowdfv.models.dissipative_aw_rascle import DissipativeAwRascle
 from crowdfv.models.hughes import Hughes
 from crowdfv.output.maps import plot_cells
 from crowdfv.physics.boundaries import Exit, FixedDensity, Gate, Inflow, SpeedFactor, Wall
@@ -20,6 +21,7 @@ from crowdfv.simulation.simulate import every, simulate
 from crowdfv.studies.convergence import convergence, refine
 from crowdfv.studies.convergence_table import Convergence
 from crowdfv.studies.richardson import Estimate
+from crowdfv.terms.congestion_diffusion import CongestionDiffusionTerm
 from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm
 from crowdfv.terms.sending_receiving import SendingReceivingTerm
 from crowdfv.terms.upwind import UpwindTerm

@@ -1,0 +1,171 @@
+"""The dissipative Aw-Rascle model: people keep a desired velocity, and give way to congestion.
+
+    d(rho)/dt + div(rho u) = 0,    dw/dt + (u . grad) w = 0,    u = w - epsilon grad(phi(rho))
+
+Each group has its own `rho` and `w`, and `phi` is that of their total: the paper's system (2.18). A route
+adds `(speed * heading - w) / relaxation` to the right of the second equation.
+
+P. Aceves-Sanchez, R. Bailo, P. Degond and Z. Mercier, Pedestrian models with congestion effects (2024).
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.models.base import Model, Setup, Solver
+from crowdfv.models.desired_velocity import inflow_velocity, starting_velocity
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.carrier import Carrier
+from crowdfv.numerics.carry import Cargo
+from crowdfv.physics.congestion import Congestion, Exponent
+from crowdfv.physics.routes import Route
+from crowdfv.terms.congestion_diffusion import CongestionDiffusion
+from crowdfv.terms.navigator import Navigator
+from crowdfv.terms.site import faces_of
+from crowdfv.terms.upwind import Upwind
+from crowdfv.values import Positive
+
+OPEN_TO, SHUT_FROM = 0.95, 0.99  # of the maximum density: an inflow of given rate closes between the two
+
+
+class DissipativeAwRascle(Model):
+    """Crowds that stay below `max_density`, however small `epsilon` is.
+
+    Each `Crowd` and `Inflow` needs a `velocity`, unless there is a `route`: people then turn to it, at
+    `speed`, within about `relaxation` seconds. `congestion` is a function of the density to use in place of
+    `(1 / rho - 1 / max_density) ** -gamma`. Fields: `density`, `desired_velocity`, `velocity`, `speed`,
+    `flux` and `congestion`.
+    """
+
+    epsilon: Positive
+    gamma: Exponent = 3
+    max_density: Positive = 1
+    route: Route | None = None
+    _: KW_ONLY
+    speed: Positive = 1.34
+    relaxation: Positive = 0.5
+    congestion: Callable[..., Any] | None = None
+
+    def check(self) -> None:
+        self.law()
+
+    def law(self) -> Congestion:
+        """The congestion function and its strength."""
+        return Congestion(self.epsilon, self.gamma, self.max_density, self.congestion)
+
+    def density_limit(self) -> float:
+        return self.max_density
+
+    def start(self, setup: Setup) -> Solver:
+        densest = setup.density.sum(axis=0).max()
+        if densest >= self.max_density * (1 - 1e-12):
+            raise CrowdError(
+                f"The crowd starts at the maximum density, {self.max_density:g}, where congestion is "
+                "infinite. Use fewer people, a larger region or a higher max_density."
+            )
+        return AwRascleSolver(setup, self)
+
+
+class AwRascleSolver(Solver):
+    """A step walks at `w` explicitly, spreads implicitly, and carries `w` along with both fluxes."""
+
+    def __init__(self, setup: Setup, model: DissipativeAwRascle) -> None:
+        super().__init__(setup)
+        self.model, site, arrays = model, setup.site, setup.site.arrays
+        self.walking = Upwind(site, (0, 0), setup.order)
+        self.spreading = CongestionDiffusion(site, model.law(), setup.order)
+        self.guides, headings = [], None
+        if model.route is not None:
+            self.guides = [Navigator(model.route, site, model.speed, row) for row in range(len(site.groups))]
+            for guide in self.guides:
+                guide.update(0.0, lambda: np.full(arrays.cell_count, model.speed))
+            headings = [model.speed * guide.direction for guide in self.guides]
+        self.entering = inflow_velocity(site, model.speed if self.guides else None)
+        self.desired = starting_velocity(setup, self.entering, headings)
+        fastest = max(np.hypot(*vectors).max() for vectors in (*self.desired, self.entering))
+        self.speed = float(max(fastest, model.speed if self.guides else 0)) or 1.0
+        self._carrier = Carrier(arrays, self.speed)
+        self._longest_step = self._carrier.crossing_time / setup.order
+        self._inflows = faces_of(site.inflows)
+        self._inflow_crossing = ((self.entering.T * arrays.normals).sum(axis=1) * arrays.areas)[self._inflows]
+        self._crossing, self._flux = np.zeros((2, len(site.groups), arrays.face_count))
+        self._walked = np.zeros_like(self.density)
+
+    def prepare(self, t: float) -> float:
+        for density, desired, out in zip(self.density, self.desired, self._crossing, strict=True):
+            self._carrier.fill_crossing(density, desired, out)
+        self._crossing[:, self._inflows] = self._inflow_crossing
+        self.walking.set_crossing(self._crossing)
+        self.spreading.prepare(t)
+        limit = min(self.walking.prepare(t, self.density), self._longest_step)
+        for guide in self.guides:
+            guide.update(t, partial(self._walking_speed, guide.row))
+            if (
+                rate := self.model.speed * guide.spreading.max()
+            ):  # a sidestep diffuses, or if slow makes waves
+                limit = min(limit, max(1 / rate, np.sqrt(self.model.relaxation / rate)))
+        return limit
+
+    def step(self, t: float, dt: float) -> Array:
+        walked, walking = self._walked, self._flux
+        self.walking.fill_flux(self.density, walking)
+        self._hold_back_inflows(walking)
+        self.walking.conservation.apply(self.density, walking, dt, walked)
+        spreading = self.spreading.advance(self.density, walked, dt)
+        for row in range(len(walked)):
+            self._carry_velocity(row, dt * walking[row], dt * spreading[row])
+        self.density[:] = walked
+        for guide in self.guides:
+            wish = self.model.speed * guide.heading(walked.sum(axis=0) / self.model.max_density).T
+            self.desired[guide.row] -= np.expm1(-dt / self.model.relaxation) * (
+                wish - self.desired[guide.row]
+            )
+        walking += spreading
+        return walking
+
+    def fields(self) -> dict[str, Array]:
+        return {
+            "desired_velocity": self.desired.transpose(0, 2, 1),
+            "velocity": np.array(
+                [self._in_cells(speed + self.spreading.push) for speed in self.walking.speed]
+            ),
+            "congestion": self.spreading.law.at(self.density.sum(axis=0)),
+        }
+
+    def memory(self) -> dict[str, Array]:
+        routes = {name: live for guide in self.guides for name, live in guide.memory().items()}
+        return {"desired_velocity": self.desired, "push": self.spreading.push} | routes
+
+    def _carry_velocity(self, row: int, walking: Array, spreading: Array) -> None:
+        arrays = self.site.arrays
+        doors = faces_of([door for door in self.site.inflows if row in door.rows])
+        for values, entering in zip(self.desired[row], self.entering, strict=True):
+            outside = np.full(arrays.face_count - arrays.inner, values[0])
+            outside[doors - arrays.inner] = entering[doors]
+            if np.any(values != values[0]) or np.any(outside != values[0]):
+                people = self.density[row] * arrays.volumes
+                cargo = Cargo(arrays, people, values, outside, self.spreading.sides(values))
+                cargo.carry(walking)
+                cargo.carry_downhill(spreading, self.spreading.downhill())
+
+    def _hold_back_inflows(self, flux: Array) -> None:
+        for door in self.site.inflows:
+            if door.rule.rate is not None:
+                full = self.density[:, self.site.arrays.left[door.faces]].sum(axis=0) / self.model.max_density
+                flux[:, door.faces] *= np.interp(full, [OPEN_TO, SHUT_FROM], [1, 0])
+
+    def _walking_speed(self, row: int) -> Array:
+        """The free speed, less the push that congestion gives against the desired velocity."""
+        desired = self.desired[row].T
+        push = (self._in_cells(self.spreading.push) * desired).sum(axis=1) / (np.hypot(*desired.T) + 1e-300)
+        return self.model.speed + np.minimum(push, 0)
+
+    def _in_cells(self, crossing: Array) -> Array:
+        """(cells, 2) vectors from `area * vector.n` on the faces; exact for a constant vector."""
+        arrays = self.site.arrays
+        outward = crossing[arrays.cell_faces] * arrays.cell_signs
+        return np.einsum("cs,csd->cd", outward, arrays.offsets) / arrays.volumes[:, None]

@@ -1,0 +1,181 @@
+"""`CongestionDiffusionTerm`: `epsilon div(rho grad(phi(rho)))`, implicit, with a singular `phi`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.sparse import diags_array
+
+from crowdfv.errors import CrowdError, StepFailed
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.carry import Cargo
+from crowdfv.numerics.congestion import CongestionNewton
+from crowdfv.numerics.conservation import Conservation
+from crowdfv.numerics.diffusion import conductances, differences
+from crowdfv.numerics.reconstruction import Stencil
+from crowdfv.physics.boundaries import Boundary
+from crowdfv.physics.congestion import Congestion
+from crowdfv.terms.base import CrowdTerm
+from crowdfv.terms.site import Site
+
+ROUNDING = 1e-13  # of the maximum density: how far below zero a sum of fluxes may leave an emptied cell
+VACUUM = 1e-60  # thinner tails than this would reach subnormal numbers, whose arithmetic is very slow
+
+
+class CongestionDiffusionTerm(CrowdTerm):
+    """The spreading of a crowd away from congestion, which keeps its density below `max_density`.
+
+    `phi` is `(1 / rho - 1 / max_density) ** -gamma`, or `congestion(rho)`, a plain function that rises
+    without bound toward the maximum. An open `Inflow` holds its density; the rest of the outline is closed.
+
+    Alone beside a `TransientTerm`, one `solve` is a whole step. With other terms, give the variable
+    `hasOld=True` and `sweep` twice in each step: the first sweep finds what they bring to each cell.
+    """
+
+    def __init__(
+        self,
+        epsilon: float,
+        gamma: float = 3,
+        max_density: float = 1,
+        boundaries: Mapping[str, Boundary] | None = None,
+        *,
+        congestion: Callable[..., Any] | None = None,
+        time: Any = None,
+        var: Any = None,
+    ) -> None:
+        super().__init__(boundaries, time, var)
+        self.law = Congestion(epsilon, gamma, max_density, congestion)
+        self._sweeps: dict[int, tuple[Array, float, Any, Array]] = {}
+
+    def operator(self, site: Site, order: int = 1) -> "CongestionDiffusion":
+        """This term on plain arrays."""
+        return CongestionDiffusion(site, self.law, order)
+
+    def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:
+        operator, t = self.bind(var, dt)
+        arrays, old = operator.site.arrays, np.array(var.old.value)
+        pace = 0.0 if inertia is None or not np.all(inertia) else -arrays.volumes / inertia
+        if not dt or np.min(pace) <= 0 or np.ptp(pace) > 1e-9 * np.max(pace):
+            raise CrowdError(
+                "CongestionDiffusionTerm needs dt, and a TransientTerm with a constant coefficient on the "
+                "other side: TransientTerm() + ... == CongestionDiffusionTerm(...)."
+            )
+        if not np.all((old >= -1e-9 * self.law.max_density) & (old < self.law.max_density)):
+            raise CrowdError(
+                f"The density runs from {old.min():.6g} to {old.max():.6g}, but must stay from 0 to below "
+                f"the maximum, {self.law.max_density:g}. Start it so; with other terms, sweep twice a step."
+            )
+        step, target = dt * float(np.max(pace)), old
+        last_old, last_step, last_matrix, last_known = self._sweeps.get(id(var), (old, 0.0, None, old))
+        if last_step == step and np.array_equal(last_old, old) and var.old is not var:
+            # What the other terms alone make of the density: the last sweep's, without this term's part.
+            target = var.value - step * (last_matrix @ var.value - last_known) / arrays.volumes
+        operator.prepare(t)
+        matrix, known = operator.linearise(np.maximum(old, 0), target, step)
+        self._sweeps[id(var)] = old, step, matrix, known
+        return matrix, known
+
+
+class CongestionDiffusion:
+    """The operator. The total of the groups sets the flux, and each has its upwind share of it.
+
+    After a step, `push` is `-area * epsilon * d(phi)/dn` on each face, and `downhill()` orders the cells so
+    that the flux only runs from earlier to later ones.
+    """
+
+    def __init__(self, site: Site, law: Congestion, order: int) -> None:
+        self.site, self.law, self._order = site, law, order
+        arrays, factor = site.arrays, site.speed_factor
+        self.newton = CongestionNewton(arrays, law.potential, law.max_density)
+        self._conservation = Conservation(arrays)
+        self._if_open = law.epsilon * conductances(arrays)
+        if factor is not None:
+            self._if_open *= 2 / (1 / factor[arrays.left] + 1 / factor[arrays.right])
+        self._doors = [door for door in site.inflows if door.rule.density is not None]
+        for door in self._doors:
+            if door.rule.density >= law.max_density:
+                raise CrowdError(
+                    f"The inflow {door.name!r} has density {door.rule.density:g}, but congestion is infinite "
+                    f"from the maximum, {law.max_density:g}, on. Give a lower density."
+                )
+            self.newton.outside[door.faces - arrays.inner] = law.at(np.array([door.rule.density]))
+        self._period = -1
+        self.push, self._moved = np.zeros((2, arrays.face_count))
+
+    def prepare(self, t: float) -> None:
+        """Set the doors for a step from time `t`, which may be of any length."""
+        site = self.site
+        if site.period(t) != self._period:
+            self._period, crossable = site.period(t), site.passable(t)
+            self.stencil = Stencil(site.arrays, crossable) if self._order == 2 else None
+            for door in self._doors:
+                crossable[door.faces] = door.rule.is_open(t)
+            self._conductance = self._if_open * crossable
+            self._downhill: Array | None = None
+
+    def advance(self, old: Array, values: Array, dt: float) -> Array:
+        """Spread `values`, (groups, cells), in place, and return the flux.
+
+        `values` is what the other terms have made of `old` in this step, and may exceed the maximum.
+        `StepFailed` leaves it unchanged.
+        """
+        mobility = self._mobility(old.sum(axis=0))
+        self._solve(old.sum(axis=0), values.sum(axis=0), dt * self._conductance * mobility)
+        flux = self._share_out(values) / dt
+        spread = np.empty_like(values)
+        self._conservation.apply(values, flux, dt, spread)
+        limit = self.law.max_density
+        if not (spread.min() >= -ROUNDING * limit and spread.sum(axis=0).max() < limit):
+            raise StepFailed(
+                "The density left its bounds. Very near the maximum, rounding does that: lower it."
+            )
+        np.multiply(spread, spread > VACUUM, out=values)
+        np.divide(self._moved, dt * mobility + 1e-300, out=self.push)
+        return flux
+
+    def linearise(self, old: Array, target: Array, dt: float) -> tuple[Any, Array]:
+        """`(L, b)` for the term `L @ density - b`, about the solution of a step of one group."""
+        arrays, weights = self.site.arrays, self._conductance * self._mobility(old)
+        self._solve(old, target, dt * weights)
+        across, limit = differences(arrays), self.law.max_density
+        outflow = across.T @ self._moved
+        density = np.maximum(target - outflow / arrays.volumes, 0)
+        slope = self.law.potential(density / (limit - density))[1] * limit / (limit - density) ** 2
+        matrix = -across.T @ diags_array(weights) @ across @ diags_array(slope)
+        return matrix, matrix @ density + outflow / dt
+
+    def downhill(self) -> Array:
+        """The cells by falling congestion."""
+        if self._downhill is None:
+            self._downhill = np.argsort(-self.newton.phi[: self.site.arrays.cell_count])
+        return self._downhill
+
+    def sides(self, values: Array) -> Array | None:
+        """At second order, the limited values at each cell's faces."""
+        return None if self.stencil is None else self.stencil.side_values(values)
+
+    def _solve(self, old: Array, target: Array, weights: Array) -> None:
+        self.newton.solve(target, old, weights, self._moved)
+        self._downhill = None
+
+    def _mobility(self, density: Array) -> Array:
+        beyond = density[self.site.arrays.right]
+        for door in self._doors:
+            beyond[door.faces] = door.rule.density
+        return (density[self.site.arrays.left] + beyond) / 2
+
+    def _share_out(self, values: Array) -> Array:
+        """Each group's part of those moved. In turn, each is a fraction that the groups still left carry."""
+        arrays, parts = self.site.arrays, np.tile(self._moved, (len(values), 1))
+        for row in range(len(values) - 1):
+            rest, outside = values[row:].sum(axis=0), np.zeros(arrays.face_count)
+            for door in self._doors:
+                outside[door.faces] = row in door.rows
+            fraction = np.clip(values[row] / np.maximum(rest, 1e-300), 0, 1)
+            cargo = Cargo(
+                arrays, rest * arrays.volumes, fraction, outside[arrays.inner :], self.sides(fraction)
+            )
+            cargo.carry_downhill(parts[row], self.downhill())
+            parts[row + 1] = parts[row] * (1 - cargo.crossed)
+            parts[row] *= cargo.crossed
+        return parts
