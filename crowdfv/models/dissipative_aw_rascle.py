@@ -92,7 +92,7 @@ class AwRascleSolver(Solver):
         self._longest_step = self._carrier.crossing_time / setup.order
         self._inflows = faces_of(site.inflows)
         self._inflow_crossing = ((self.entering.T * arrays.normals).sum(axis=1) * arrays.areas)[self._inflows]
-        self._crossing, self._flux = np.zeros((2, len(site.groups), arrays.face_count))
+        self._crossing = np.zeros((len(site.groups), arrays.face_count))
         self._walked = np.zeros_like(self.density)
 
     def prepare(self, t: float) -> float:
@@ -111,8 +111,8 @@ class AwRascleSolver(Solver):
         return limit
 
     def step(self, t: float, dt: float) -> Array:
-        walked, walking = self._walked, self._flux
-        self.walking.fill_flux(self.density, walking)
+        walked = self._walked
+        walking = self.walking.conservation.mean_flux(self.walking.fill_flux, self.density, dt)
         self._hold_back_inflows(walking)
         self.walking.conservation.apply(self.density, walking, dt, walked)
         spreading = self.spreading.advance(self.density, walked, dt)

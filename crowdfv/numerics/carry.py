@@ -22,8 +22,9 @@ def _send(cell: int, faces: Array, signs: Array, moved: Array, slopes: Array, st
             rise, fall = max(rise, slopes[cell, slot]), max(fall, -slopes[cell, slot])
     if leaving > 0:
         value, kept = values[cell], max(people[cell] - leaving, 0.0)
-        # As much of the slope as keeps in range both those who leave and those who stay.
-        share = min(1.0, kept / leaving, (high - value) / rise, (value - low) / fall)
+        # Those who leave fill a layer, whose middle lies only so far up the slope. Less of it is taken if
+        # they, or those who stay, would be out of range.
+        share = min(kept / (kept + leaving), (high - value) / rise, (value - low) / fall)
         if share * excess != 0:
             share = min(share, kept * (value - low if excess > 0 else high - value) / abs(excess))
             values[cell] = min(max(value - share * excess / kept, low), high)
