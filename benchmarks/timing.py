@@ -19,6 +19,18 @@ class Row(NamedTuple):
     met: bool | None
 
 
+def at_least(what: str, measured: float, target: float) -> Row:
+    return Row(what, f"at least {target:,}", _rounded(measured), bool(measured >= target))
+
+
+def at_most(what: str, measured: float, target: float) -> Row:
+    return Row(what, f"at most {target:,}", _rounded(measured), bool(measured <= target))
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,g}"
+
+
 def best_time(work: Callable[[], object], repeats: int = 5, calls: int = 1) -> float:
     """The seconds that one call takes, in the quickest of several batches, after one call to warm up."""
     work()

@@ -75,3 +75,33 @@ def emptying_block_scenario(mesh, **options):
     """That block in a 10 x 5 room with its whole right wall open."""
     crowd = cf.Crowd(density=0.7, region=shapely.box(0, 0, 5, 5))
     return cf.Scenario(mesh, cf.Hughes(UNIT, cf.Direction((1, 0))), [crowd], **options)
+
+
+def smooth_wave_order(dimension, order):
+    """The fitted L1 order on a bump that has not yet broken, against its solution by characteristics."""
+
+    def bump(x, y=0):
+        return 0.25 * np.exp(-(((x - 4) / 1.2) ** 2))
+
+    def at_time_one(x, y=0):
+        density = bump(x)
+        for _ in range(60):
+            density = bump(x - (1 - 2 * density))
+        return density
+
+    meshes = [
+        box(10, 2, h) if dimension == 2 else cf.interval(0, 10, round(10 / h)) for h in (0.2, 0.1, 0.05)
+    ]
+    model, crowd = cf.Hughes(UNIT, cf.Direction((1, 0))), cf.Crowd(density=bump)
+    results = [cf.simulate(cf.Scenario(mesh, model, [crowd], until=1, order=order)) for mesh in meshes]
+    errors = [l1_error(result.mesh, result.field(), at_time_one) for result in results]
+    return fitted_order([mesh.size for mesh in meshes], errors)
+
+
+def four_door_hall():
+    """RiMEA's test 9: 30 x 20 m, with two doors of 1 m in each long wall."""
+    doors = {
+        name: shapely.MultiLineString([[(4, y), (5, y)], [(25, y), (26, y)]])
+        for name, y in (("exit_south", 0), ("exit_north", 20))
+    }
+    return cf.Plan(shapely.box(0, 0, 30, 20), doors)

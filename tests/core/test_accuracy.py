@@ -1,6 +1,5 @@
 """Against exact solutions of rho_t + (rho (1 - rho))_x = 0, and against the capacity of doors."""
 
-import numpy as np
 import pytest
 from support import (
     UNIT,
@@ -10,6 +9,7 @@ from support import (
     emptying_block_scenario,
     fitted_order,
     l1_error,
+    smooth_wave_order,
 )
 
 import crowdfv as cf
@@ -32,27 +32,10 @@ def test_time_to_clear_is_the_exact_one(cells):
     assert result.time_to_clear(0.99) == pytest.approx(exact, rel=0.01)
 
 
-def bump(x):
-    return 0.25 * np.exp(-(((x - 4) / 1.2) ** 2))
-
-
-def by_characteristics(x, t):
-    density = bump(x)
-    for _ in range(60):
-        density = bump(x - (1 - 2 * density) * t)
-    return density
-
-
 @pytest.mark.parametrize(("order", "least"), [(1, 0.9), (2, 1.7)])
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_order_on_a_smooth_solution(dimension, order, least):
-    meshes = [
-        box(10, 2, h) if dimension == 2 else cf.interval(0, 10, round(10 / h)) for h in (0.2, 0.1, 0.05)
-    ]
-    model, crowd = cf.Hughes(UNIT, cf.Direction((1, 0))), cf.Crowd(density=lambda x, y=0: bump(x))
-    results = [cf.simulate(cf.Scenario(mesh, model, [crowd], until=1, order=order)) for mesh in meshes]
-    errors = [l1_error(r.mesh, r.field(), lambda x, y=0: by_characteristics(x, 1)) for r in results]
-    assert fitted_order([mesh.size for mesh in meshes], errors) >= least
+    assert smooth_wave_order(dimension, order) >= least
 
 
 @pytest.mark.parametrize(

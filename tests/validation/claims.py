@@ -11,3 +11,8 @@ class Claim(NamedTuple):
     expected: str
     measured: str
     reproduced: bool
+
+
+def listed(numbers, decimals=None):
+    """Numbers with commas between them."""
+    return ", ".join(f"{number:g}" if decimals is None else f"{number:.{decimals}f}" for number in numbers)

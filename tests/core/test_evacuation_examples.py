@@ -1,0 +1,28 @@
+"""In each of these rooms a queue forms, so the flow is the capacity of its narrowest place."""
+
+import pytest
+
+import crowdfv as cf
+
+CAPACITY = cf.Weidmann().capacity
+
+
+@pytest.mark.parametrize(
+    ("name", "door", "width"),
+    [
+        ("hall", "exit", 2.4),
+        ("own_room", "exit", 1.5),
+        ("dxf_plan", "exit_1", 2),
+        ("closing_door", "exit_east", 0.6 * 2),
+    ],
+)
+def test_flow_is_the_capacity(example, name, door, width):
+    result = example(f"evacuation/{name}", size=0.6)
+    assert result.status == "empty"
+    assert result.flow(door, 40, window=10) == pytest.approx(width * CAPACITY, rel=0.03)
+
+
+def test_maps(example):
+    result, seats = example("evacuation/maps", size=0.6)
+    assert result.inside(0) == pytest.approx(seats)
+    assert result.flow("narrowing", 30, window=10) == pytest.approx(2.4 * CAPACITY, rel=0.03)
