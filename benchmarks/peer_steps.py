@@ -65,7 +65,7 @@ def fipy_godunov_step(mesh: cf.Mesh) -> float:
 
 @cache
 def hughes2d_step() -> float:
-    """On 750 triangles: its time for each cell does not fall with their number, and its set-up is quadratic."""
+    """On 750 triangles, since its set-up is quadratic. Its time for each cell is the same on 3,000."""
     mesh = box(10, 5, 0.4)
     return best_time(hughes2d_rightward(mesh, start(mesh), DT)) / len(mesh.cells)
 

@@ -17,7 +17,9 @@ DefineConstant[ door = 1.2 ];
 Point(1) = {0, 0, 0};   Point(2) = {12, 0, 0};       Point(3) = {12, 9, 0};
 Point(4) = {10, 9, 0};  Point(5) = {10 - door, 9, 0}; Point(6) = {7, 9, 0};
 Point(7) = {7, 5, 0};   Point(8) = {0, 5, 0};
-For i In {1:8}  Line(i) = {i, i % 8 + 1};  EndFor
+For i In {1:8}
+  Line(i) = {i, i % 8 + 1};
+EndFor
 Curve Loop(1) = {1:8};
 Plane Surface(1) = {1};
 Physical Curve("exit") = {4};
