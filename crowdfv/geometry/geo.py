@@ -28,6 +28,7 @@ _UNSAFE = re.compile(
     r"|Plugin|CreateDir|Save|Print(?!\.)|StringToName|S2N|LogFileName|ErrorFileName|MergeWithBoundingBox"
     r"|(?:Include|Merge)(?!\s*[\"']))\b|\bPrintf\b[^;]*\)\s*>"
 )
+_ASSIGNMENT = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*=(?!=)")
 _MESH_OR_SAVE = re.compile(r"\bMesh\s+\d\s*;|\b(?:Save|Print)\b(?!\s*[.=])[^;]*;")
 
 
@@ -57,6 +58,14 @@ def mesh_script(
                     ) from None
             raise
     return mesh_of(origin, answer, answer["curves"], answer["regions"])
+
+
+def script_constants(path: Path) -> list[str]:
+    """The names that a script declares with DefineConstant. It is only read, not run."""
+    with TemporaryDirectory(prefix="crowdfv-") as scratch:
+        copies = _Copies(Path(scratch), allow_shell=True)
+        copies.add_script(path)
+    return _declared("\n".join(copies.code.values()))
 
 
 @dataclass
@@ -133,8 +142,10 @@ def _place(path: Path, found: re.Match[str]) -> str:
 
 
 def _check_parameters(path: Path, code: str, parameters: Mapping[str, float]) -> None:
-    assignment = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*=(?!=)")
-    assigned = assignment.findall(code)
-    declared = assignment.findall(" ".join(re.findall(r"\bDefineConstant\b[^;]*", code)))
+    assigned = _ASSIGNMENT.findall(code)
     for name in parameters.keys() - set(assigned):
-        raise unknown_name(f"parameter of {path.name}", name, declared or assigned)
+        raise unknown_name(f"parameter of {path.name}", name, _declared(code) or assigned)
+
+
+def _declared(code: str) -> list[str]:
+    return _ASSIGNMENT.findall(" ".join(re.findall(r"\bDefineConstant\b[^;]*", code)))
