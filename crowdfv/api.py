@@ -18,9 +18,13 @@ from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.simulate import every, simulate
+from crowdfv.studies.calibration import calibrate, fit_diagram
 from crowdfv.studies.convergence import convergence, refine
 from crowdfv.studies.convergence_table import Convergence
+from crowdfv.studies.fit import Fit
+from crowdfv.studies.fundamental_diagram import fundamental_diagram
 from crowdfv.studies.richardson import Estimate
+from crowdfv.studies.sweep import Sweep, sweep
 from crowdfv.terms.congestion_diffusion import CongestionDiffusionTerm
 from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm
 from crowdfv.terms.sending_receiving import SendingReceivingTerm

@@ -57,3 +57,18 @@ def cases(full=False):
         for order in (1, 2):
             scenario, true = room.replace(order=order), emptying_block_clears(0.99)
             yield f"block clears on triangles, order {order}", scenario, [0.4, 0.23, 0.13], clear_99, true
+
+
+def corridor_runs(outside):
+    """Density, speed and the run's number, each second of the nine corridor runs of the Jülich archive."""
+    files = sorted(outside.glob("experiments/corridor_uo-*/density_speed.csv"))
+    tables = [np.genfromtxt(file, delimiter=",", names=True) for file in files]
+    runs = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    return np.hstack(tables)["density_voronoi"], np.hstack(tables)["speed_voronoi"], runs
+
+
+def queue(speed=1.3, capacity=0.8):
+    """40 people at the far end of a passage: their speed sets when the count starts, the door its slope."""
+    model = cf.Hughes(cf.Greenshields(speed, 5), cf.Direction(1))
+    crowd = cf.Crowd(people=40, region=(0, 15))
+    return cf.Scenario(cf.interval(0, 30, 60), model, [crowd], {"right": cf.Exit(capacity=capacity)})
