@@ -7,12 +7,14 @@ from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plan import Plan
 from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.base import Model, Setup, Solver
+from crowdfv.models.colombo_rosini import ColomboRosini
 from crowdfv.models.dissipative_aw_rascle import DissipativeAwRascle
 from crowdfv.models.hughes import Hughes
 from crowdfv.output.maps import plot_cells
 from crowdfv.physics.boundaries import Exit, FixedDensity, Gate, Inflow, SpeedFactor, Wall
 from crowdfv.physics.crowds import Crowd
 from crowdfv.physics.diagrams import Diagram, Greenshields, Triangular, Weidmann
+from crowdfv.physics.panic import Quartic
 from crowdfv.physics.routes import Direction, Quickest, Shortest
 from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
@@ -24,10 +26,13 @@ from crowdfv.studies.convergence_table import Convergence
 from crowdfv.studies.fit import Fit
 from crowdfv.studies.fundamental_diagram import fundamental_diagram
 from crowdfv.studies.richardson import Estimate
+from crowdfv.studies.riemann import RiemannSolution
 from crowdfv.studies.sweep import Sweep, sweep
 from crowdfv.terms.congestion_diffusion import CongestionDiffusionTerm
+from crowdfv.terms.godunov import GodunovTerm
 from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm
 from crowdfv.terms.sending_receiving import SendingReceivingTerm
+from crowdfv.terms.transport_equilibrium import TransportEquilibriumTerm
 from crowdfv.terms.upwind import UpwindTerm
 
 __all__ = [name for name in dir() if not name.startswith("_")]

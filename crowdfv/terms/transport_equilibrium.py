@@ -1,0 +1,158 @@
+"""`TransportEquilibriumTerm`: `d(density * speed(density))/dx` with the nonclassical shocks of panic."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.numerics.arrays import INDEX, Array
+from crowdfv.numerics.transport_equilibrium import Lane, equilibrium_fluxes, transport, van_der_corput
+from crowdfv.physics.boundaries import Boundary
+from crowdfv.physics.diagrams import Diagram
+from crowdfv.physics.panic import Kinetics
+from crowdfv.physics.routes import Direction, Route
+from crowdfv.terms.godunov import Godunov, GodunovTerm
+from crowdfv.terms.site import Site, faces_of
+
+REMEDY = "use the classical solution: ColomboRosini(nonclassical=False), or GodunovTerm."
+
+
+class TransportEquilibriumTerm(GodunovTerm):
+    """Walking in 1D, where a sharp rise in density starts panic. Explicit, first order, not conservative.
+
+    `diagram` has two humps, such as `Quartic()`, and `route` is `Direction(1)` or `Direction(-1)`. `s` and
+    `delta_s` are as in `ColomboRosini`, and the other arguments as in `SendingReceivingTerm`.
+    """
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        route: Route,
+        boundaries: Mapping[str, Boundary] | None = None,
+        *,
+        s: float | None = None,
+        delta_s: float | None = None,
+        time: Any = None,
+        var: Any = None,
+    ) -> None:
+        super().__init__(diagram, route, boundaries, time=time, var=var)
+        self.kinetics = Kinetics(diagram, s, delta_s)
+
+    def operator(self, site: Site) -> "TransportEquilibrium":
+        """This term on plain arrays."""
+        if site.mesh.dim != 1:
+            raise CrowdError(
+                "Nonclassical shocks exist only in 1D: the rule that starts panic compares the densities "
+                f"on either side of a jump in a line, and has no 2D form. Use an interval, or {REMEDY}"
+            )
+        if not isinstance(self.route, Direction) or callable(self.route.vector_or_function):
+            raise CrowdError(
+                "The rule that starts panic is for people who all walk one way. "
+                f"Give the route Direction(1) or Direction(-1), or {REMEDY}"
+            )
+        if self.route.sidestep:
+            raise CrowdError(f"A sidestep smooths the jumps that start panic. Give sidestep=0, or {REMEDY}")
+        if site.speed_factor is not None or len(site.groups) > 1:
+            raise CrowdError(
+                "The rule that starts panic is for one group on one kind of floor. "
+                f"Leave out the groups and any SpeedFactor, or {REMEDY}"
+            )
+        return TransportEquilibrium(site, self.kinetics, self.route)
+
+
+class TransportEquilibrium(Godunov):
+    """The operator. Doors and walls keep Godunov's flux where the jump is classical."""
+
+    def __init__(self, site: Site, kinetics: Kinetics, route: Route) -> None:
+        super().__init__(site, kinetics.humps, route, order=1)
+        self._kinetics, cells = kinetics, site.arrays.cell_count
+        self._flux, self._own_flux = np.zeros((1, site.arrays.face_count)), np.zeros((2, cells))
+        self._held, self._surplus = np.zeros(cells, INDEX), np.zeros(cells)
+        self._clock = np.array([0, np.nan])  # the present step's number, and when it starts
+        self._period = -1
+
+    def prepare(self, t: float, values: Array) -> float:
+        limit = super().prepare(t, values)
+        if self.site.period(t) != self._period:
+            self._period, self._lane = self.site.period(t), self._find_lane(t)
+        if not self._clock[0]:
+            self._warn_of_slopes(values[0])
+        if t != self._clock[1]:
+            self._clock[:] = self._clock[0] + 1, t
+        return limit / 2  # the jumps on a cell's two faces must not meet
+
+    def advance(self, values: Array, dt: float) -> Array:
+        """Take a step in place. At a nonclassical jump, the flux returned is that of the crowd behind it."""
+        density, lengths, setting = values[0], self.site.arrays.volumes, (self._lane, self._kinetics.tables)
+        self.fill_flux(values, self._flux)
+        found = self._flux_in_cells(), self._flux[0], self._held, self._surplus
+        count = equilibrium_fluxes(*setting, self._kinetics.thresholds, density, *found)
+        self.conservation.apply(values, self._flux, dt, values)
+        if count:
+            held = self._held[:count]
+            density[held] += dt * self._surplus[:count] / lengths[held]
+            transport(*setting, held, lengths, dt, van_der_corput(int(self._clock[0])), density)
+        return self._flux
+
+    def divergence(self, values: Array, dt: float) -> Array:
+        if dt <= 0:
+            raise CrowdError(
+                "TransportEquilibriumTerm is a whole time step. Use TransientTerm() + term, with dt > 0."
+            )
+        after = values.copy()
+        self.advance(after, dt)
+        return (values - after) / dt
+
+    def memory(self) -> dict[str, Array]:
+        return super().memory() | {"sampling_clock": self._clock}
+
+    def _flux_in_cells(self) -> Array:
+        """`q(density)` from the very numbers that the doors use, so that a steady flow stays even."""
+        for (_, sending, receiving), flux in zip(self._humps, self._own_flux, strict=True):
+            np.minimum(sending[: self._inside], receiving[: self._inside], out=flux)
+        return np.maximum(*self._own_flux, out=self._own_flux[0])
+
+    def _find_lane(self, t: float) -> Lane:
+        site, arrays = self.site, self.site.arrays
+        back = (
+            0 if self.navigators[0].direction[0, 0] > 0 else 1
+        )  # a cell's faces are its left, then its right
+        rear, closed = arrays.cell_faces[:, back].copy(), ~site.passable(t)[arrays.cell_faces]
+        outside, outside_flux = np.zeros((2, arrays.cell_count))  # behind a wall there is nobody
+        for door in site.open_inflows(t, 0):
+            fed = np.isin(rear, door.faces)
+            outside[fed], outside_flux[fed] = self._waiting(door.rule)
+        outside[np.isin(rear, faces_of(site.open_exits(t, 0)))] = np.inf  # no rise, so no panic
+        inward, behind = -arrays.cell_signs[:, back], arrays.neighbours[:, back].copy()
+        return Lane(
+            rear, inward, behind, closed[:, back].copy(), closed[:, 1 - back].copy(), outside, outside_flux
+        )
+
+    def _warn_of_slopes(self, density: Array) -> None:
+        """Just above R the slightest rise starts panic, so on a slope it starts at every face."""
+        behind, (calm, *_, noise), tables = (
+            self._lane.behind,
+            self._kinetics.thresholds,
+            self._kinetics.tables,
+        )
+        before = density[behind]
+        psi = np.interp(before * tables.scale, np.linspace(0, 1, len(tables.psi)), tables.psi)
+        starts = (calm < before) & (before + noise < density) & (density < psi)
+        if (starts & starts[behind] & starts[behind[behind]]).any():
+            warnings.warn(
+                f"The density rises smoothly just above the calm maximum {calm:.4g}. There the nonclassical "
+                "scheme makes up people, however fine the mesh. Check Result.imbalance, start from sharp "
+                f"jumps, or {REMEDY}",
+                CrowdWarning,
+                stacklevel=2,
+            )
+
+    def _waiting(self, inflow: Any) -> tuple[float, float]:
+        """The density and flux of the crowd outside an inflow."""
+        if inflow.rate is None:
+            return inflow.density, self.diagram.tabulated_flux(inflow.density)
+        calm = self.diagram.parts[0]
+        rate, densities = min(inflow.rate, calm.capacity), np.linspace(0, calm.peak, 4097)
+        return float(np.interp(rate, calm.flux(densities), densities)), rate

@@ -1,0 +1,141 @@
+"""Colombo and Rosini's panic, against Chalons (2007) and exact solutions."""
+
+import warnings
+
+import numpy as np
+import panic_reference as paper
+from support import fitted_order
+from validation.claims import Claim
+
+import crowdfv as cf
+
+MODEL = cf.ColomboRosini()
+SOURCE = "Chalons (2007)"
+# Section 6: the conservation error on 100 and 500 cells in per cent, and the order.
+CONSERVATION = {2: (1, 0.3), 4: (2, 0.5), 5: (2.2, 0.5)}
+ORDERS = {1: 0.845, 2: 1, 3: 0.999, 5: 1}
+
+
+def solve(exact, cells, until=paper.UNTIL):
+    return cf.simulate(exact.scenario(cells, until).replace(save_every=until))
+
+
+def distance(result, exact):
+    """In L1, from fifty places in each cell."""
+    density = np.repeat(result.field(), 50)
+    x = (np.arange(len(density)) + 0.5) / len(density) - 0.5
+    return np.abs(density - exact(x, result.times[-1])).mean()
+
+
+def conservation_error(result):
+    """(6.1) after each step."""
+    t = result.count.times[1:]
+    return 1 - (result.inside(0) + result.passed("left", t) - result.passed("right", t)) / result.inside(t)
+
+
+def listed(values, form):
+    return ", ".join(format(value, form) for value in values)
+
+
+def kinetic_function():
+    found = np.array([MODEL.psi(0), MODEL.phi(0), MODEL.psi(0.2)])
+    yield Claim(
+        "Panic: psi(0), Phi(0) and psi(0.2)",
+        SOURCE,
+        "8/3, 5/3, 2.7744",
+        listed(found, ".6f"),
+        np.abs(found - [8 / 3, 5 / 3, 2.7744]).max() < 5e-5,
+    )
+
+
+def sharpness_and_conservation():
+    inside = []
+    for test, pair in paper.TESTS.items():
+        results = [solve(cf.RiemannSolution(MODEL, *pair), cells) for cells in (100, 500)]
+        worst = [result.imbalance for result in results]
+        if test not in CONSERVATION:
+            claim = f"Panic Test {test} is classical and loses nobody"
+            yield Claim(claim, SOURCE, "under 1e-12", f"{max(worst):.0e}", max(worst) < 1e-12)
+            continue
+        for density in (result.field() for result in results):
+            inside.append(np.argmax(density > density.max() - 1e-6) - np.argmax(density > 0.2 + 1e-6))
+        mean = np.array([np.abs(conservation_error(result)).mean() for result in results])
+        printed = [np.abs(paper.transport_equilibrium(*pair, cells)[1]).mean() for cells in (100, 500)]
+        yield Claim(
+            f"Panic Test {test}: conservation error on 100 and 500 cells, mean over time",
+            SOURCE,
+            "around {}% and {}%, within a factor of 1.5".format(*CONSERVATION[test]),
+            f"{listed(mean, '.2%')} (the printed scheme in NumPy: {listed(printed, '.2%')}); "
+            f"at worst, as `imbalance`, {listed(worst, '.2%')}",
+            np.abs(np.log(100 * mean / CONSERVATION[test])).max() < np.log(1.5),
+        )
+    claim = "Panic Tests 2, 4 and 5: cells inside the nonclassical shock, on 100 and 500 cells"
+    yield Claim(claim, SOURCE, "none", str(sum(inside)), not any(inside))
+
+
+def orders():
+    cells = 500 * 2 ** np.arange(5)
+    for test, pair in paper.TESTS.items():
+        exact = cf.RiemannSolution(MODEL, *pair)
+        order = fitted_order(1 / cells, [distance(solve(exact, count), exact) for count in cells])
+        yield Claim(
+            f"Panic Test {test}: order in L1, from 500 to 8,000 cells",
+            SOURCE,
+            f"{ORDERS[test]} within 0.1" if test in ORDERS else "it converges (order over 0.5)",
+            f"{order:.3f}",
+            abs(order - ORDERS[test]) < 0.1 if test in ORDERS else order > 0.5,
+        )
+
+
+def random_pairs(each=6):
+    rng = np.random.default_rng(2007)
+    for name in (None, "A", "B", "C"):
+        low, high = ([1 / 6, 11 / 6], [1 / 3, 2]) if name == "A" else ([0, 0], [3, 3])
+        pairs = [pair for pair in rng.uniform(low, high, (20 * each, 2)) if MODEL.panic_set(*pair) == name]
+        errors = []
+        for pair in pairs[:each]:
+            exact = cf.RiemannSolution(MODEL, *pair)
+            until = 0.35 / max(2, *(abs(speed) for wave in exact.waves for speed in wave[3:]))
+            errors.append([distance(solve(exact, cells, until), exact) for cells in (50, 1600)])
+        coarse, fine = np.transpose(errors)
+        yield Claim(
+            f"Panic: {len(errors)} random jumps in {f'set {name}' if name else 'none of the sets'} converge",
+            "Exact solution",
+            "from 50 to 1,600 cells, each L1 error falls at least 4 times",
+            f"at least {(coarse / fine).min():.1f} times, to at most {fine.max():.1e}",
+            np.all(coarse > 4 * fine),
+        )
+
+
+def beyond_riemann_problems():
+    def imbalances(density, boundaries, until):
+        with warnings.catch_warnings(action="ignore", category=cf.CrowdWarning):
+            return [
+                cf.simulate(
+                    cf.Scenario(mesh, MODEL, cf.Crowd(density=density), boundaries, until=until)
+                ).imbalance
+                for mesh in (cf.interval(0, 1, 100), cf.interval(0, 1, 800))
+            ]
+
+    doors = {"left": cf.Inflow(density=0.2), "right": cf.Exit(capacity=0.17)}
+    cases = {
+        "between two walls": imbalances(2.2, {}, 0.3),
+        "between an inflow and a narrow exit": imbalances(lambda x: np.where(x < 0.5, 0.2, 1.9), doors, 2),
+        "whose density rises smoothly from 2.1 to 2.3": imbalances(lambda x: 2.1 + x / 5, {}, 0.1),
+    }
+    for name, (coarse, fine) in cases.items():
+        yield Claim(
+            f"Panic: the head count's error vanishes for a crowd {name}",
+            "Conservation",
+            "from 100 to 800 cells it falls at least 3 times",
+            f"{coarse:.2%}, {fine:.2%}",
+            coarse > 3 * fine,
+        )
+
+
+def claims():
+    yield from kinetic_function()
+    yield from sharpness_and_conservation()
+    yield from orders()
+    yield from random_pairs()
+    yield from beyond_riemann_problems()
