@@ -25,21 +25,21 @@ class Ending:
         self.crossing_time = float(np.hypot(*np.ptp(site.arrays.points, axis=0))) / solver.speed
         self._last_event = max(site.events, default=0.0)
         self._last_inflow = max((end for door in site.inflows for _, end in door.rule.windows), default=0.0)
-        self._empty_below = 0.5
+        self._empty_below = np.array([0.5])
         self._seen = solver.density.copy()
         self._watch = np.array([self._last_event, -1.0])  # the next look's time; idle looks so far
 
     def memory(self) -> dict[str, Array]:
         """The live arrays that a resumed run needs."""
-        return {"ending_seen": self._seen, "ending_watch": self._watch}
+        return {"ending_seen": self._seen, "ending_watch": self._watch, "ending_empty": self._empty_below}
 
     def status(self, t: float) -> str | None:
         """Why the run ends at `t`, or None if it goes on."""
         if not isinstance(self._until, str):
             return "time" if t >= self._until else None
-        if self._until == "empty" and self._counter.inside <= self._empty_below and t >= self._last_inflow:
-            self._empty_below = empty_below(self._counter.count.everyone[-1].sum())
-            if self._counter.inside < self._empty_below or self._counter.inside == 0:
+        if self._until == "empty" and self._counter.inside <= self._empty_below[0] and t >= self._last_inflow:
+            self._empty_below[0] = empty_below(self._counter.count.everyone[-1].sum())
+            if self._counter.inside < self._empty_below[0] or self._counter.inside == 0:
                 return "empty"
         return self._look(t) if t >= self._watch[0] else None
 

@@ -116,7 +116,7 @@ class Navigator:
         self._cost += (RELAXATION if self.route.sidestep and self._due[0] else 1) * (cost - self._cost)
         # In seconds and not in steps, so that it is the same on every mesh.
         interval = self.route.refresh or (self.route.sidestep or self.site.mesh.size) / self._free_speed
-        self._due[0] = max(self._due[0] + interval, t)
+        self._due[0] = max(self._due[0] + interval, np.nextafter(t, np.inf))  # never twice at one time
 
     def _find_way(self) -> tuple[Array, Array, Array]:
         site, arrays = self.site, self.site.arrays
