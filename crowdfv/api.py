@@ -1,5 +1,6 @@
 """Every public name. `crowdfv.NAME` imports this module on first use."""
 
+from crowdfv.cli.scenario_file import load_scenario, save_scenario
 from crowdfv.errors import CrowdError, CrowdWarning, StepFailed
 from crowdfv.geometry.interval import interval
 from crowdfv.geometry.load import load_mesh, load_plan
@@ -17,9 +18,10 @@ from crowdfv.physics.diagrams import Diagram, Greenshields, Triangular, Weidmann
 from crowdfv.physics.panic import Quartic
 from crowdfv.physics.routes import Direction, Quickest, Shortest
 from crowdfv.simulation.result import Result
+from crowdfv.simulation.result_file import load_result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
-from crowdfv.simulation.simulate import every, simulate
+from crowdfv.simulation.simulate import every, resume, simulate
 from crowdfv.studies.calibration import calibrate, fit_diagram
 from crowdfv.studies.convergence import convergence, refine
 from crowdfv.studies.convergence_table import Convergence

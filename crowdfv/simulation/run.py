@@ -1,13 +1,15 @@
 """The one time loop."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from crowdfv.errors import CrowdError, StepFailed
 from crowdfv.numerics.arrays import Array
 from crowdfv.simulation.ending import Ending
-from crowdfv.simulation.head_count import Counter
+from crowdfv.simulation.head_count import Counter, HeadCount
 from crowdfv.simulation.held import Holder
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
@@ -18,25 +20,37 @@ RETRIES = 10  # halvings of a step that fails
 FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a hundred would take more
 
 
+class Saved(NamedTuple):
+    """Where a run had got to: its frames, its head count, and the values of `Run.state`."""
+
+    times: list[float]
+    frames: Sequence[Frame]
+    count: HeadCount
+    state: Mapping[str, Array]
+
+
 class Run:
     """A scenario under way. Callbacks are given one, and may read `t`, `steps`, `inside` and `field`."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, saved: Saved | None = None) -> None:
         self.scenario, self.mesh = scenario, scenario.mesh
         self.solver = scenario.model.start(set_up(scenario))
         self._holder = Holder(self.solver, type(scenario.model).__name__)
-        self.counter = Counter(self.solver)
+        self.counter = Counter(self.solver, saved.count if saved else None)
         self.ending = Ending(scenario.until, self.solver, self.counter)
         self.t = 0.0
         self.status: str | None = None
         self.times: list[float] = []
-        self.frames: list[Frame] = []
+        self.frames: Sequence[Frame] = []
+        self._stops = [*self.solver.site.events, math.inf]
+        if saved:
+            self._restore(saved)
+            return
         self._limit = self.solver.prepare(0.0)
         if scenario.dt is not None and scenario.dt > self._limit * (1 + 1e-9):
             raise CrowdError(
                 f"dt={scenario.dt:.4g} is unstable here. Use at most {self._limit:.4g}, or leave dt out."
             )
-        self._stops = [*self.solver.site.events, math.inf]
         self._save()
 
     @property
@@ -51,7 +65,7 @@ class Run:
 
     def field(self, name: str = "density", group: str | None = None) -> Array:
         """Cell values now, as `Result.field` gives them."""
-        frame = {"density": self.solver.density.copy()} if name == "density" else self._frame()
+        frame = {"density": self.solver.density.copy()} if name == "density" else self.frame()
         return self._result([self.t], [frame]).field(name, group=group)
 
     def stop(self) -> None:
@@ -96,8 +110,34 @@ class Run:
     def finish(self) -> Result:
         """Save the last frame, and hand over the result."""
         if self.times[-1] < self.t:
-            self._save()
+            self._keep(self.frame(), due=False)
+            self.times.append(self.t)
         return self._result(self.times, self.frames)
+
+    def frame(self) -> Frame:
+        """A copy of every field now."""
+        fields = {"density": self.solver.density} | self.solver.fields()
+        return {name: np.array(values, ndmin=2) for name, values in fields.items()}
+
+    def state(self) -> dict[str, Array]:
+        """The live arrays which, with the head count, decide the rest of the run."""
+        solver = self.solver
+        own = {"density": solver.density, "added": solver.added, "removed": solver.removed}
+        memory = {f"solver_{name}": array for name, array in solver.memory().items() if array.size}
+        return own | {"frame_due": np.array([self._frame_due])} | self.ending.memory() | memory
+
+    def _restore(self, saved: Saved) -> None:
+        self.t, self.times, self.frames = float(saved.count.times[-1]), saved.times, saved.frames
+        self._frame_due = float(saved.state["frame_due"][0])
+        state = self.state()
+        for name in state.keys() | saved.state.keys():
+            if name not in state or name not in saved.state or state[name].shape != saved.state[name].shape:
+                raise CrowdError(
+                    f"The stored run does not fit this solver, in its array {name!r}. Resume it with the "
+                    "release of crowdfv, and the model, that began it."
+                )
+            state[name][...] = saved.state[name]
+        self._limit = self.solver.prepare(self.t)
 
     def _next_stop(self) -> float:
         """The next time that a step must land on."""
@@ -105,15 +145,15 @@ class Run:
         frame = self._frame_due if self.scenario.save_every else math.inf
         return min(self._stops[self.solver.site.period(self.t)], until, frame)
 
-    def _frame(self) -> Frame:
-        fields = {"density": self.solver.density} | self.solver.fields()
-        return {name: np.array(values, ndmin=2) for name, values in fields.items()}
-
     def _save(self) -> None:
-        frame = self._frame()
-        self.times.append(self.t)
-        self.frames.append(frame)
+        frame = self.frame()
         self._frame_due = self._next_frame_time(sum(values.nbytes for values in frame.values()))
+        self._keep(frame, due=True)
+        self.times.append(self.t)
+
+    def _keep(self, frame: Frame, due: bool) -> None:
+        """Add to `frames`. A frame that was not `due` is the last, and no part of a resumed run."""
+        cast(list[Frame], self.frames).append(frame)
 
     def _next_frame_time(self, frame_bytes: int) -> float:
         until, interval = self.scenario.until, self.scenario.save_every
@@ -125,7 +165,7 @@ class Run:
         due = (math.floor(self.t / interval + 1e-9) + 1) * interval
         return until if not isinstance(until, str) and math.isclose(due, until) else due
 
-    def _result(self, times: list[float], frames: list[Frame]) -> Result:
+    def _result(self, times: list[float], frames: Sequence[Frame]) -> Result:
         site = self.solver.site
         return Result(
             scenario=self.scenario,

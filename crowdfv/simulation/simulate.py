@@ -1,6 +1,7 @@
-"""`simulate`: a run with a progress bar, callbacks and a clean end on Ctrl-C."""
+"""`simulate` and `resume`: a run with a progress bar, callbacks and a clean end on Ctrl-C."""
 
 import math
+import os
 import signal
 import sys
 import threading
@@ -14,21 +15,48 @@ from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
+from crowdfv.simulation.stored_run import new_run, resumed_run
 
 Callback = Callable[[Run], object]
 
 
 def simulate(
-    scenario: Scenario, output: None = None, progress: bool | None = None, callbacks: Iterable[Callback] = ()
+    scenario: Scenario,
+    output: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    callbacks: Iterable[Callback] = (),
+    *,
+    overwrite: bool = False,
 ) -> Result:
     """Run a scenario to its end.
+
+    With `output`, each frame goes to that HDF5 file and not to memory; see `load_result` and `resume`. An
+    existing file is an error, unless `overwrite` is true.
 
     `progress` shows a bar; by default, on a terminal. Each callback is called with the `Run` at the start
     and after every step; see `every`. Ctrl-C ends the run as `"interrupted"`, with all that it has so far.
     """
     if not isinstance(scenario, Scenario):
         raise CrowdError(f"simulate takes a Scenario, not {scenario!r:.80}.")
-    return drive(Run(scenario), progress, callbacks)
+    if output is None:
+        return drive(Run(scenario), progress, callbacks)
+    with new_run(scenario, output, overwrite) as run:
+        return drive(run, progress, callbacks)
+
+
+def resume(
+    path: str | os.PathLike[str],
+    *,
+    scenario: Scenario | None = None,
+    progress: bool | None = None,
+    callbacks: Iterable[Callback] = (),
+) -> Result:
+    """Carry the run in a result file on to its end, from its last frame. One that is over is only loaded.
+
+    The file holds no Python code, so give the `scenario` again if it has functions or classes of your own.
+    """
+    with resumed_run(path, scenario) as run:
+        return drive(run, progress, callbacks) if isinstance(run, Run) else run
 
 
 def every(seconds: float, callback: Callback) -> Callback:

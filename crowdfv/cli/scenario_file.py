@@ -1,0 +1,78 @@
+"""Scenario files: TOML that mirrors `Scenario`."""
+
+import os
+from pathlib import Path
+
+from crowdfv.errors import CrowdError
+from crowdfv.geometry.load import bundled_rooms, find_room
+from crowdfv.geometry.text import read_text
+from crowdfv.output.axes import writable
+from crowdfv.simulation import toml_text
+from crowdfv.simulation.describe import MESH, PYTHON, tables_in
+from crowdfv.simulation.rebuild import Builder
+from crowdfv.simulation.result_file import SCENARIO_VERSION, scenario_table
+from crowdfv.simulation.scenario import Scenario
+
+MAX_BYTES = 5_000_000
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a TOML scenario file. The files that it names are looked for from its own folder."""
+    if Path(path).suffix.lower() in (".h5", ".hdf5"):
+        raise CrowdError(f"{path} is a result, not a scenario file. Use load_result, or `crowdfv resume`.")
+    text, folder = read_text(path, max_bytes=MAX_BYTES), Path(path).absolute().parent
+    try:
+        table = toml_text.parse(text.replace("\xa0", " "))  # as pasted from a web page
+        version = table.pop(next((key for key in table if key.lower() == "format"), ""), 1)
+        if version not in range(1, SCENARIO_VERSION + 1):
+            raise CrowdError(
+                f"It has format = {version!r}, and this crowdfv reads the numbers up to {SCENARIO_VERSION}. "
+                "Mend the number, or upgrade crowdfv."
+            )
+        scenario = Builder(lambda name: _locate(name, folder)).scenario(table)
+        if (scenario.mesh_options or {}).get("allow_shell"):
+            raise CrowdError(
+                "A scenario file may not let a geometry run commands. Set allow_shell in Python."
+            )
+    except CrowdError as error:
+        raise CrowdError(f"{path}: {error}") from None
+    return scenario
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
+    """Write a scenario file with every default spelt out. Functions and ready 2D meshes cannot go in one."""
+    if not isinstance(scenario, Scenario):
+        raise CrowdError(f"save_scenario takes a Scenario, not {scenario!r:.80}.")
+    table = scenario_table(scenario)
+    for place, part in tables_in(table):
+        if part.get("type") in (PYTHON, MESH):
+            remedy = "Give its source, such as a .geo file" if place == "geometry" else "Keep it in a script"
+            raise CrowdError(f"A scenario file cannot hold {place}, which is {part['text']}. {remedy}.")
+    target = writable(path)
+    if isinstance(table["geometry"], str):
+        table["geometry"] = _name_from(find_room(table["geometry"]), target.parent)
+    try:
+        target.write_text(toml_text.dump(table), encoding="utf-8")
+    except OSError as error:
+        raise CrowdError(f"Cannot write {target}: {error.strerror}. Choose another place.") from error
+    return target
+
+
+def _locate(name: str, folder: Path) -> Path:
+    """A file as seen from the folder, or else a bundled room. The current folder plays no part."""
+    name = name.strip().replace("\\", "/")
+    path = folder / os.path.expanduser(name)
+    for own in (path, Path(f"{path}.geo")):
+        if os.path.isfile(own):
+            return own
+    return bundled_rooms().get(name.lower().removesuffix(".geo"), path)
+
+
+def _name_from(room: Path, folder: Path) -> str:
+    """The name that `_locate` turns back into the room."""
+    if _locate(room.name, folder) == room:
+        return room.name
+    try:
+        return Path(os.path.relpath(room.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return room.resolve().as_posix()
