@@ -1,0 +1,127 @@
+"""The commands. Each takes what `parser.py` has read, and returns an `Outcome`."""
+
+import shlex
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from crowdfv.cli.outcome import DONE, INTERRUPTED, NO_ANSWER, Outcome
+from crowdfv.cli.scenario_file import load_scenario
+from crowdfv.errors import CrowdError
+from crowdfv.geometry.load import bundled_rooms, load_mesh
+from crowdfv.geometry.quality import mesh_quality
+from crowdfv.models.hughes import Hughes
+from crowdfv.output.axes import writable
+from crowdfv.physics.crowds import Crowd
+from crowdfv.simulation import simulate as running
+from crowdfv.simulation.result import Result
+from crowdfv.simulation.result_file import load_result
+from crowdfv.simulation.scenario import Scenario
+
+
+def demo(options: Namespace) -> Outcome:
+    """300 people leave the bundled hall."""
+    figure, crowd = writable(options.output / "hall.png"), Crowd(people=300, region="start")
+    result = running.simulate(Scenario(bundled_rooms()["hall"], Hughes(), [crowd], size=options.size))
+    result.overview(figure)
+    return _told(result, [figure, result.animate(options.output / "hall.gif")])
+
+
+def mesh(options: Namespace) -> Outcome:
+    """A picture of a room's mesh with its names, and its quality."""
+    from crowdfv.output.mesh_picture import save_mesh_picture
+
+    picture = options.output or Path(f"{Path(options.source).stem}-mesh.png")
+    if picture.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise CrowdError(f"Cannot draw the mesh as {picture.name!r}. End the name with .png, .svg or .pdf.")
+    writable(picture)
+    constants, rules = dict(options.set or ()), None
+    if Path(options.source).suffix.lower() == ".toml":
+        scenario = load_scenario(options.source)
+        constants = {**(scenario.parameters or {}), **constants}
+        scenario = _changed(scenario, size=options.size, cells=options.cells, parameters=constants or None)
+        room, rules = scenario.mesh, scenario.boundaries
+    else:
+        room = load_mesh(options.source, options.size, constants, options.cells or "triangles")
+    quality = mesh_quality(room) if room.dim == 2 else None
+    # A misspelt name is what the picture is there to find, so it is no error here.
+    roles = {name: "Exit" for name in [*room.curves, *room.regions] if name.lower().startswith("exit")}
+    roles |= {name: type(rule).__name__ for name, rule in (rules or {}).items()}
+    save_mesh_picture(room, roles, picture)
+    data = {"cells": len(room.cells), "size": room.size, **(asdict(quality) if quality else {})}
+    return Outcome(f"{quality or room}\nWrote {picture}", data | {"files": [picture]})
+
+
+def run(options: Namespace) -> Outcome:
+    """Run a scenario file into a result file."""
+    scenario = _changed(load_scenario(options.scenario), size=options.size)
+    output = options.output or options.scenario.with_suffix(".h5")
+    if output.suffix.lower() not in (".h5", ".hdf5"):
+        raise CrowdError(
+            f"The result is HDF5, so end {output.name!r} with .h5. For more, see `crowdfv report`."
+        )
+    return _ran(running.simulate(scenario, output, options.progress, overwrite=options.overwrite), output)
+
+
+def resume(options: Namespace) -> Outcome:
+    """Carry the run in a result file on."""
+    return _ran(running.resume(options.result, progress=options.progress), options.result)
+
+
+def report(options: Namespace) -> Outcome:
+    """Write a result's report and exports."""
+    result = load_result(options.result)
+    page = options.output or options.result.with_suffix(".html")
+    exports = [result.export(path) for path in options.export or ()]
+    page = result.report(page, title=options.title, threshold=options.threshold)
+    return _told(result, [page, *exports])._replace(code=DONE)
+
+
+def converge(options: Namespace) -> Outcome:
+    """A mesh study of a scenario file."""
+    from crowdfv.studies.convergence import convergence
+
+    scenario = load_scenario(options.scenario)
+    sizes = options.sizes or [(scenario.size or scenario.mesh.size) / ratio for ratio in (1, 2, 4)]
+    study = convergence(
+        scenario,
+        sizes,
+        None,
+        options.jobs,
+        measure=options.measure,
+        t=options.time,
+        progress=options.progress,
+    )
+    return Outcome(str(study), study.as_dict(), DONE if study.verdict == "converging" else NO_ANSWER)
+
+
+def _changed(scenario: Scenario, **changes: Any) -> Scenario:
+    return scenario.replace(**{name: value for name, value in changes.items() if value is not None})
+
+
+def _ran(result: Result, path: Path) -> Outcome:
+    outcome = _told(result, [path])
+    if result.status != "interrupted":
+        return outcome
+    return outcome._replace(text=f"{outcome.text}\nTo go on: crowdfv resume {shlex.quote(str(path))}")
+
+
+def _told(result: Result, files: list[Path]) -> Outcome:
+    data = {
+        "status": result.status,
+        "message": result.message,
+        "time": float(result.times[-1]),
+        "steps": result.steps,
+        "frames": len(result.times),
+        "cells": len(result.mesh.cells),
+        "size": result.mesh.size,
+        "people_at_start": result.inside(0),
+        "people_at_end": result.inside(),
+        "evacuation_time": result.evacuation_time,
+        "passed": {name: result.passed(name) for name in result.used_lines},
+        "imbalance": result.imbalance,
+        "files": files,
+    }
+    code = {"stalled": NO_ANSWER, "interrupted": INTERRUPTED}.get(result.status, DONE)
+    return Outcome(f"{result.summary()}\nWrote {' and '.join(map(str, files))}", data, code)
