@@ -237,7 +237,7 @@ def _item_hint(options: list[Any], otherwise: Any = Any) -> Any:
 
 def _family(base: type) -> list[type]:
     """A class and all below it, but for private ones and mere bases."""
-    below = base.__subclasses__()
+    below: list[type] = base.__subclasses__()
     is_base = base in (Value, Opening) or (below and not dataclasses.fields(base))
     own = [] if is_base or base.__name__.startswith("_") else [base]
     return own + [cls for child in below for cls in _family(child)]

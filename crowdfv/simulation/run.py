@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, cast
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +21,8 @@ RETRIES = 10  # halvings of a step that fails
 FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a hundred would take more
 
 
-class Saved(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Saved:
     """Where a run had got to: its frames, its head count, and the values of `Run.state`."""
 
     times: list[float]

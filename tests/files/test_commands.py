@@ -113,3 +113,11 @@ def test_so_are_bad_arguments(line, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(line.split())
     assert "usage: crowdfv" in capsys.readouterr().err
+
+
+def test_converge(command):
+    code, told = command("converge queue.toml --sizes 0.1 0.05 0.025 --measure passed.right --jobs 1")
+    assert (code, told["verdict"]) == (0, "converging")
+    assert [row["cells"] for row in told["rows"]] == [40, 80, 160]
+    assert told["answers"]["passed.right"]["value"] == pytest.approx(0.5)
+    assert command("converge queue.toml --sizes 0.1")[0] == 2
