@@ -11,6 +11,7 @@ from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.colombo_rosini import ColomboRosini
 from crowdfv.models.dissipative_aw_rascle import DissipativeAwRascle
 from crowdfv.models.hughes import Hughes
+from crowdfv.models.variable_max_density import VariableMaxDensity
 from crowdfv.output.maps import plot_cells
 from crowdfv.physics.boundaries import Exit, FixedDensity, Gate, Inflow, SpeedFactor, Wall
 from crowdfv.physics.crowds import Crowd
@@ -30,6 +31,7 @@ from crowdfv.studies.fundamental_diagram import fundamental_diagram
 from crowdfv.studies.richardson import Estimate
 from crowdfv.studies.riemann import RiemannSolution
 from crowdfv.studies.sweep import Sweep, sweep
+from crowdfv.terms.burgers import BurgersTerm
 from crowdfv.terms.congestion_diffusion import CongestionDiffusionTerm
 from crowdfv.terms.godunov import GodunovTerm
 from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm

@@ -27,7 +27,8 @@ class SendingReceivingTerm(FluxTerm):
     """People who walk along `route` at the speed that `diagram` gives. Explicit, of `order` 1 or 2.
 
     Use it as `TransientTerm() + SendingReceivingTerm(...)`. `boundaries` are as in `Scenario`; `time` is a
-    FiPy `Variable` to read in place of the term's own clock.
+    FiPy `Variable` to read in place of the term's own clock. `max_density`, a `CellVariable` or an array,
+    raises the diagram's maximum cell by cell: the congested branch is stretched to reach it.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class SendingReceivingTerm(FluxTerm):
         boundaries: Mapping[str, Boundary] | None = None,
         *,
         order: int = 1,
+        max_density: Any = None,
         time: Any = None,
         var: Any = None,
     ) -> None:
@@ -46,9 +48,12 @@ class SendingReceivingTerm(FluxTerm):
                 "SendingReceivingTerm takes a diagram and a route, such as Weidmann(), Quickest()."
             )
         self.diagram, self.route, self.order = diagram, route, check_order(self, order)
+        self.max_density = max_density
 
     def operator(self, site: Site) -> "SendingReceiving":
         """This term on plain arrays."""
+        if self.max_density is not None:
+            return LocalMaximum(site, self.diagram, self.route, self.order, self.max_density)
         return SendingReceiving(site, self.diagram, self.route, self.order)
 
 
@@ -156,6 +161,47 @@ class SendingReceiving(FluxOperator):
                 f"Inflow density {inflow.density} is above the maximum {self.diagram.max_density}. Lower it."
             )
         return float(self.diagram.flux(min(inflow.density, self.diagram.peak_density)))
+
+
+class LocalMaximum(SendingReceiving):
+    """The operator with a maximal density for each cell, which it reads anew in every `prepare`.
+
+    The diagram's own maximum is the lowest allowed. It has the fastest waves, so the step limit stands.
+    """
+
+    def __init__(self, site: Site, diagram: Diagram, route: Route, order: int, max_density: Any) -> None:
+        super().__init__(site, diagram, route, order)
+        self._given, self._jam_sides = max_density, np.zeros(self._inside if order == 2 else 0)
+
+    def prepare(self, t: float, values: Array) -> float:
+        self._jam = jam = np.asarray(self._given, float)
+        if jam.shape != values.shape[1:] or not jam.min() >= self.diagram.max_density:
+            raise CrowdError(
+                f"max_density needs a value for each of the {values.shape[1]} cells, none below the "
+                f"diagram's {self.diagram.max_density}. Give the diagram the lowest maximum that can occur."
+            )
+        return super().prepare(t, values)
+
+    def find_supply(self, total: Array, local_jam: Array | None = None) -> None:
+        jam = self._jam
+        if self.order == 2:  # by way of the occupancy, whose bounds are the same in every cell
+            stencil, slots = self.navigators[0].stencil, self.site.arrays.slots
+            filled = stencil.side_values(self.occupancy(total), 0, 1, self._sides)
+            jam = stencil.side_values(jam, out=self._jam_sides)
+            # No side may hold more than twice its cell's density, which the step limit allows for.
+            np.divide(2 * total.repeat(slots), filled, out=jam, where=filled * jam > 2 * total.repeat(slots))
+            total = np.multiply(filled, jam, out=filled)
+        supply = self._factor, self._sending, self._receiving
+        run(supply_and_demand, self._inside, total, *self._shape, jam, *supply)
+
+    def occupancy(self, total: Array) -> Array:
+        return np.divide(total, self._jam, out=self._occupancy)
+
+    def walking_speed(self, total: Array) -> Array:
+        diagram, critical = self.diagram, self.diagram.peak_density
+        squeezed = critical + (total - critical) * (diagram.max_density - critical) / (self._jam - critical)
+        congested = diagram.flux(squeezed) / np.maximum(total, critical)
+        return np.where(total > critical, congested, diagram.speed_at(total))
 
 
 def total_of(values: Array) -> Array:

@@ -1,0 +1,172 @@
+"""A crowd that packs tighter when pushed from behind: the maximal density `tau` is an unknown.
+
+    d(rho)/dt + div(f(rho, tau) w) = 0
+    d(tau)/dt = gamma u
+    d(u)/dt + div(u**2 / 2 w) = -epsilon u + S
+
+    S = alpha_plus max(theta - beta grad(theta).w, 0) if theta >= 0, else alpha_minus theta
+    theta = rho - (tau_ahead - nu)
+
+`f` is the triangular flux that falls to zero at `tau`, `w` is the route's direction, `u` is the packing
+boost, and `tau_ahead` is the mean of `tau` over the half disc of radius `delta` ahead.
+
+L. Bartoli, S. Cacace, E. Cristiani and R. Ferretti, A macroscopic pedestrian model with variable maximal
+density, Applied Mathematics and Computation (2025), doi:10.1016/j.amc.2025.129404.
+"""
+
+import math
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from crowdfv.errors import CrowdError
+from crowdfv.models.base import Model, Setup, Solver
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.compiled import run
+from crowdfv.numerics.half_disc import HalfDisc
+from crowdfv.numerics.packing import boost_source, slope_from_behind
+from crowdfv.physics.diagrams import Triangular
+from crowdfv.physics.routes import Direction, Route, Shortest
+from crowdfv.terms.burgers import Burgers
+from crowdfv.terms.sending_receiving import SendingReceivingTerm, total_of
+from crowdfv.values import Finite, NonNegative, Positive
+
+
+class VariableMaxDensity(Model):
+    """A pushing crowd, with the defaults of the paper's Table 1. Its own route is `Shortest(sidestep=0)`.
+
+    The maximal density stays in `[tau_min, tau_max]` and the boost in `[u_min, u_max]`. `scale_by_density`
+    multiplies the boost's source by the density, so that none arises where nobody stands (Remark 3).
+    Fields: `max_density`, `boost`, and those of `Hughes`.
+    """
+
+    route: Route = Shortest()
+    _: KW_ONLY
+    max_flux: Positive = 0.5
+    critical_density: Positive = 0.5
+    tau_min: Positive = 1.0
+    tau_max: Positive = 5.5
+    u_min: Annotated[Finite, Field(le=0)] = -1.5
+    u_max: NonNegative = 1.0
+    epsilon: NonNegative = 0.1
+    alpha_plus: NonNegative = 1.0
+    alpha_minus: NonNegative = 0.1
+    beta: NonNegative = 1.0
+    gamma: NonNegative = 0.01
+    delta: Positive = 1.0
+    nu: NonNegative = 0.1
+    scale_by_density: bool = False
+
+    def check(self) -> None:
+        if self.critical_density >= self.tau_min:
+            raise CrowdError(
+                f"VariableMaxDensity: critical_density={self.critical_density} must be below the lowest "
+                f"maximal density, tau_min={self.tau_min}. Lower the one or raise the other."
+            )
+        if self.tau_min > self.tau_max:
+            raise CrowdError(
+                f"VariableMaxDensity: the lowest maximal density, tau_min={self.tau_min}, is above the "
+                f"highest, tau_max={self.tau_max}. Lower the one or raise the other."
+            )
+        if self.nu >= self.tau_min:
+            raise CrowdError(
+                f"VariableMaxDensity: with nu={self.nu} not below tau_min={self.tau_min}, even an empty room "
+                "would push. Lower nu."
+            )
+
+    @property
+    def diagram(self) -> Triangular:
+        """The fundamental diagram where nobody pushes."""
+        return Triangular(self.max_flux, self.critical_density, self.tau_min)
+
+    def density_limit(self) -> float:
+        return self.tau_max
+
+    def start(self, setup: Setup) -> Solver:
+        return PushingSolver(self, setup)
+
+
+class PushingSolver(Solver):
+    """Steps the three equations together, each from the state at the start of the step."""
+
+    can_hold = True
+
+    def __init__(self, model: VariableMaxDensity, setup: Setup) -> None:
+        super().__init__(setup, model.diagram.free_speed)
+        self.model, site = model, setup.site
+        for door in site.exits:
+            if len(door.rows) < len(site.groups) and not isinstance(model.route, Direction):
+                raise CrowdError(
+                    f"VariableMaxDensity has one boost, which runs along one route, but {door.name!r} gives "
+                    "a group a route of its own. Open that exit to every group."
+                )
+        self.tau = np.maximum(total_of(self.density), model.tau_min)
+        self._lowest = np.where(site.counted, model.tau_min, self.tau)  # a held region needs room
+        self.boost = np.zeros((1, len(self.tau)))
+        walking = SendingReceivingTerm(model.diagram, model.route, order=setup.order, max_density=self.tau)
+        self.walking = walking.operator(site)
+        self.navigator, self._changes = self.walking.navigators[0], 0
+        self.waves = Burgers(site, self.navigator, setup.order)
+        self.ahead = HalfDisc(site.arrays, model.delta, site.floor)
+        self._theta, self._source, self._work = np.empty((3, len(self.tau)))
+
+    def prepare(self, t: float) -> float:
+        limit = self.walking.prepare(t, self.density)
+        if self.navigator.changes != self._changes:
+            self._changes = self.navigator.changes
+            self._turn(self.navigator.direction)
+        return min(limit, self._swing_time)
+
+    def step(self, t: float, dt: float) -> Array:
+        model, tau = self.model, self.tau
+        source = self._find_source(total_of(self.density))
+        flux = self.walking.advance(self.density, dt)
+        tau += np.multiply(self.boost[0], dt * model.gamma, out=self._work)
+        # The maximum gives way to those who are there; nobody is taken out to fit under it.
+        np.maximum(tau, total_of(self.density), out=tau).clip(self._lowest, model.tau_max, out=tau)
+        self._advance_boost(t, dt, source)
+        return flux
+
+    def fields(self) -> dict[str, Array]:
+        return {"max_density": self.tau[None], "boost": self.boost} | self.walking.fields(self.density)
+
+    def memory(self) -> dict[str, Array]:
+        return {"max_density": self.tau, "boost": self.boost} | self.walking.memory()
+
+    def _turn(self, direction: Array) -> None:
+        model, stencil = self.model, self.navigator.stencil
+        self.ahead.face(direction)
+        slope = slope_from_behind(stencil, direction)
+        self._behind = (0,) * slope.shape[1], stencil.neighbours, slope
+        # The boost and the maximal density drive each other to and fro, and a step must resolve that.
+        stiffness = 2 * model.gamma * model.alpha_plus * (1 + model.beta * np.abs(slope).sum(axis=1).max())
+        self._swing_time = 1 / math.sqrt(
+            stiffness * (model.tau_max if model.scale_by_density else 1) + 1e-300
+        )
+
+    def _find_source(self, total: Array) -> Array:
+        model, theta = self.model, self._theta
+        # Only the excess is averaged, so that the mean is exactly `tau_min` where nobody has pushed.
+        self.ahead.mean(np.subtract(self.tau, model.tau_min, out=self._work), out=theta)
+        theta += model.tau_min - model.nu
+        np.subtract(total, theta, out=theta)
+        rates = model.alpha_plus, model.alpha_minus, model.beta
+        run(boost_source, len(total), *self._behind, theta, *rates, self._source)
+        if model.scale_by_density:
+            self._source *= total
+        return self._source
+
+    def _advance_boost(self, t: float, dt: float, source: Array) -> None:
+        """In as many parts as the boost's own waves and damping need, so that they never slow the crowd's."""
+        model, boost, gain = self.model, self.boost[0], self._work
+        while dt > 0:
+            part = dt / max(math.ceil(dt * (1 / self.waves.prepare(t, self.boost) + model.epsilon)), 1)
+            np.multiply(boost, -model.epsilon, out=gain)
+            gain += source
+            gain *= part
+            self.waves.advance(self.boost, part)
+            boost += gain
+            boost.clip(model.u_min, model.u_max, out=boost)
+            dt -= part

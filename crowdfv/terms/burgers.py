@@ -1,0 +1,98 @@
+"""`BurgersTerm`: `div(u**2 / 2 * w)`, with `w` the route's direction.
+
+Positive `u` runs along the route and negative `u` against it. Beyond the outline and a closed gate `u` is
+zero, so waves that reach them leave, and none come in.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import INDEX, Array
+from crowdfv.numerics.burgers import burgers_flux
+from crowdfv.numerics.compiled import run
+from crowdfv.numerics.conservation import Conservation, swept_rates
+from crowdfv.physics.boundaries import Boundary
+from crowdfv.physics.routes import Direction, Route, Shortest
+from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.navigator import Navigator
+from crowdfv.terms.site import Site, faces_of
+
+
+class BurgersTerm(FluxTerm):
+    """Burgers's flux along a `route`, `Shortest` or `Direction`, without its sidestep.
+
+    Explicit, of `order` 1 or 2. Use it as `TransientTerm() + BurgersTerm(...)`; `boundaries` and `time` are
+    as in `SendingReceivingTerm`.
+    """
+
+    def __init__(
+        self,
+        route: Route,
+        boundaries: Mapping[str, Boundary] | None = None,
+        *,
+        order: int = 1,
+        time: Any = None,
+        var: Any = None,
+    ) -> None:
+        super().__init__(boundaries, time, var)
+        if not isinstance(route, Shortest | Direction):
+            raise CrowdError(
+                f"BurgersTerm sees no crowd, so it cannot follow {route!r:.80}. "
+                "Give Shortest() or a Direction, such as Direction((1, 0))."
+            )
+        self.route, self.order = route, check_order(self, order)
+
+    def operator(self, site: Site) -> "Burgers":
+        """This term on plain arrays."""
+        return Burgers(site, Navigator(self.route, site, 1.0), self.order, shared=False)
+
+
+class Burgers(FluxOperator):
+    """The operator, on one row. A `shared` navigator is another operator's, which must be prepared first.
+
+    The two sides of a closed gate have different fluxes, so each gate face stands twice: in its own place as
+    the left cell sees it, and after all the site's faces as the right cell does.
+    """
+
+    def __init__(self, site: Site, navigator: Navigator, order: int, *, shared: bool = True) -> None:
+        self.site, self.order, self._navigator, self._shared = site, order, navigator, shared
+        arrays, gates = site.arrays, np.unique(faces_of(site.gates))
+        self._faces = np.append(np.arange(arrays.face_count), gates).astype(INDEX)
+        cell_faces = arrays.cell_faces.copy()
+        cell_faces.ravel()[arrays.right_side[gates]] = arrays.face_count + np.arange(len(gates))
+        self._arrays = replace(arrays, cell_faces=cell_faces, areas=arrays.areas[self._faces])
+        self.conservation = Conservation(self._arrays, stages=order)
+        self._states = np.zeros(arrays.cell_count * (1 if order == 1 else arrays.slots) + 1)  # then outside
+        self._changes = 0
+
+    def prepare(self, t: float, values: Array) -> float:
+        if not self._shared:
+            self._navigator.update(t, lambda: np.ones(values.shape[1]))
+        if self._navigator.changes != self._changes:
+            self._changes = self._navigator.changes
+            self._steer(self._navigator.direction, self.site.passable(t))
+        return float(1 / max(self._rate * max(values.max(), -values.min()), 1e-300))
+
+    def fill_flux(self, values: Array, out: Array) -> None:
+        if self.order == 1:
+            self._states[:-1] = values[0]
+        else:
+            self._navigator.stencil.side_values(values[0], out=self._states[:-1])
+        run(burgers_flux, out.shape[1], self._left, self._right, self._speed, self._states, out[0])
+
+    def _steer(self, direction: Array, passable: Array) -> None:
+        arrays, faces = self.site.arrays, self._faces
+        closed, second = ~passable[faces], np.arange(len(faces)) >= arrays.face_count
+        no_left, no_right = closed & second, closed & ~second
+        left, right = arrays.left[faces], arrays.right[faces]
+        summed = direction[np.where(no_left, right, left)] + direction[np.where(no_right, left, right)]
+        self._speed = self._arrays.areas / 2 * np.einsum("fd,fd->f", summed, arrays.normals[faces])
+        if self.order == 2:
+            left, right = arrays.left_side[faces], arrays.right_side[faces]
+        outside = INDEX(len(self._states) - 1)
+        self._left, self._right = np.where(no_left, outside, left), np.where(no_right, outside, right)
+        self._rate = self.order * np.max(swept_rates(self._arrays, self._speed, self._speed))
