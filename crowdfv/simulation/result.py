@@ -163,6 +163,22 @@ class Result:
 
         return plot_flow(self, names or self.used_lines, ax)
 
+    def observed_diagram(self, region: Any = None, *, average: bool = False) -> Any:
+        """The `density`, `flux` and `times` of every occupied cell in every frame, as flat arrays.
+
+        The flux is density times speed, summed over groups. `region` is as `Crowd` takes it; `average` gives
+        one pair a frame, the mean over that region, as an experiment's measurement area does.
+        """
+        from crowdfv.output.observed_diagram import observe
+
+        return observe(self, region, average)
+
+    def plot_diagram(self, region: Any = None, *, average: bool = False, ax: Any = None) -> Any:
+        """The `observed_diagram`, coloured by time, on Matplotlib axes."""
+        from crowdfv.output.observed_diagram import plot_diagram
+
+        return plot_diagram(self, self.observed_diagram(region, average=average), ax)
+
     def overview(self, path: str | os.PathLike[str] | None = None, *, t: float | None = None) -> Any:
         """One Matplotlib figure with the maps at time `t` and the curves, saved to `path` if given."""
         from crowdfv.output.overview import overview
