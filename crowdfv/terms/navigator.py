@@ -47,6 +47,8 @@ class Navigator:
         self._stiffness = (
             route.sidestep * inverse_distances(arrays) if route.sidestep else np.zeros(arrays.face_count)
         )
+        # As at a door, nobody sidesteps out of a held region: they would never stop coming.
+        self._stiffness *= site.counted[arrays.left] & site.counted[arrays.right]
         self._gradient, self._sidestepped = np.zeros((arrays.cell_count, 2)), np.zeros(arrays.face_count)
 
     def memory(self) -> dict[str, Array]:

@@ -41,6 +41,11 @@ def test_an_empty_region_removes_everyone_and_the_room_empties():
     assert "Removed" in result.summary()
 
 
+def test_nobody_sidesteps_back_out_of_it_so_the_room_empties():
+    result = cf.simulate(held(cf.FixedDensity(0.9), cf.Crowd(people=1), cf.Hughes(UNIT, cf.Shortest())))
+    assert result.status == "empty"
+
+
 def test_it_holds_one_group_and_swallows_the_others():
     result = cf.simulate(held(cf.FixedDensity(0.3, group="b"), cf.Crowd(people=2, group="a"), until=30))
     assert result.count.removed[-1] == pytest.approx([2, 0])
