@@ -121,8 +121,8 @@ class _Moves:
     def independent(self, allowed: np.ndarray) -> np.ndarray:
         """The cheapest allowed moves of which no two share a line."""
         moves = np.flatnonzero(allowed)
-        # Costs are rounded, so that the choice between equal ones does not hang on rounding errors.
-        moves = moves[np.argsort(self.cost[moves].astype(np.float32), kind="stable")]
+        # At nearly equal cost the middle wins, so that a thin wall ends on its axis.
+        moves = moves[np.argsort((self.cost * np.where(self.place == 0.5, 0.9, 1))[moves], kind="stable")]
         bounds = np.searchsorted(self.move, np.arange(len(allowed) + 1))
         busy: set[int] = set()
         chosen = []

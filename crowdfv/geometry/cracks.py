@@ -10,10 +10,15 @@ from crowdfv.geometry.linework import segments
 from crowdfv.geometry.plan import parts
 
 
+def offset(area: Geometry, distance: float) -> Geometry:
+    """The area grown or shrunk with its corners kept sharp. GEOS can leave such a buffer invalid."""
+    grown = shapely.buffer(area, distance, join_style="mitre", mitre_limit=20)
+    return shapely.make_valid(grown, method="structure", keep_collapsed=False)
+
+
 def find_cracks(walkable: Geometry, width: float) -> np.ndarray:
     """The parts of the floor that are narrower than `width`, as polygons."""
-    core = walkable.buffer(-width / 2, join_style="mitre")
-    return parts(walkable - core.buffer(0.501 * width, join_style="mitre", mitre_limit=20), 2)
+    return parts(walkable - offset(offset(walkable, -width / 2), 0.501 * width), 2)
 
 
 def find_hairs(walkable: Geometry, width: float) -> np.ndarray:
@@ -52,7 +57,7 @@ def filled(walkable: Geometry, cracks: np.ndarray) -> Geometry:
     if not len(cracks):
         return walkable
     # The margin leaves no thread of floor where rounding has moved a crack's side.
-    return walkable - shapely.union_all(shapely.buffer(cracks, _margin(cracks), join_style="mitre"))
+    return walkable - shapely.union_all(offset(cracks, _margin(cracks)))
 
 
 def _margin(cracks: np.ndarray) -> float:

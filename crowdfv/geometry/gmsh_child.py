@@ -154,7 +154,8 @@ def generate(size: float | None, cells: str, max_cells: int, counted: bool = Fal
         raise Refusal({"too_many": count})
     if cells == "outline":
         option("Mesh.MeshSizeMax", 10 * size)
-        option("Mesh.MeshSizeFromCurvature", 200)
+        option("Mesh.MinimumCirclePoints", 200)
+        option("Mesh.MinimumCurvePoints", 200)
         count = 0
     splits = 0
     # Splitting halves short curves too, and so stops before it would make tiny cells.

@@ -153,7 +153,7 @@ def build_mesh(
     if np.all(corners[:, -1] < 0):
         corners = corners[:, :-1]
     dimension = coordinates.shape[1]
-    used = np.unique(corners[corners >= 0])
+    used = np.flatnonzero(np.bincount(corners[corners >= 0]))
     new_point = np.full(len(coordinates) + 1, -1)  # the spare entry maps the padding to itself
     new_point[used] = np.arange(len(used))
     coordinates, corners = coordinates[used], new_point[corners]
@@ -177,7 +177,7 @@ def build_mesh(
         coordinates,
         corners[order],
         {name: np.unique(np.sort(ends[cells_on(ends) > 0]), axis=0) for name, ends in named.items()},
-        {name: np.unique(new_cell[np.array(ids, int)]) for name, ids in (regions or {}).items()},
+        {name: np.flatnonzero(np.bincount(new_cell[np.array(ids, int)])) for name, ids in (regions or {}).items()},
         pairs,
         tuple(notes),
     )

@@ -30,10 +30,10 @@ def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
     assert size is not None
     check_cell_count(origin, plan.walkable.area / size / size, meshing["max_cells"])
     # Map coordinates leave too few digits for gmsh, so every plan is meshed near the origin.
-    offset = np.round(plan.walkable.bounds[:2])
+    anchor = np.round(plan.walkable.bounds[:2])
     notes = list(plan.notes)
     # A grid has no tiny cells to avoid, so it follows the plan as drawn.
-    work = _clean(plan, offset, size, meshing["cells"] == "outline", notes)
+    work = _clean(plan, anchor, size, meshing["cells"] == "outline", notes)
 
     faces = parts(shapely.polygonize(shapely.linestrings(work.ends)), 2)
     inner = shapely.get_coordinates(shapely.point_on_surface(faces))
@@ -59,20 +59,20 @@ def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
 
     answer = run_gmsh(origin, {"drawing": _drawing(work, faces), "meshing": meshing})
     raw = mesh_of(origin, answer, curves, regions)
-    return replace(raw, points=raw.points + offset, notes=(*notes, *raw.notes))
+    return replace(raw, points=raw.points + anchor, notes=(*notes, *raw.notes))
 
 
-def _clean(plan: Plan, offset: np.ndarray, size: float, keep_detail: bool, notes: list[str]) -> Linework:
-    """The plan's lines about `offset`, freed of what is too small for cells of `size`."""
+def _clean(plan: Plan, anchor: np.ndarray, size: float, keep_detail: bool, notes: list[str]) -> Linework:
+    """The plan's lines about `anchor`, freed of what is too small for cells of `size`."""
     crack, sliver, reach, shortest = (min(share * size, limit) for share, limit in _TOLERANCES)
     walkable, *shapes = shapely.transform(
-        [plan.walkable, *plan.curves.values(), *plan.regions.values()], lambda xy: xy - offset
+        [plan.walkable, *plan.curves.values(), *plan.regions.values()], lambda xy: xy - anchor
     )
     curves, regions = shapes[: len(plan.curves)], shapes[len(plan.curves) :]
 
     def fill(gaps: np.ndarray, deed: str) -> Geometry:
         if len(gaps):
-            x, y = shapely.get_coordinates(gaps[shapely.area(gaps).argmax()].centroid)[0] + offset
+            x, y = shapely.get_coordinates(gaps[shapely.area(gaps).argmax()].centroid)[0] + anchor
             notes.append(f"{deed}: {len(gaps)}, as at ({x:.2f}, {y:.2f}).")
         if (rest := filled(walkable, gaps)).is_empty:
             raise CrowdError(f"The walkable area is nowhere wider than {crack:g} m. Check its units.")

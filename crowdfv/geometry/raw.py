@@ -59,7 +59,7 @@ def assemble(
         points[:, :2],
         cells,
         dict(curves),
-        {name: np.unique(kept_as[members]) for name, members in regions.items()},
+        {name: np.flatnonzero(np.bincount(kept_as[members])) for name, members in regions.items()},
         _periodic_edges(points, cells, links),
         tuple(notes),
     )

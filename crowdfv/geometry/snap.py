@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from crowdfv.geometry.cracks import offset
 from crowdfv.geometry.linework import lines_between, segments
 from crowdfv.geometry.plan import parts
 
@@ -15,7 +16,7 @@ class Snapper:
 
     def __init__(self, walkable: Geometry, size: float, grain: float) -> None:
         self.walkable, self.size, self.grain = walkable, size, grain
-        self.floor = walkable.buffer(4 * grain, join_style="mitre")
+        self.floor = offset(walkable, 4 * grain)
         shapely.prepare(self.floor)
         self.ends = segments(walkable.boundary)
 

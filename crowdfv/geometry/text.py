@@ -48,7 +48,7 @@ def read_text(
 
 def decode(data: bytes, path: str | os.PathLike[str], *, encoding: str | None = None) -> str:
     """What `read_text` makes of the bytes that came from `path`."""
-    encoding = encoding or _encoding_of(data)
+    encoding = encoding or _encoding_of(data, path)
     try:
         text = data.decode(encoding)
     except (UnicodeDecodeError, LookupError):
@@ -59,7 +59,7 @@ def decode(data: bytes, path: str | os.PathLike[str], *, encoding: str | None = 
     return unicodedata.normalize("NFC", text)
 
 
-def _encoding_of(data: bytes) -> str:
+def _encoding_of(data: bytes, path: object) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -71,6 +71,13 @@ def _encoding_of(data: bytes) -> str:
         return "utf-16-be"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
+    except UnicodeDecodeError as error:
+        readable = data.decode("utf-8", "ignore")
+        accented = len(readable) - len(readable.encode("ascii", "ignore"))
+        if accented < len(data) - len(readable.encode()):
+            return "cp1252"
+        line = data.count(b"\n", 0, error.start) + 1
+        raise CrowdError(
+            f"{path} is UTF-8 but for a stray byte in line {line}. Retype that line, and save it as UTF-8."
+        ) from None
     return "utf-8"

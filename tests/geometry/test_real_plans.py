@@ -1,0 +1,89 @@
+"""Floor plans from JuPedSim, against the areas that Shapely and ezdxf measured for them."""
+
+import warnings
+
+import numpy as np
+import pytest
+import shapely
+
+import crowdfv as cf
+from crowdfv.geometry.linework import segments
+
+# The two sites are hundreds of metres across, and get the size that one would use on them.
+SIZES = {
+    "bottleneck.wkt": 0.5,
+    "queues_waiting.wkt": 0.5,
+    "ISO-Bottleneck.dxf": 0.5,
+    "ISO-Corner.dxf": 0.5,
+    "turns.dxf": 0.5,
+    "arena.wkt": 0.5,
+    "BUW.wkt": 0.5,
+    "Geometrie_verwinkelt_v1.wkt": 1.0,
+    "SiB2023_entrance_jupedsim.wkt": 1.0,
+}
+
+
+def cases(*slow):
+    return [pytest.param(name, marks=[pytest.mark.slow] * name.startswith(slow)) for name in SIZES]
+
+
+@pytest.fixture
+def read(outside_file):
+    def read(name):
+        path, expected = outside_file(f"plans/jupedsim_{name}")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", cf.CrowdWarning)
+            plan = cf.load_plan(path)
+        assert any(warning.category is cf.CrowdWarning for warning in caught) == (name == "turns.dxf")
+        return plan, expected
+
+    return read
+
+
+def with_exit(plan):
+    """The plan, with its five longest outer walls opened if it has no exit."""
+    if "exit_1" in plan.regions:
+        return plan
+    walls = shapely.linestrings(segments(plan.walkable.exterior))
+    return plan.add(curves={"exit": shapely.multilinestrings(walls[np.argsort(shapely.length(walls))[-5:]])})
+
+
+def crowd_that_can_leave(mesh):
+    """Half a person per square metre in the largest part of the floor, exits aside."""
+    corners = mesh.points[mesh.cells]
+    floor = max(shapely.get_parts(shapely.coverage_union_all(shapely.polygons(corners))), key=shapely.area)
+    exits = [shapely.polygons(corners[cells]) for name, cells in mesh.regions.items() if "exit" in name]
+    return cf.Crowd(density=0.5, region=floor - shapely.union_all(np.concatenate([[], *exits])))
+
+
+def mean_step(mesh):
+    crowd = crowd_that_can_leave(mesh)
+    return 5 / cf.simulate(cf.Scenario(mesh, cf.Hughes(), [crowd], until=5), progress=False).steps
+
+
+@pytest.mark.parametrize("name", cases("Geometrie", "SiB"))
+def test_area_and_names(read, name):
+    plan, expected = read(name)
+    assert plan.walkable.area == pytest.approx(expected["area"], rel=1e-9)
+    if name != "queues_waiting.wkt":  # Its exit and starting area are not in the file.
+        drawn = {f"exit_{i}": shape["area"] for i, shape in enumerate(expected["exits"], 1)}
+        drawn |= {f"start_{i}": shape["area"] for i, shape in enumerate(expected["starting_areas"], 1)}
+        assert {name: region.area for name, region in plan.regions.items()} == pytest.approx(drawn)
+    assert cf.load_mesh(plan, SIZES[name]).arrays.volumes.sum() == pytest.approx(expected["area"], rel=0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SIZES)
+def test_the_step_is_at_least_a_quarter_of_a_rectangle_s(read, name):
+    plans = with_exit(read(name)[0]), cf.Plan(shapely.box(0, 0, 30, 20), {"exit": "LINESTRING (30 0, 30 20)"})
+    step, plain = (mean_step(cf.load_mesh(plan, SIZES[name])) for plan in plans)
+    print(f"{name}: {step / plain:.2f} of a rectangle's step")
+    assert step >= plain / 4
+
+
+@pytest.mark.parametrize("name", cases("Geometrie", "SiB", "BUW", "arena", "ISO-B", "bottleneck", "turns"))
+def test_every_plan_empties(read, name):
+    mesh = cf.load_mesh(with_exit(read(name)[0]), SIZES[name])
+    result = cf.simulate(cf.Scenario(mesh, cf.Hughes(), [crowd_that_can_leave(mesh)]), progress=False)
+    print(f"{name}: {result.inside(0):.0f} people left in {result.evacuation_time} s")
+    assert result.status == "empty"
