@@ -9,9 +9,11 @@ from crowdfv.geometry.plan import Plan
 from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.colombo_rosini import ColomboRosini
+from crowdfv.models.counterflow import Counterflow
 from crowdfv.models.dissipative_aw_rascle import DissipativeAwRascle
 from crowdfv.models.hughes import Hughes
 from crowdfv.models.variable_max_density import VariableMaxDensity
+from crowdfv.output.hyperbolicity import plot_hyperbolicity
 from crowdfv.output.maps import plot_cells
 from crowdfv.physics.boundaries import Exit, FixedDensity, Gate, Inflow, SpeedFactor, Wall
 from crowdfv.physics.crowds import Crowd
@@ -28,10 +30,12 @@ from crowdfv.studies.convergence import convergence, refine
 from crowdfv.studies.convergence_table import Convergence
 from crowdfv.studies.fit import Fit
 from crowdfv.studies.fundamental_diagram import fundamental_diagram
+from crowdfv.studies.lattice import Automaton, Mesoscopic
 from crowdfv.studies.richardson import Estimate
 from crowdfv.studies.riemann import RiemannSolution
 from crowdfv.studies.sweep import Sweep, sweep
 from crowdfv.terms.burgers import BurgersTerm
+from crowdfv.terms.central_upwind import CentralUpwindTerm
 from crowdfv.terms.congestion_diffusion import CongestionDiffusionTerm
 from crowdfv.terms.godunov import GodunovTerm
 from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm

@@ -1,0 +1,54 @@
+"""The explicit flux `-(g(v) grad(u) + (c1 - c2) f(u) grad(v))` of each of two groups: (4.10) and (A.7)."""
+
+import numpy as np
+
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.central_upwind import Speeds, f, g, within_reach
+from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.diffusion import Diffusion
+
+
+@kernel
+def _add_flux(
+    start: int,
+    stop: int,
+    left: Array,
+    right: Array,
+    conductance: Array,
+    u: Array,
+    v: Array,
+    u_plain: Array,
+    v_plain: Array,
+    speeds: Speeds,
+    scale: Array,
+    u_out: Array,
+    v_out: Array,
+) -> None:
+    fastest, cross = max(speeds), speeds[1] - speeds[2]
+    for face in span(start, stop):
+        a, b = left[face], right[face]
+        mean_u, mean_v, reach = (u[a] + u[b]) / 2, (v[a] + v[b]) / 2, fastest * conductance[face]
+        pu = g(mean_v, speeds) * u_plain[face] + cross * f(mean_u) * v_plain[face]
+        pv = g(mean_u, speeds) * v_plain[face] + cross * f(mean_v) * u_plain[face]
+        u_out[face] += scale[face] * within_reach(pu, reach, u[a], u[b])
+        v_out[face] += scale[face] * within_reach(pv, reach, v[a], v[b])
+
+
+class CrossDiffusion:
+    """That flux times `scale`, on the faces that are `passable`.
+
+    For a scale of 1, a step of `1 / rate` keeps a cell's values within [0, 1].
+    """
+
+    def __init__(self, arrays: MeshArrays, passable: Array, speeds: Speeds, scale: Array) -> None:
+        self._diffusion, self._speeds, self._scale = Diffusion(arrays, passable), speeds, scale
+        self._plain = np.zeros((2, arrays.face_count))
+        self.rate = max(speeds) * self._diffusion.rate
+
+    def add_flux(self, values: Array, out: Array) -> None:
+        """Add it to `out`, (2, faces), for `values`, (2, cells)."""
+        arrays = self._diffusion.arrays
+        for own, plain in zip(values, self._plain, strict=True):
+            self._diffusion.flux(own, plain)
+        faces = arrays.left, arrays.right, self._diffusion.conductance
+        run(_add_flux, arrays.inner, *faces, *values, *self._plain, self._speeds, self._scale, *out)

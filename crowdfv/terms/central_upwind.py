@@ -1,0 +1,219 @@
+"""`CentralUpwindTerm`: two groups who walk against each other, by the scheme of Chertock et al.'s Appendix A.
+
+For a group that fills the fraction `u` of `max_density`, where the other fills `v`, the term is
+
+    max_density * div(f(u) g(v) w - epsilon / 2 * (g(v) grad(u) + (c1 - c2) f(u) grad(v)))
+
+with `w` the group's route after a sidestep away from its own density.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.fipy_access import CellVariable
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.central_upwind import central_upwind_flux, discriminant, door_flux
+from crowdfv.numerics.compiled import run
+from crowdfv.numerics.cross_diffusion import CrossDiffusion
+from crowdfv.numerics.upwind import face_states
+from crowdfv.physics.boundaries import Boundary
+from crowdfv.physics.routes import Direction, Route, Shortest
+from crowdfv.physics.slowdown import GROUPS, Slowdown
+from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.navigator import Navigator
+from crowdfv.terms.site import Site
+
+# In units of c0 squared. A discriminant above this is no reason to warn: waves grow too slowly to be seen.
+NEARLY_HYPERBOLIC = -1e-4
+
+
+class CentralUpwindTerm(FluxTerm):
+    """The flux of `Counterflow`, whose parameters it takes, for either of two variables. Explicit.
+
+    `densities` is the pair of FiPy variables `(forward, backward)`, both made with `hasOld=True`. Solve
+    `TransientTerm() + term` for one and then the other, or give each a term with `var=` and join the
+    equations with `&`. `boundaries` and `time` are as in `SendingReceivingTerm`.
+    """
+
+    groups = GROUPS
+
+    def __init__(
+        self,
+        c0: float,
+        c1: float,
+        c2: float,
+        c3: float,
+        epsilon: float = 0.0,
+        max_density: float = 1.0,
+        *,
+        densities: Sequence[Any] = (),
+        routes: Any = None,
+        boundaries: Mapping[str, Boundary] | None = None,
+        order: int = 2,
+        time: Any = None,
+        var: Any = None,
+    ) -> None:
+        super().__init__(boundaries, time, var)
+        self.slowdown = Slowdown(c0, c1, c2, c3, epsilon, max_density, routes)
+        self.densities, self.order = densities, check_order(self, order)
+
+    def variables(self, var: Any) -> tuple[Any, ...]:
+        pair = tuple(self.densities) if isinstance(self.densities, tuple | list) else ()
+        fit = [isinstance(one, CellVariable) and one.mesh is var.mesh and one.old is not one for one in pair]
+        if fit != [True, True] or (pair[0] is var) == (pair[1] is var):
+            raise CrowdError(
+                "CentralUpwindTerm needs densities=(forward, backward): two cell variables on one mesh, made "
+                "with hasOld=True, one of which is the variable that is solved for."
+            )
+        return pair
+
+    def operator(self, site: Site) -> "CentralUpwind":
+        """This term on plain arrays."""
+        return CentralUpwind(site, self.slowdown, self.order)
+
+
+class CentralUpwind(FluxOperator):
+    """The operator. Its rows are the forward and the backward group."""
+
+    def __init__(self, site: Site, slowdown: Slowdown, order: int) -> None:
+        super().__init__(site, order)
+        self.slowdown, arrays = slowdown, site.arrays
+        routes = slowdown.routes or default_routes(site)
+        self.navigators = [Navigator(route, site, slowdown.c0, row) for row, route in enumerate(routes)]
+        self._left, self._right, states = face_states(arrays, order)
+        self._filled = np.zeros((2, arrays.cell_count))
+        self._states = self._filled if order == 1 else np.zeros((2, states))
+        self._factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
+        self._scale = slowdown.max_density * np.minimum(self._factor[arrays.left], self._factor[arrays.right])
+        self._outside = self._densities_outside()
+        self._discriminant = np.zeros(arrays.cell_count)
+        self._watching = not slowdown.epsilon
+        self._diffusion: CrossDiffusion | None = None
+        self._period = -1
+
+    def prepare(self, t: float, values: Array) -> float:
+        for row, navigator in enumerate(self.navigators):
+            navigator.update(t, lambda row=row: self._walking_speed(values, row))  # type: ignore[misc]
+        if self.site.period(t) != self._period:
+            self._set_doors(t)
+        if self._watching:
+            self._warn_if_not_hyperbolic(t, values)
+        return self._limit
+
+    def fill_flux(self, values: Array, out: Array) -> None:
+        filled, states, speeds = self._fill(values), self._states, self.slowdown.speeds
+        inner = self.site.arrays.inner
+        crossing = [navigator.face_speed(own) for navigator, own in zip(self.navigators, filled, strict=True)]
+        if self.order == 2:
+            for own, sides in zip(filled, states, strict=True):
+                self.navigators[0].stencil.side_values(own, 0, 1, sides)
+        run(
+            central_upwind_flux, inner, self._left, self._right, *states, *crossing, speeds, self._scale, *out
+        )
+        if self._diffusion:
+            self._diffusion.add_flux(filled, out)
+        self._fill_doors(out)
+
+    def fields(self, values: Array) -> dict[str, Array]:
+        """Each group's `velocity`, diffusion aside, and `direction`; and the `discriminant` of (4.9)."""
+        velocity = [
+            (self._factor * self._walking_speed(values, row))[:, None] * navigator.heading(own)
+            for row, (navigator, own) in enumerate(zip(self.navigators, self._fill(values), strict=True))
+        ]
+        return {
+            "velocity": np.array(velocity),
+            "direction": np.array([navigator.direction for navigator in self.navigators]),
+            "discriminant": self._find_discriminant(values),
+        }
+
+    def memory(self) -> dict[str, Array]:
+        return {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
+
+    def _fill(self, values: Array) -> Array:
+        """The densities as fractions of the maximum."""
+        return np.divide(values, self.slowdown.max_density, out=self._filled)
+
+    def _walking_speed(self, values: Array, row: int) -> Array:
+        own, other = values[[row, 1 - row]] / self.slowdown.max_density
+        return (1 - own) * self.slowdown.hop_speed(other, other)
+
+    def _set_doors(self, t: float) -> None:
+        site, arrays, slowdown = self.site, self.site.arrays, self.slowdown
+        self._period, doors = site.period(t), slice(arrays.inner, None)
+        self._door_crossing = np.array([navigator.speed[doors] for navigator in self.navigators])
+        for crossing, navigator in zip(self._door_crossing, self.navigators, strict=True):
+            if isinstance(navigator.route, Direction):  # nobody leaves by a door that is behind them
+                heading = np.einsum(
+                    "fd,fd->f", navigator.direction[arrays.left[doors]], arrays.normals[doors]
+                )
+                crossing[(crossing > 0) & (heading < -1e-9)] = 0
+
+        # A cell's mean is that of its sides' values, weighted by the triangles from its centroid to them.
+        # No side may give more than its weight, and no face takes more than the fastest speed times a value.
+        openness = site.passable(t).astype(float)
+        openness[doors] = np.abs(self._door_crossing).max(axis=0) / arrays.areas[doors]
+        heights = np.abs(np.einsum("csd,csd->cs", arrays.offsets, arrays.normals[arrays.cell_faces]))
+        heights[arrays.cell_signs == 0] = np.inf
+        rate = arrays.dimension * (openness[arrays.cell_faces] / heights).max(axis=1)
+        rate += np.maximum(*(navigator.spreading for navigator in self.navigators)) / 4
+        rate *= max(slowdown.speeds)
+        if slowdown.epsilon:
+            scale = slowdown.epsilon / 2 * self._scale
+            self._diffusion = CrossDiffusion(arrays, site.passable(t), slowdown.speeds, scale)
+            rate += slowdown.epsilon / 2 * self._diffusion.rate
+        self._limit = float(1 / max((self._factor * rate).max(), 1e-300))
+
+    def _densities_outside(self) -> Array:
+        """Beyond each boundary face. An inflow of given rate offers a crowd at capacity, up to that rate."""
+        arrays, maximum = self.site.arrays, self.slowdown.max_density
+        outside = np.zeros((2, arrays.face_count - arrays.inner))
+        for door in self.site.inflows:
+            density = maximum if door.rule.density is None else door.rule.density
+            if density > maximum:
+                raise CrowdError(f"Inflow density {density} is above the maximum {maximum}. Lower it.")
+            outside[door.rows, door.faces - arrays.inner] = density / maximum
+        return outside
+
+    def _fill_doors(self, out: Array) -> None:
+        site, areas, doors = self.site, self.site.arrays.areas, slice(self.site.arrays.inner, None)
+        for row in range(2):
+            states = self._left[doors], self._states[row], self._states[1 - row]
+            rules = self._door_crossing[row], self._outside[row], self.slowdown.speeds, self._scale[doors]
+            door_flux(*states, *rules, out[row, doors])
+        for door in site.inflows:
+            if door.rule.rate is not None:
+                through, widths = (door.rows, door.faces), areas[door.faces]
+                out[through] = np.maximum(out[through], -door.rule.rate * widths / widths.sum())
+        site.hold_to_capacity(out)
+
+    def _find_discriminant(self, values: Array) -> Array:
+        discriminant(*self._fill(values), self.slowdown.speeds, self._discriminant)
+        return self._discriminant
+
+    def _warn_if_not_hyperbolic(self, t: float, values: Array) -> None:
+        found, bound = self._find_discriminant(values), NEARLY_HYPERBOLIC * self.slowdown.c0**2
+        if found.min() >= bound:
+            return
+        cells = np.flatnonzero(found < bound)
+        cells = cells[np.einsum("cd,cd->c", *(guide.direction[cells] for guide in self.navigators)) < 0]
+        if len(cells):
+            self._watching, cell = False, cells[found[cells].argmin()]
+            place = self.site.arrays.centroids[cell, : self.site.mesh.dim].round(2).tolist()
+            warnings.warn(
+                f"At t = {t:.4g}, near {place}, the groups meet at densities {values[0, cell]:.3g} and "
+                f"{values[1, cell]:.3g}, where the equations without diffusion are not hyperbolic. Ripples "
+                "can grow there that depend on the mesh. Give epsilon= a length, such as 1.5.",
+                CrowdWarning,
+                stacklevel=2,
+            )
+
+
+def default_routes(site: Site) -> tuple[Route, Route]:
+    """In 1D, right and left. In 2D, the shortest way to the group's own exits."""
+    if site.mesh.dim == 1:
+        return Direction(1), Direction(-1)
+    return Shortest(), Shortest()
