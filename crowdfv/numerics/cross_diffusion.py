@@ -43,7 +43,8 @@ class CrossDiffusion:
     def __init__(self, arrays: MeshArrays, passable: Array, speeds: Speeds, scale: Array) -> None:
         self._diffusion, self._speeds, self._scale = Diffusion(arrays, passable), speeds, scale
         self._plain = np.zeros((2, arrays.face_count))
-        self.rate = max(speeds) * self._diffusion.rate
+        # `within_reach` holds the whole flux to the two-point part's most, so the correction costs no step.
+        self.rate = max(speeds) * arrays.sum_over_faces(self._diffusion.conductance) / arrays.volumes
 
     def add_flux(self, values: Array, out: Array) -> None:
         """Add it to `out`, (2, faces), for `values`, (2, cells)."""

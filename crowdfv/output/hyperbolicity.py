@@ -9,7 +9,7 @@ from crowdfv.models.counterflow import Counterflow
 from crowdfv.output.axes import axes_or_new
 from crowdfv.simulation.result import Result
 
-SHADE, DOTS = "#f4c7a1", "#0072b2"
+SHADE, OUTLINE, DOTS = "#f4c7a1", "#d55e00", "#0072b2"
 
 
 def plot_hyperbolicity(model: Counterflow, *, result: Result | None = None, ax: Any = None) -> Any:
@@ -22,13 +22,14 @@ def plot_hyperbolicity(model: Counterflow, *, result: Result | None = None, ax: 
     ax, densities = axes_or_new(ax, (4.4, 4.2)), np.linspace(0, model.max_density, 601)
     elliptic = ~model.is_hyperbolic(densities[None], densities[:, None])
     ax.contourf(densities, densities, elliptic, levels=[0.5, 1.5], colors=[SHADE])
+    ax.contour(densities, densities, elliptic, levels=[0.5], colors=[OUTLINE], zorder=3)
     ax.fill([], [], color=SHADE, label="not hyperbolic")
     if result is not None:
         states = [[result.field(t=t, group=group) for t in result.times] for group in ("forward", "backward")]
         # One dot for each small square that was visited, however large the mesh.
         visits, *_ = np.histogram2d(*np.reshape(states, (2, -1)), bins=[densities[::3]] * 2)
-        ax.scatter(*densities[3 * np.array(np.nonzero(visits)) + 1], s=2, color=DOTS, label="reached")
+        ax.scatter(*densities[3 * np.array(np.nonzero(visits)) + 1], s=1.5, lw=0, color=DOTS, label="reached")
     limits = 0, model.max_density
     ax.set(xlabel="forward density", ylabel="backward density", xlim=limits, ylim=limits, aspect="equal")
-    ax.legend(loc="upper right", markerscale=3)
+    ax.legend(loc="upper right", markerscale=4)
     return ax
