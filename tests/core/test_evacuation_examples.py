@@ -19,7 +19,9 @@ CAPACITY = cf.Weidmann().capacity
 def test_flow_is_the_capacity(example, name, door, width):
     result = example(f"evacuation/{name}", size=0.6)
     assert result.status == "empty"
-    assert result.flow(door, result.time_to_clear(0.8), window=10) == pytest.approx(width * CAPACITY, rel=0.03)
+    assert result.flow(door, result.time_to_clear(0.8), window=10) == pytest.approx(
+        width * CAPACITY, rel=0.03
+    )
 
 
 def test_maps(example):

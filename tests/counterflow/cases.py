@@ -28,7 +28,7 @@ def both(result, t=None):
 
 
 def distance(result, reference, t=None):
-    """The L1 distance over the head count, in 1D, on the coarser of two meshes of which one nests the other."""
+    """The L1 distance over the head count, in 1D, on the coarser of two nested meshes."""
     cells = min(len(result.mesh.cells), len(reference.mesh.cells))
     ours, theirs = (both(run, t).reshape(2, cells, -1).mean(axis=2) for run in (result, reference))
     return np.abs(ours - theirs).sum() / theirs.sum()
@@ -69,7 +69,7 @@ def nonhyperbolic(model, cells, until=100):
 
 
 def ring_gap(size, epsilon, densities=(0.25, 0.15), until=12):
-    """Two blocks pass in a periodic 20 x 2 corridor of triangles: that run, and its L1 gap to a fine 1D one."""
+    """Two blocks pass in a periodic 20 x 2 corridor of triangles: that run, and its L1 gap to a 1D one."""
     model, spans = cf.Counterflow(1, 0.6, 0.4, 0.25, epsilon), [(3, 8), (11, 17)]
     line = cf.interval(0, 20, 1000 if not epsilon else 400, periodic=True)
     reference = cf.simulate(cf.Scenario(line, model, crowds(*densities, spans), until=until))

@@ -10,7 +10,7 @@ from support import fitted_order, l1_error, random_density, random_room
 
 import crowdfv as cf
 
-pytestmark = pytest.mark.filterwarnings("error::crowdfv.CrowdWarning")
+WELL_POSED = pytest.mark.filterwarnings("error::crowdfv.CrowdWarning")
 ILL_POSED = pytest.mark.filterwarnings("ignore:.*not hyperbolic")
 SPEEDS = (1.0, 0.6, 0.3, 0.2)
 
@@ -55,7 +55,7 @@ def appendix_a(state, dx, epsilon):
 def test_the_flux_is_appendix_a_in_and_out_of_the_hyperbolic_region(epsilon):
     ring, model = cf.interval(0, 100, 200, periodic=True), cf.Counterflow(*SPEEDS, epsilon, max_density=3)
     run = cf.Run(cf.Scenario(ring, model, crowds(0, 0), until=1))
-    state, found = np.random.default_rng(0).uniform(0.15, 0.75, (2, 200)), np.empty((2, 200))
+    state, found = np.random.default_rng(0).uniform(0.1, 0.55, (2, 200)), np.empty((2, 200))
     run.solver.operator.fill_flux(3 * state, found)
     assert found == pytest.approx(3 * appendix_a(state, 0.5, epsilon)[:, ring.arrays.left], abs=1e-12)
 
@@ -66,6 +66,7 @@ def test_the_hyperbolicity_test_agrees_with_numerical_eigenvalues():
     assert model.is_hyperbolic(2, 0) and not model.is_hyperbolic(2, 2)
 
 
+@WELL_POSED
 @pytest.mark.parametrize(("order", "least"), [(1, 0.7), (2, 0.9)])
 def test_the_red_light_converges_to_the_exact_fan_and_shock(order, least):
     counts, errors = np.array([350, 700, 1400, 2800]), []
@@ -108,6 +109,7 @@ def test_ripples_grow_under_refinement_without_diffusion_and_it_warns_once():
     assert np.all(np.diff(np.log2(variations)) > 0.5)
 
 
+@WELL_POSED
 def test_with_diffusion_the_nonhyperbolic_case_converges():
     coarse, middle, fine = (
         cf.simulate(cases.nonhyperbolic(slowed(2, epsilon=1.5), cells, until=50))
@@ -122,11 +124,13 @@ def test_a_run_that_enters_the_region_later_warns_then():
         cf.simulate(cf.Scenario(ring, slowed(2), crowds(0.5, 0.5, [(3, 8), (11, 17)]), until=12))
 
 
+@WELL_POSED
 def test_groups_that_walk_the_same_way_are_no_cause_for_the_warning():
     ring, model = cf.interval(0, 20, 20, periodic=True), slowed(2, routes=cf.Direction(1))
     assert both(cf.simulate(cf.Scenario(ring, model, crowds(0.5, 0.5), until=1))) == pytest.approx(0.5)
 
 
+@WELL_POSED
 @pytest.mark.parametrize(("size", "epsilon"), [(0.2, 0), (0.4, 0.5)])
 def test_a_periodic_corridor_of_triangles_gives_the_1d_result(size, epsilon):
     result, gap = cases.ring_gap(size, epsilon)

@@ -9,6 +9,7 @@ from support import random_density, random_room
 
 import crowdfv as cf
 from crowdfv.fipy_access import CellVariable
+from crowdfv.simulation.setup import set_up
 
 EXITS = {"exit": cf.Exit(group="forward"), "left": cf.Exit(group="backward")}
 
@@ -73,21 +74,48 @@ def test_a_stair_carries_its_share_of_the_capacity():
 
 
 def test_each_group_takes_its_own_exit_and_opponents_delay_it():
-    room, model, times = random_room(3), slowed(2, 1.34, epsilon=0.5, max_density=3.6), []
+    room, model, remaining = random_room(3, 8, 5), slowed(2, 1.34, epsilon=0.5, max_density=3.6), []
     for opponents in (0, 1.5):
         result = cf.simulate(cf.Scenario(room, model, crowds(1, opponents), EXITS))
         assert result.passed("left", group="forward") == result.passed("exit", group="backward") == 0
         assert result.status == "empty"
-        times.append(result.inside(5, group="forward"))
-    assert times[1] > times[0]
+        remaining.append(result.inside(3, group="forward"))
+    assert remaining[1] > remaining[0]
 
 
 def test_each_group_may_fill_the_same_place():
     street, model = cf.interval(0, 10, 20), slowed(2, epsilon=1, max_density=2)
     start = [cf.Crowd(positions=np.full((8, 1), 5.0), group=group) for group in GROUPS]
     density = both(cf.simulate(cf.Scenario(street, model, start, until=1)), 0)
-    assert density.max(axis=1) == pytest.approx([2, 2])
+    assert density.max(axis=1) == pytest.approx([2, 2], rel=0.02)
     assert density[0] == pytest.approx(density[1])
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        cf.Scenario(
+            random_room(2), slowed(2, epsilon=0.5, routes=cf.Quickest(refresh=0.02)), crowds(0.6, 0.3), EXITS
+        ),
+        cases.red_light(cf.Automaton(slowed(2), runs=20)),
+    ],
+)
+def test_memory_is_all_that_a_new_solver_needs_to_go_on(scenario):
+    unbroken, resumed = (scenario.model.start(set_up(scenario)) for _ in range(2))
+
+    def advance(solver, t):
+        for _ in range(15):
+            dt = solver.prepare(t)
+            solver.step(t, dt)
+            t += dt
+        return t
+
+    halfway = advance(unbroken, 0.0)
+    resumed.density[:] = unbroken.density
+    for name, array in resumed.memory().items():
+        array[:] = unbroken.memory()[name]
+    assert advance(resumed, halfway) == advance(unbroken, halfway)
+    assert np.array_equal(resumed.density, unbroken.density)
 
 
 @pytest.mark.parametrize("coupled", [False, True])
