@@ -2,12 +2,12 @@
 
 import multiprocessing
 import os
-import resource
 import signal
 import time
 from contextlib import contextmanager
 
 import numpy as np
+from shapely import box
 from support import random_room
 
 import crowdfv as cf
@@ -18,6 +18,30 @@ def busy_room(**changes):
     crowds = [cf.Crowd(people=12, group="red"), cf.Crowd(people=7, group="blue")]
     rules = {"exit": cf.Exit(open=[(0, 2), (3, None)]), "left": cf.Inflow(rate=1, open=(1, 4), group="red")}
     return cf.Scenario(random_room(3), cf.Hughes(), crowds, rules).replace(**changes)
+
+
+MODELS = [cls.__name__ for cls in cf.Model.__subclasses__() if getattr(cf, cls.__name__, None) is cls]
+
+
+def model_scenario(name, dimension):
+    """A short run of a public model, with a route that has a memory wherever the model takes one."""
+    route = cf.Quickest()
+    arguments = {
+        "ColomboRosini": {"nonclassical": dimension == 1},
+        "Counterflow": {"c0": 1, "c1": 0.5, "c2": 0.5, "c3": 0.25, "epsilon": 0.05, "routes": route},
+        "DissipativeAwRascle": {"epsilon": 0.01, "route": route},
+    }
+    model = getattr(cf, name)(**arguments.get(name, {"route": route}))
+    mesh = random_room(3) if dimension == 2 else cf.interval(0, 6, 60, points={"exit": 6})
+    rules = {"exit": cf.Exit(factor=0.2)}
+    crowds = [
+        cf.Crowd(density=share * model.density_limit(), region=(a, b) if dimension == 1 else box(a, 0, b, 3))
+        for share, a, b in ((0.15, 0, 2), (0.64, 2, 6))
+    ]
+    if name == "Counterflow":
+        crowds = [crowds[0].replace(group="forward"), crowds[1].replace(group="backward")]
+        rules = {"exit": cf.Exit(group="forward"), "left": cf.Exit(group="backward")}
+    return cf.Scenario(mesh, model, crowds, rules, until=1.5, save_every=0.75)
 
 
 def stop_after(steps):
@@ -66,6 +90,8 @@ def running(scenario, path):
 @contextmanager
 def room_on_disk(size):
     """The system refuses to let a file grow past `size`, even in the middle of a write."""
+    import resource  # which Windows lacks
+
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:

@@ -8,14 +8,12 @@ import time
 import h5py
 import numpy as np
 import pytest
+from stored import begins, busy_room, room_on_disk, running, same
 
 import crowdfv as cf
 from crowdfv.simulation import journal
 
-if sys.platform == "win32":
-    pytest.skip("needs fork and resource limits", allow_module_level=True)
-
-from stored import begins, busy_room, room_on_disk, running, same
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and resource limits")
 
 SCENARIO = busy_room(until=1, save_every=0.25)
 
