@@ -41,6 +41,7 @@ class Navigator:
             )
         self._cost, self._due = np.ones(arrays.cell_count), np.zeros(1)
         self._period, self.changes = -1, 0
+        self._found_for = 0.0  # `_due` when the way was last found; it differs once `memory` is overwritten
         self._passable = np.empty(0, bool)
         self._stencil: Stencil | None = None
         self._when_all_open: Eikonal | None = None
@@ -69,9 +70,8 @@ class Navigator:
             self._set_doors(t)
         if isinstance(self.route, Quickest) and t >= self._due[0]:
             self._reconsider(t, walking_speed())
-            changed = True
-        if changed:
-            self.changes += 1
+        if changed := changed or bool(self._due[0] != self._found_for):
+            self.changes, self._found_for = self.changes + 1, self._due[0]
             self.direction, self._across, self._along = self._find_way()
             self.speed = self._across * self._open_areas + self._door_speed
         return changed
