@@ -10,7 +10,7 @@ from crowdfv.output.axes import writable
 from crowdfv.simulation import toml_text
 from crowdfv.simulation.describe import MESH, PYTHON, tables_in
 from crowdfv.simulation.rebuild import Builder
-from crowdfv.simulation.result_file import SCENARIO_VERSION, scenario_table
+from crowdfv.simulation.result_file import SCENARIO_VERSION, as_path, scenario_table
 from crowdfv.simulation.scenario import Scenario
 
 MAX_BYTES = 5_000_000
@@ -18,15 +18,16 @@ MAX_BYTES = 5_000_000
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a TOML scenario file. The files that it names are looked for from its own folder."""
-    if Path(path).suffix.lower() in (".h5", ".hdf5"):
+    path = as_path(path)
+    if path.suffix.lower() in (".h5", ".hdf5"):
         raise CrowdError(f"{path} is a result, not a scenario file. Use load_result, or `crowdfv resume`.")
-    text, folder = read_text(path, max_bytes=MAX_BYTES), Path(path).absolute().parent
+    text, folder = read_text(path, max_bytes=MAX_BYTES), path.absolute().parent
     try:
         table = toml_text.parse(text.replace("\xa0", " "))  # as pasted from a web page
         version = table.pop(next((key for key in table if key.lower() == "format"), ""), 1)
-        if version not in range(1, SCENARIO_VERSION + 1):
+        if str(version) not in map(str, range(1, SCENARIO_VERSION + 1)):
             raise CrowdError(
-                f"It has format = {version!r}, and this crowdfv reads the numbers up to {SCENARIO_VERSION}. "
+                f"It has format = {version!r}, and this crowdfv reads those up to {SCENARIO_VERSION}. "
                 "Mend the number, or upgrade crowdfv."
             )
         scenario = Builder(lambda name: _locate(name, folder)).scenario(table)
@@ -48,7 +49,7 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
         if part.get("type") in (PYTHON, MESH):
             remedy = "Give its source, such as a .geo file" if place == "geometry" else "Keep it in a script"
             raise CrowdError(f"A scenario file cannot hold {place}, which is {part['text']}. {remedy}.")
-    target = writable(path)
+    target = writable(as_path(path))
     if isinstance(table["geometry"], str):
         table["geometry"] = _name_from(find_room(table["geometry"]), target.parent)
     try:

@@ -12,6 +12,7 @@ file next finds the journal, and sees the new one.
 
 import io
 import os
+import signal
 import struct
 import sys
 import threading
@@ -31,7 +32,7 @@ class Draft(io.RawIOBase):
     """A file as it will be, with the changes held in memory until `commit`."""
 
     def __init__(self, file: io.FileIO) -> None:
-        self._file, self._place = file, 0
+        self._file, self._place, self._lost = file, 0, 0
         self.size, self._writes = _find_journal(file)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
@@ -57,14 +58,18 @@ class Draft(io.RawIOBase):
         return len(view)
 
     def write(self, data: Any) -> int:
+        self._lost += 1  # h5py swallows what is raised while it closes a dataset, such as a MemoryError
         kept = memoryview(bytes(data))
         self._writes.append((self._place, kept))
+        self._lost -= 1
         self._place += len(kept)
         self.size = max(self.size, self._place)
         return len(kept)
 
     def commit(self, *, sync: bool = False) -> None:
         """Make the changes. With `sync`, each stage reaches the disk before the next begins."""
+        if self._lost:
+            raise MemoryError
         file, (old_size, pending) = self._file, _find_journal(self._file)
         if pending:  # of a commit that was cut short
             _apply(file, pending, old_size, sync)
@@ -117,6 +122,23 @@ def draft_of(file: io.FileIO) -> Iterator[Draft]:
 
                 with suppress(OSError):
                     fcntl.lockf(file, fcntl.LOCK_UN, 1, TURN)
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Python's signal handlers wait, since one that raises inside HDF5 can make it drop a write unnoticed."""
+    numbers = signal.valid_signals() if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+    arrived: list[int] = []
+    try:
+        for number in handlers:
+            signal.signal(number, lambda caught, _: arrived.append(caught))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in arrived:
+            signal.raise_signal(number)
 
 
 def _find_journal(file: io.FileIO) -> tuple[int, list[tuple[int, memoryview]]]:

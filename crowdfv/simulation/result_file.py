@@ -35,7 +35,8 @@ CHUNK_BYTES = 4096  # at least; a chunk is rewritten whenever a row is added to 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read what `simulate(output=path)` stored, even while it runs. Frames are read when asked for."""
-    with reading(path) as file:
+    path = as_path(path)
+    with _reading(path) as file:
         mesh, frames = _read_mesh(file["mesh"]), file["frames"]
         times, count = frames["times"][()], file["count"]
         scenario, _ = read_scenario(file, mesh)
@@ -45,7 +46,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             groups=_read_texts(file["groups"]),
             roles=dict(zip(*(_read_texts(file["roles"][key]) for key in ("names", "types")), strict=True)),
             times=times,
-            frames=StoredFrames(Path(path).absolute(), file.attrs["id"], len(times), _read_frame(file, -1)),
+            frames=StoredFrames(path.absolute(), file.attrs["id"], len(times), _read_frame(file, -1)),
             count=HeadCount(count["times"][()], count["table"][()], _read_texts(count["lines"])),
             status=file.attrs["status"],
             message=file.attrs["message"],
@@ -70,7 +71,7 @@ class StoredFrames(Sequence[Frame]):
             return self._last
         recent = self._recent
         if chosen not in recent:
-            with reading(self._path) as file:
+            with _reading(self._path) as file:
                 if file.attrs["id"] != self._identity:
                     raise CrowdError(f"{self._path} has been overwritten by another run. Load it again.")
                 # Two serve any time between frames.
@@ -78,10 +79,23 @@ class StoredFrames(Sequence[Frame]):
         return recent[chosen]
 
 
+def as_path(given: object) -> Path:
+    """A user's path, which may start with `~`."""
+    if not isinstance(given, str | os.PathLike):
+        raise CrowdError(f"{given!r:.80} is no path. Give the name of a file.")
+    return Path(os.path.expanduser(given))
+
+
 @contextmanager
-def reading(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
+def _reading(path: Path) -> Iterator[h5py.File]:
+    with io.FileIO(require_file(path, max_bytes=2**63)) as raw, last_commit(raw, path) as file:
+        yield file
+
+
+@contextmanager
+def last_commit(raw: io.FileIO, path: Path) -> Iterator[h5py.File]:
     """A result file as of its last whole commit. It is left as it is."""
-    with io.FileIO(require_file(path, max_bytes=2**63)) as raw, draft_of(raw) as draft:
+    with draft_of(raw) as draft:
         try:
             with h5py.File(draft, "r") as file:
                 if str(file.attrs.get("format")) != FORMAT:

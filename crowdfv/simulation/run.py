@@ -23,7 +23,7 @@ FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a
 
 @dataclass(frozen=True, eq=False)
 class Saved:
-    """Where a run had got to: its frames, its head count, and the values of `Run.state`."""
+    """Where a run had got to: its frames, its head count, and its live arrays."""
 
     times: list[float]
     frames: Sequence[Frame]
@@ -34,7 +34,7 @@ class Saved:
 class Run:
     """A scenario under way. Callbacks are given one, and may read `t`, `steps`, `inside` and `field`."""
 
-    def __init__(self, scenario: Scenario, saved: Saved | None = None) -> None:
+    def __init__(self, scenario: Scenario, *, saved: Saved | None = None) -> None:
         self.scenario, self.mesh = scenario, scenario.mesh
         self.solver = scenario.model.start(set_up(scenario))
         self._holder = Holder(self.solver, type(scenario.model).__name__)
@@ -67,7 +67,7 @@ class Run:
 
     def field(self, name: str = "density", group: str | None = None) -> Array:
         """Cell values now, as `Result.field` gives them."""
-        frame = {"density": self.solver.density.copy()} if name == "density" else self.frame()
+        frame = {"density": self.solver.density.copy()} if name == "density" else self._frame()
         return self._result([self.t], [frame]).field(name, group=group)
 
     def stop(self) -> None:
@@ -112,16 +112,15 @@ class Run:
     def finish(self) -> Result:
         """Save the last frame, and hand over the result."""
         if self.times[-1] < self.t:
-            self._keep(self.frame(), due=False)
+            self._keep(self._frame(), due=False)
             self.times.append(self.t)
         return self._result(self.times, self.frames)
 
-    def frame(self) -> Frame:
-        """A copy of every field now."""
+    def _frame(self) -> Frame:
         fields = {"density": self.solver.density} | self.solver.fields()
         return {name: np.array(values, ndmin=2) for name, values in fields.items()}
 
-    def state(self) -> dict[str, Array]:
+    def _state(self) -> dict[str, Array]:
         """The live arrays which, with the head count, decide the rest of the run."""
         solver = self.solver
         own = {"density": solver.density, "added": solver.added, "removed": solver.removed}
@@ -131,7 +130,7 @@ class Run:
     def _restore(self, saved: Saved) -> None:
         self.t, self.times, self.frames = float(saved.count.times[-1]), saved.times, saved.frames
         self._frame_due = float(saved.state["frame_due"][0])
-        state = self.state()
+        state = self._state()
         for name in state.keys() | saved.state.keys():
             if name not in state or name not in saved.state or state[name].shape != saved.state[name].shape:
                 raise CrowdError(
@@ -148,7 +147,7 @@ class Run:
         return min(self._stops[self.solver.site.period(self.t)], until, frame)
 
     def _save(self) -> None:
-        frame = self.frame()
+        frame = self._frame()
         self._frame_due = self._next_frame_time(sum(values.nbytes for values in frame.values()))
         self._keep(frame, due=True)
         self.times.append(self.t)

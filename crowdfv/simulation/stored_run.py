@@ -7,7 +7,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -17,7 +17,7 @@ import numpy as np
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.simulation import result_file
 from crowdfv.simulation.describe import describe, inside
-from crowdfv.simulation.journal import WRITER, draft_of, lock
+from crowdfv.simulation.journal import WRITER, draft_of, lock, signals_held
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.run import Run, Saved
 from crowdfv.simulation.scenario import Scenario
@@ -38,8 +38,9 @@ class Archive:
         is_new = self._overwrite is not None
         sync = is_new or not due or latest.status != "interrupted"
         sync |= time.monotonic() - self._synced > SYNC_SECONDS
+        _claim(self.file, self.path)  # again, since reading the file in this process drops the lock
         try:
-            with draft_of(self.file) as draft:
+            with draft_of(self.file) as draft, signals_held():
                 # The file is closed after each frame, so that what is committed is whole HDF5.
                 with h5py.File(draft, "w" if is_new else "r+") as file:
                     if is_new:
@@ -49,7 +50,6 @@ class Archive:
                 draft.commit(sync=sync)
             if is_new:
                 self._publish()
-            _claim(self.file, self.path)  # again, since reading the file in this process drops the lock
         except OSError as error:
             kept = "" if is_new else " It holds the frames before this one, and can be resumed."
             raise CrowdError(
@@ -69,7 +69,7 @@ class Archive:
                 _refuse_existing(self.path)
         os.replace(self.file.name, self.path)
         Path(self.file.name).unlink(missing_ok=True)
-        self.file, self._overwrite = io.FileIO(self.path, "r+"), None
+        self.file, self._overwrite = _open(self.path, "r+", self.path), None
 
 
 class StoredRun(Run):
@@ -77,19 +77,33 @@ class StoredRun(Run):
 
     def __init__(self, scenario: Scenario, archive: Archive, saved: Saved | None = None) -> None:
         self._archive = archive
-        super().__init__(scenario, saved)
+        super().__init__(scenario, saved=saved)
+        if saved:
+            self._check_fields(saved.frames[-1])
 
     def _keep(self, frame: Frame, due: bool) -> None:
         latest = self._result([self.t], [frame])
-        self.frames = self._archive.add(len(self.times), latest, self.state(), due)
+        self.frames = self._archive.add(len(self.times), latest, self._state(), due)
+
+    def _check_fields(self, stored: Frame) -> None:
+        """Functions cannot be compared, but what they give can."""
+        now = self._frame()
+        for name, values in stored.items():
+            tolerance = 1e-6 * np.abs(values[np.isfinite(values)], dtype=float).max(initial=0)
+            if name not in now or not np.allclose(now[name], values, rtol=0, atol=tolerance, equal_nan=True):
+                warnings.warn(
+                    f"The field {name!r} is not as it was, so the run may differ from an unbroken one. "
+                    "Has a function or crowdfv changed, or is the solver's memory() incomplete?",
+                    CrowdWarning,
+                    stacklevel=6,
+                )
+                return
 
 
 @contextmanager
 def new_run(scenario: Scenario, output: str | os.PathLike[str], overwrite: bool) -> Iterator[Run]:
     """A run from the start. If it cannot start, what was at `output` stays."""
-    if not isinstance(output, str | os.PathLike):
-        raise CrowdError(f"output={output!r:.80} is no path. Give one such as 'result.h5'.")
-    path = Path(os.path.realpath(os.path.expanduser(output)))
+    path = Path(os.path.realpath(result_file.as_path(output)))
     if os.path.exists(path) and not path.is_file():
         raise CrowdError(f"{path} is a folder or a device. Give the path of a file, such as 'result.h5'.")
     if not overwrite:
@@ -108,18 +122,17 @@ def new_run(scenario: Scenario, output: str | os.PathLike[str], overwrite: bool)
 @contextmanager
 def resumed_run(path: str | os.PathLike[str], scenario: Scenario | None) -> Iterator[Run | Result]:
     """The run in a file, ready for its next step; or its result, if it is over."""
+    path = result_file.as_path(path)
     stored = result_file.load_result(path)
     if stored.status != "interrupted":
         yield stored
         return
-    with ExitStack() as stack:
-        with result_file.reading(path) as file:
+    with _open(path, "r+", path) as raw:
+        with result_file.last_commit(raw, path) as file:
+            if len(file["count/times"]) != len(stored.count.times):
+                raise _busy(path)
             kept, state = result_file.read_state(file)
             _, absent = result_file.read_scenario(file, stored.mesh)
-            is_current = len(file["count/times"]) == len(stored.count.times)
-        raw = stack.enter_context(_open(Path(path), "r+", Path(path)))
-        if not is_current:
-            raise _busy(Path(path))
         if scenario is None and absent:
             raise CrowdError(
                 f"{path} holds no Python code, and so lacks part of its scenario: {', '.join(absent)}. Build "
@@ -127,9 +140,7 @@ def resumed_run(path: str | os.PathLike[str], scenario: Scenario | None) -> Iter
             )
         scenario = stored.scenario if scenario is None else _same_as_stored(scenario, stored, path)
         saved = Saved(stored.times[:kept].tolist(), stored.frames, stored.count, state)
-        run = StoredRun(scenario, Archive(Path(path).absolute(), raw), saved)
-        _check_fields(run, stored.frames[-1], path)
-        yield run
+        yield StoredRun(scenario, Archive(path.absolute(), raw), saved)
 
 
 def _open(path: Path, mode: str, shown: Path) -> io.FileIO:
@@ -191,18 +202,3 @@ def _differences(a: Any, b: Any, place: str) -> Iterator[tuple[str, Any, Any]]:
         yield from _differences(a.rpartition(".")[2], b.rpartition(".")[2], place)
     elif a != b and repr(a) != repr(b):  # NaN equals NaN
         yield place, a, b
-
-
-def _check_fields(run: Run, stored: Frame, path: object) -> None:
-    """Functions cannot be compared, but what they give can."""
-    now = run.frame()
-    for name, values in stored.items():
-        tolerance = 1e-6 * np.abs(values[np.isfinite(values)], dtype=float).max(initial=0)
-        if name not in now or not np.allclose(now[name], values, rtol=0, atol=tolerance, equal_nan=True):
-            warnings.warn(
-                f"The field {name!r} is not as it was in {path}, so the run may differ from an unbroken one. "
-                "Has a function or crowdfv changed, or does the solver's memory() leave something out?",
-                CrowdWarning,
-                stacklevel=5,
-            )
-            return

@@ -16,6 +16,7 @@ _TEXT_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _SLIPS = {
+    "^```": "Remove the code fence around the text.",
     r"\\": "Write a path with / for each backslash.",
     "[\u2018\u2019\u201c\u201d\u201e]": "Use straight quotation marks.",
     r"=\s*-?\d+,\d": "Write decimals with a point, as in 0.5.",

@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 import time
 
@@ -105,3 +106,24 @@ def test_a_disk_too_full_to_begin_keeps_the_old_result(tmp_path):
     with pytest.raises(cf.CrowdError, match="Cannot write"), room_on_disk(20_000):
         cf.simulate(SCENARIO, path, overwrite=True)
     assert path.read_text() == "the old one" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("method", ["readinto", "write"])
+@pytest.mark.parametrize("calls", [1, 8, 20])
+def test_a_second_ctrl_c_in_the_middle_of_hdf5(tmp_path, monkeypatch, whole, method, calls):
+    path, usual, seen = tmp_path / "run.h5", getattr(journal.Draft, method), []
+
+    def interrupted(draft, data):
+        seen.extend([None] * path.exists())
+        if len(seen) == calls:
+            signal.raise_signal(signal.SIGINT), signal.raise_signal(signal.SIGINT)
+        return usual(draft, data)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(journal.Draft, method, interrupted)
+            cf.simulate(SCENARIO, path)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert same(cf.resume(path), whole)

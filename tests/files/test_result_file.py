@@ -268,3 +268,8 @@ def test_version_1_opens_in_every_release():
     assert result.field("speed", t=0) == pytest.approx(0.25)
     # Exact: a congested door 2 m wide passes the capacity, 1/4, until the crowd's tail comes.
     assert result.passed("exit", 1) == pytest.approx(0.5) and result.inside(1) == pytest.approx(5.5)
+
+
+def test_the_example(example):
+    resumed, gap = example("files/stop_and_resume", size=1.2)
+    assert gap == 0 and resumed.passed("exit") == pytest.approx(200, abs=0.5)
