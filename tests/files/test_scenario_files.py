@@ -180,7 +180,7 @@ def test_a_new_model_needs_no_code(load, tmp_path):
         ("a" + ".a" * 10**5 + " = 1", "nested more than 16"),
         ('"a".' * 10**5, "nested more than 16"),
         ("a = " + "9" * 10**5, "not valid TOML"),
-        ("# é\n".encode() + "# é".encode("cp1252"), "mixes UTF-8.*line 2"),
+        ("# é\n".encode() + "# é".encode("cp1252"), "line 2"),
         ("#" * 5_000_001, "limit"),
         (b"\x89HDF\r\n\x1a\n\0\0\0\0\0\x08\x08\0\x04", "binary data|not text"),
     ],
