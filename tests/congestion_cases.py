@@ -91,3 +91,15 @@ def collision(size, epsilon, fluids, **options):
     shape = {"length": 1, "width": 0.5, "periodic": 1}
     model = cf.DissipativeAwRascle(epsilon)
     return cf.Scenario("corridor", model, crowds, None, size, shape, **{"until": 0.5, "order": 2} | options)
+
+
+def extremes(scenario):
+    """The result, and over every step the least and most of the density and of each desired velocity."""
+    densities, wishes = [], []
+
+    def watch(run):
+        densities.extend([run.solver.density.min(), run.solver.density.sum(axis=0).max()])
+        wishes.extend([run.solver.desired.min(axis=2), run.solver.desired.max(axis=2)])
+
+    result = cf.simulate(scenario, callbacks=[watch])
+    return result, (min(densities), max(densities)), (np.min(wishes, axis=0), np.max(wishes, axis=0))

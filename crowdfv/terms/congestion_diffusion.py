@@ -60,6 +60,11 @@ class CongestionDiffusionTerm(CrowdTerm):
                 "CongestionDiffusionTerm needs dt, and a TransientTerm with a constant coefficient on the "
                 "other side: TransientTerm() + ... == CongestionDiffusionTerm(...)."
             )
+        if var.arithmeticFaceValue.constraints or var.faceGrad.constraints:
+            raise CrowdError(
+                "CongestionDiffusionTerm does not read FiPy's constraints. Hold the density on a curve with "
+                "boundaries={name: Inflow(density=...)}."
+            )
         if not np.all((old >= -1e-9 * self.law.max_density) & (old < self.law.max_density)):
             raise CrowdError(
                 f"The density runs from {old.min():.6g} to {old.max():.6g}, but must stay from 0 to below "
