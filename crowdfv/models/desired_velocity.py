@@ -8,6 +8,8 @@ from crowdfv.errors import CrowdError
 from crowdfv.models.base import Setup
 from crowdfv.numerics.arrays import Array
 from crowdfv.physics.functions import vectors_at
+from crowdfv.physics.routes import Route
+from crowdfv.terms.navigator import Navigator
 from crowdfv.terms.site import DEFAULT_GROUP, Site
 
 
@@ -29,8 +31,8 @@ def inflow_velocity(site: Site, default_speed: float | None) -> Array:
     return velocity.T
 
 
-def starting_velocity(setup: Setup, entering: Array, default: list[Array] | None) -> Array:
-    """(groups, 2, cells). Crowds that overlap are averaged; one without a velocity has its group's `default`.
+def starting_velocity(setup: Setup, entering: Array, route: Route | None, speed: float) -> Array:
+    """(groups, 2, cells). Crowds that overlap are averaged; one without a velocity follows the route.
 
     Where nobody of a group stands the value moves nobody. It is the middle of the group's range.
     """
@@ -38,8 +40,10 @@ def starting_velocity(setup: Setup, entering: Array, default: list[Array] | None
     velocity = np.zeros((len(site.groups), 2, site.arrays.cell_count))
     for number, (crowd, density) in enumerate(setup.crowds):
         row, cells = site.groups.index(crowd.group or DEFAULT_GROUP), np.flatnonzero(density)
-        if crowd.velocity is None and default is not None:
-            wish = default[row][cells]
+        if crowd.velocity is None and route is not None:
+            guide = Navigator(route, site, speed, row)
+            guide.update(0.0, lambda: np.full(site.arrays.cell_count, speed))
+            wish = speed * guide.direction[cells]
         else:
             wish = _vectors(crowd.velocity, f"crowds[{number}]", site.arrays.centroids[cells], site)
         velocity[row][:, cells] += wish.T * (density[cells] / setup.density[row, cells])

@@ -20,7 +20,6 @@ from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.desired_velocity import inflow_velocity, starting_velocity
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.carrier import Carrier
-from crowdfv.numerics.carry import Cargo
 from crowdfv.physics.congestion import Congestion, Exponent
 from crowdfv.physics.routes import Route
 from crowdfv.terms.congestion_diffusion import CongestionDiffusion
@@ -78,14 +77,10 @@ class AwRascleSolver(Solver):
         self.model, site, arrays = model, setup.site, setup.site.arrays
         self.walking = Upwind(site, (0, 0), setup.order)
         self.spreading = CongestionDiffusion(site, model.law(), setup.order)
-        self.guides, headings = [], None
-        if model.route is not None:
-            self.guides = [Navigator(model.route, site, model.speed, row) for row in range(len(site.groups))]
-            for guide in self.guides:
-                guide.update(0.0, lambda: np.full(arrays.cell_count, model.speed))
-            headings = [model.speed * guide.direction for guide in self.guides]
+        route, rows = model.route, range(len(site.groups))
+        self.guides = [Navigator(route, site, model.speed, row) for row in rows] if route else []
         self.entering = inflow_velocity(site, model.speed if self.guides else None)
-        self.desired = starting_velocity(setup, self.entering, headings)
+        self.desired = starting_velocity(setup, self.entering, route, model.speed)
         fastest = max(np.hypot(*vectors).max() for vectors in (*self.desired, self.entering))
         self.speed = float(max(fastest, model.speed if self.guides else 0)) or 1.0
         self._carrier = Carrier(arrays, self.speed)
@@ -117,7 +112,7 @@ class AwRascleSolver(Solver):
         self.walking.conservation.apply(self.density, walking, dt, walked)
         spreading = self.spreading.advance(self.density, walked, dt)
         for row in range(len(walked)):
-            self._carry_velocity(row, dt * walking[row], dt * spreading[row])
+            self._carry_velocity(row, dt * walking[row])
         self.density[:] = walked
         for guide in self.guides:
             wish = self.model.speed * guide.heading(walked.sum(axis=0) / self.model.max_density).T
@@ -138,19 +133,18 @@ class AwRascleSolver(Solver):
 
     def memory(self) -> dict[str, Array]:
         routes = {name: live for guide in self.guides for name, live in guide.memory().items()}
-        return {"desired_velocity": self.desired, "push": self.spreading.push} | routes
+        return {"desired_velocity": self.desired} | self.spreading.memory() | routes
 
-    def _carry_velocity(self, row: int, walking: Array, spreading: Array) -> None:
+    def _carry_velocity(self, row: int, walking: Array) -> None:
         arrays = self.site.arrays
         doors = faces_of([door for door in self.site.inflows if row in door.rows])
         for values, entering in zip(self.desired[row], self.entering, strict=True):
             outside = np.full(arrays.face_count - arrays.inner, values[0])
             outside[doors - arrays.inner] = entering[doors]
             if np.any(values != values[0]) or np.any(outside != values[0]):
-                people = self.density[row] * arrays.volumes
-                cargo = Cargo(arrays, people, values, outside, self.spreading.sides(values))
+                cargo = self.spreading.load(self.density[row], values, outside)
                 cargo.carry(walking)
-                cargo.carry_downhill(spreading, self.spreading.downhill())
+                self.spreading.carry(cargo, row)
 
     def _hold_back_inflows(self, flux: Array) -> None:
         for door in self.site.inflows:

@@ -6,60 +6,42 @@ the value keeps its range however near to vacuum the cell is.
 
 import numpy as np
 
-from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import inlined, kernel
-
-
-@inlined
-def _send(cell: int, faces: Array, signs: Array, moved: Array, slopes: Array, state: tuple) -> None:
-    people, values, crossed, low, high = state
-    leaving = excess = 0.0
-    rise = fall = 1e-300
-    for slot in range(faces.shape[1]):
-        amount = signs[cell, slot] * moved[faces[cell, slot]]
-        if amount > 0:
-            leaving, excess = leaving + amount, excess + amount * slopes[cell, slot]
-            rise, fall = max(rise, slopes[cell, slot]), max(fall, -slopes[cell, slot])
-    if leaving > 0:
-        value, kept = values[cell], max(people[cell] - leaving, 0.0)
-        # Those who leave fill a layer, whose middle lies only so far up the slope. Less of it is taken if
-        # they, or those who stay, would be out of range.
-        share = min(kept / (kept + leaving), (high - value) / rise, (value - low) / fall)
-        if share * excess != 0:
-            share = min(share, kept * (value - low if excess > 0 else high - value) / abs(excess))
-            values[cell] = min(max(value - share * excess / kept, low), high)
-        people[cell] = kept
-        for slot in range(faces.shape[1]):
-            if signs[cell, slot] * moved[faces[cell, slot]] > 0:
-                crossed[faces[cell, slot]] = value + share * slopes[cell, slot]
-
-
-@inlined
-def _receive(cell: int, faces: Array, signs: Array, moved: Array, state: tuple) -> None:
-    people, values, crossed, low, high = state
-    total, content = people[cell], people[cell] * values[cell]
-    for slot in range(faces.shape[1]):
-        amount = max(-signs[cell, slot] * moved[faces[cell, slot]], 0.0)
-        total, content = total + amount, content + amount * crossed[faces[cell, slot]]
-    if total > people[cell]:
-        people[cell], values[cell] = total, min(max(content / total, low), high)  # but for rounding, it is
+from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
+from crowdfv.numerics.compiled import kernel
 
 
 @kernel
-def _carry_explicitly(faces: Array, signs: Array, moved: Array, slopes: Array, state: tuple) -> None:
-    for cell in range(len(faces)):
-        _send(cell, faces, signs, moved, slopes, state)
-    for cell in range(len(faces)):
-        _receive(cell, faces, signs, moved, state)
-
-
-@kernel
-def _carry_downhill(
-    order: Array, faces: Array, signs: Array, moved: Array, slopes: Array, state: tuple
-) -> None:
+def _sweep(order: Array, receive: bool, send: bool, mesh: tuple, moved: Array, state: tuple) -> None:
+    """Each cell in turn takes in those who arrive, or lets go those who leave, or both."""
+    faces, signs = mesh
+    people, values, slopes, crossed, low, high = state
     for cell in order:
-        _receive(cell, faces, signs, moved, state)
-        _send(cell, faces, signs, moved, slopes, state)
+        held, value = people[cell], values[cell]
+        arriving = brought = leaving = excess = 0.0
+        rise = fall = 1e-300
+        for slot in range(faces.shape[1]):
+            amount, slope = signs[cell, slot] * moved[faces[cell, slot]], slopes[cell, slot]
+            if amount > 0:
+                leaving, excess = leaving + amount, excess + amount * slope
+                rise, fall = max(rise, slope), max(fall, -slope)
+            else:
+                arriving, brought = arriving - amount, brought - amount * crossed[faces[cell, slot]]
+        if receive and arriving > 0:
+            held, value = held + arriving, (held * value + brought) / (held + arriving)
+            value = min(max(value, low), high)  # but for rounding, it is
+        if send and leaving > 0:
+            held = max(held - leaving, 0.0)
+            # Those who leave fill a layer, whose middle lies only so far up the slope. Less of it is taken
+            # if they, or those who stay, would be out of range.
+            share = min(held / (held + leaving), (high - value) / rise, (value - low) / fall)
+            if excess != 0:
+                share = min(share, held * (value - low if excess > 0 else high - value) / abs(excess))
+            for slot in range(faces.shape[1]):
+                if signs[cell, slot] * moved[faces[cell, slot]] > 0:
+                    crossed[faces[cell, slot]] = value + share * slopes[cell, slot]
+            if share > 0:
+                value = min(max(value - share * excess / held, low), high)
+        people[cell], values[cell] = held, value
 
 
 class Cargo:
@@ -74,15 +56,17 @@ class Cargo:
     ) -> None:
         self._mesh = arrays.cell_faces, arrays.cell_signs
         shape = arrays.cell_faces.shape
-        self._slopes = np.zeros(shape) if sides is None else sides.reshape(shape) - values[:, None]
+        slopes = np.zeros(shape) if sides is None else sides.reshape(shape) - values[:, None]
         self.crossed = np.concatenate([values[arrays.left[: arrays.inner]], outside])
         low, high = outside.min(initial=values.min()), outside.max(initial=values.max())
-        self._state = people.copy(), values, self.crossed, float(low), float(high)
+        self._state = people.copy(), values, slopes, self.crossed, float(low), float(high)
 
     def carry(self, moved: Array) -> None:
         """Move so many people across each face, explicitly: no cell sends more than it holds."""
-        _carry_explicitly(*self._mesh, moved, self._slopes, self._state)
+        cells = np.arange(len(self._mesh[0]), dtype=INDEX)
+        _sweep(cells, False, True, self._mesh, moved, self._state)
+        _sweep(cells, True, False, self._mesh, moved, self._state)
 
     def carry_downhill(self, moved: Array, order: Array) -> None:
         """Move any number, implicitly. They must go from cells early in `order` to later ones."""
-        _carry_downhill(order, *self._mesh, moved, self._slopes, self._state)
+        _sweep(order, True, True, self._mesh, moved, self._state)

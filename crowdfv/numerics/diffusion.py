@@ -35,11 +35,21 @@ def conductances(arrays: MeshArrays, floor: float = 0.01) -> Array:
     That distance is zero between right triangles and negative where the mesh is not Delaunay, so it is held
     to at least `floor` times that between the centroids.
     """
-    centres = circumcentres(arrays)
-    shift = -centres[arrays.left]
-    shift[: arrays.inner] += centres[arrays.right[: arrays.inner]]
-    distances = arrays.distances + np.einsum("fd,fd->f", shift, arrays.normals)
+    distances = np.einsum("fd,fd->f", _between_circumcentres(arrays), arrays.normals)
     return arrays.areas / np.maximum(distances, floor * arrays.distances)
+
+
+def two_point_defect(arrays: MeshArrays) -> float:
+    """Roughly the relative error that refining does not take out of the two-point flux on such a mesh."""
+    misses = _between_circumcentres(arrays) - (arrays.areas / conductances(arrays))[:, None] * arrays.normals
+    return float(np.mean(np.hypot(*misses.T) / arrays.distances))
+
+
+def _between_circumcentres(arrays: MeshArrays) -> Array:
+    centres = circumcentres(arrays)
+    spans = arrays.spans - centres[arrays.left]
+    spans[: arrays.inner] += centres[arrays.right[: arrays.inner]]
+    return spans
 
 
 @kernel

@@ -7,17 +7,18 @@ import numpy as np
 from scipy.sparse import diags_array
 
 from crowdfv.errors import CrowdError, StepFailed
-from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.arrays import INDEX, Array
 from crowdfv.numerics.carry import Cargo
 from crowdfv.numerics.congestion import CongestionNewton
-from crowdfv.numerics.conservation import Conservation
-from crowdfv.numerics.diffusion import conductances, differences
+from crowdfv.numerics.conservation import Conservation, swept_rates
+from crowdfv.numerics.diffusion import Diffusion, conductances, differences, two_point_defect
 from crowdfv.numerics.reconstruction import Stencil
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.congestion import Congestion
 from crowdfv.terms.base import CrowdTerm
 from crowdfv.terms.site import Site
 
+SKEWED = 0.005  # the two-point defect beyond which a mesh needs the correction
 ROUNDING = 1e-13  # of the maximum density: how far below zero a sum of fluxes may leave an emptied cell
 VACUUM = 1e-60  # thinner tails than this would reach subnormal numbers, whose arithmetic is very slow
 
@@ -84,8 +85,8 @@ class CongestionDiffusionTerm(CrowdTerm):
 class CongestionDiffusion:
     """The operator. The total of the groups sets the flux, and each has its upwind share of it.
 
-    After a step, `push` is `-area * epsilon * d(phi)/dn` on each face, and `downhill()` orders the cells so
-    that the flux only runs from earlier to later ones.
+    The implicit flux is a two-point one. Where that would not converge, as on most quads, an explicit
+    correction goes before it. After a step, `push` is `-area * epsilon * d(phi)/dn` on each face.
     """
 
     def __init__(self, site: Site, law: Congestion, order: int) -> None:
@@ -93,9 +94,11 @@ class CongestionDiffusion:
         arrays, factor = site.arrays, site.speed_factor
         self.newton = CongestionNewton(arrays, law.potential, law.max_density)
         self._conservation = Conservation(arrays)
-        self._if_open = law.epsilon * conductances(arrays)
+        self._skewed = two_point_defect(arrays) > SKEWED
+        self._if_open = conductances(arrays, Diffusion.FLOOR) if self._skewed else conductances(arrays)
+        self._strength = law.epsilon
         if factor is not None:
-            self._if_open *= 2 / (1 / factor[arrays.left] + 1 / factor[arrays.right])
+            self._strength *= 2 / (1 / factor[arrays.left] + 1 / factor[arrays.right])
         self._doors = [door for door in site.inflows if door.rule.density is not None]
         for door in self._doors:
             if door.rule.density >= law.max_density:
@@ -105,18 +108,19 @@ class CongestionDiffusion:
                 )
             self.newton.outside[door.faces - arrays.inner] = law.at(np.array([door.rule.density]))
         self._period = -1
-        self.push, self._moved = np.zeros((2, arrays.face_count))
+        self.push = np.zeros(arrays.face_count)
+        self._corrected, self._moved = np.zeros((2, len(site.groups), arrays.face_count))
 
     def prepare(self, t: float) -> None:
         """Set the doors for a step from time `t`, which may be of any length."""
         site = self.site
         if site.period(t) != self._period:
-            self._period, crossable = site.period(t), site.passable(t)
-            self.stencil = Stencil(site.arrays, crossable) if self._order == 2 else None
+            self._period, passable = site.period(t), site.passable(t)
+            self._stencil = Stencil(site.arrays, passable) if self._order == 2 else None
+            self._diffusion = Diffusion(site.arrays, passable) if self._skewed else None
+            self._conductance = self._if_open * passable
             for door in self._doors:
-                crossable[door.faces] = door.rule.is_open(t)
-            self._conductance = self._if_open * crossable
-            self._downhill: Array | None = None
+                self._conductance[door.faces] = self._if_open[door.faces] * door.rule.is_open(t)
 
     def advance(self, old: Array, values: Array, dt: float) -> Array:
         """Spread `values`, (groups, cells), in place, and return the flux.
@@ -124,44 +128,47 @@ class CongestionDiffusion:
         `values` is what the other terms have made of `old` in this step, and may exceed the maximum.
         `StepFailed` leaves it unchanged.
         """
-        mobility = self._mobility(old.sum(axis=0))
-        self._solve(old.sum(axis=0), values.sum(axis=0), dt * self._conductance * mobility)
-        flux = self._share_out(values) / dt
-        spread = np.empty_like(values)
-        self._conservation.apply(values, flux, dt, spread)
+        total, spread = old.sum(axis=0), values.copy()
+        mobility = dt * self._mobility(total)
+        if self._diffusion is not None:
+            self._correct(self._diffusion, total, values, self._strength * mobility)
+            self._conservation.apply(spread, self._corrected, 1.0, spread)
+        weights = self._strength * mobility * self._conductance
+        self.newton.solve(spread.sum(axis=0), total, weights, self._moved[0])
+        self._downhill: Array | None = None
+        self._share_out(spread)
+        self._conservation.apply(spread, self._moved, 1.0, spread)
         limit = self.law.max_density
         if not (spread.min() >= -ROUNDING * limit and spread.sum(axis=0).max() < limit):
-            raise StepFailed(
-                "The density left its bounds. Very near the maximum, rounding does that: lower it."
-            )
+            raise StepFailed("The density left its bounds, as rounding makes it do too near the maximum.")
         np.multiply(spread, spread > VACUUM, out=values)
-        np.divide(self._moved, dt * mobility + 1e-300, out=self.push)
-        return flux
+        moved = self._corrected + self._moved
+        np.divide(moved.sum(axis=0), mobility + 1e-300, out=self.push)
+        return moved / dt
+
+    def memory(self) -> dict[str, Array]:
+        """Live arrays that carry over from step to step."""
+        return {"push": self.push, "stiff_cells": self.newton.core}
+
+    def load(self, density: Array, values: Array, outside: Array) -> Cargo:
+        """Values that people of some density carry, reconstructed to this operator's order."""
+        sides = None if self._stencil is None else self._stencil.side_values(values)
+        return Cargo(self.site.arrays, density * self.site.arrays.volumes, values, outside, sides)
+
+    def carry(self, cargo: Cargo, row: int) -> None:
+        """Move a group's cargo as the last step moved its people."""
+        if self._skewed:
+            cargo.carry(self._corrected[row])
+        cargo.carry_downhill(self._moved[row], self._by_falling_congestion())
 
     def linearise(self, old: Array, target: Array, dt: float) -> tuple[Any, Array]:
         """`(L, b)` for the term `L @ density - b`, about the solution of a step of one group."""
-        arrays, weights = self.site.arrays, self._conductance * self._mobility(old)
-        self._solve(old, target, dt * weights)
-        across, limit = differences(arrays), self.law.max_density
-        outflow = across.T @ self._moved
-        density = np.maximum(target - outflow / arrays.volumes, 0)
+        across, limit, density = differences(self.site.arrays), self.law.max_density, target.copy()
+        outflow = across.T @ self.advance(old[None], density[None], dt)[0]
         slope = self.law.potential(density / (limit - density))[1] * limit / (limit - density) ** 2
+        weights = self._strength * self._mobility(old) * self._conductance
         matrix = -across.T @ diags_array(weights) @ across @ diags_array(slope)
-        return matrix, matrix @ density + outflow / dt
-
-    def downhill(self) -> Array:
-        """The cells by falling congestion."""
-        if self._downhill is None:
-            self._downhill = np.argsort(-self.newton.phi[: self.site.arrays.cell_count])
-        return self._downhill
-
-    def sides(self, values: Array) -> Array | None:
-        """At second order, the limited values at each cell's faces."""
-        return None if self.stencil is None else self.stencil.side_values(values)
-
-    def _solve(self, old: Array, target: Array, weights: Array) -> None:
-        self.newton.solve(target, old, weights, self._moved)
-        self._downhill = None
+        return matrix, matrix @ density + outflow
 
     def _mobility(self, density: Array) -> Array:
         beyond = density[self.site.arrays.right]
@@ -169,18 +176,29 @@ class CongestionDiffusion:
             beyond[door.faces] = door.rule.density
         return (density[self.site.arrays.left] + beyond) / 2
 
-    def _share_out(self, values: Array) -> Array:
-        """Each group's part of those moved. In turn, each is a fraction that the groups still left carry."""
-        arrays, parts = self.site.arrays, np.tile(self._moved, (len(values), 1))
+    def _correct(self, diffusion: Diffusion, old: Array, values: Array, coefficient: Array) -> None:
+        """What the two-point flux of the old `phi` misses, as far as each cell has people to give."""
+        arrays, phi = self.site.arrays, self.law.at(old)
+        moved = coefficient * (
+            diffusion.flux(phi) - diffusion.conductance * (phi[arrays.left] - phi[arrays.right])
+        )
+        held = np.maximum(values, 0)
+        scale = np.maximum(held.sum(axis=0), swept_rates(arrays, moved, moved)[0]) + 1e-300
+        self._corrected[:] = moved * (held / scale)[:, np.where(moved > 0, arrays.left, arrays.right)]
+
+    def _share_out(self, values: Array) -> None:
+        """Split those moved among the groups. In turn, each is a fraction that the remaining ones carry."""
+        arrays, parts = self.site.arrays, self._moved
         for row in range(len(values) - 1):
-            rest, outside = values[row:].sum(axis=0), np.zeros(arrays.face_count)
+            rest, outside = values[row:].sum(axis=0), np.zeros(arrays.face_count - arrays.inner)
             for door in self._doors:
-                outside[door.faces] = row in door.rows
-            fraction = np.clip(values[row] / np.maximum(rest, 1e-300), 0, 1)
-            cargo = Cargo(
-                arrays, rest * arrays.volumes, fraction, outside[arrays.inner :], self.sides(fraction)
-            )
-            cargo.carry_downhill(parts[row], self.downhill())
+                outside[door.faces - arrays.inner] = row in door.rows
+            cargo = self.load(rest, np.clip(values[row] / np.maximum(rest, 1e-300), 0, 1), outside)
+            cargo.carry_downhill(parts[row], self._by_falling_congestion())
             parts[row + 1] = parts[row] * (1 - cargo.crossed)
             parts[row] *= cargo.crossed
-        return parts
+
+    def _by_falling_congestion(self) -> Array:
+        if self._downhill is None:
+            self._downhill = np.argsort(-self.newton.phi[: self.site.arrays.cell_count]).astype(INDEX)
+        return self._downhill

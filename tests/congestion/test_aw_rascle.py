@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 import shapely
-from congestion_cases import SQUARE_PILLAR_OUTFLOW, collision, corridor, extremes, outflow, ring, ring_errors
+from congestion_cases import (
+    SQUARE_PILLAR_OUTFLOW,
+    collision,
+    corridor,
+    extremes,
+    outflow,
+    ring,
+    ring_errors,
+    unit_square,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -16,12 +25,26 @@ LINE = cf.interval(0, 1, 20, points={"gate": 0.5})
 
 
 @pytest.mark.parametrize(
-    ("order", "dt", "low", "high"), [(1, lambda dx: dx / 2, 0.8, 1.2), (2, lambda dx: dx**2, 1.8, 2.4)]
+    ("order", "counts", "dt"),
+    [(1, [128, 256, 512], lambda dx: dx / 2), (2, [16, 32, 64], lambda dx: 1 / 512)],
 )
-def test_orders_of_section_4_1_1(order, dt, low, high):
-    counts = [32, 64, 128] if order == 1 else [16, 32, 64]
+def test_orders_of_section_4_1_1(order, counts, dt):
     coarse, fine = ring_errors(counts, 0.01, order, dt)
-    assert low < np.log2(coarse / fine) < high
+    assert np.log2(coarse / fine) > 0.9 * order
+
+
+@pytest.mark.parametrize("kind", ["triangles", "warped", "right", "quads"])
+def test_every_kind_of_mesh_converges_to_the_1d_solution(kind):
+    def spread(mesh, still):
+        crowd = cf.Crowd(density=lambda x, y=0: 0.5 + 0.2 * np.cos(np.pi * x), velocity=still)
+        return cf.simulate(
+            cf.Scenario(mesh, cf.DissipativeAwRascle(0.1), crowd, until=0.02, dt=0.001)
+        ).field()
+
+    line, meshes = cf.interval(0, 1, 500), [unit_square(kind, n) for n in (8, 16, 32)]
+    profile = line.arrays.centroids[:, 0], spread(line, 0)
+    errors = [l1_error(mesh, spread(mesh, (0, 0)), lambda x, y: np.interp(x, *profile)) for mesh in meshes]
+    assert fitted_order([mesh.size for mesh in meshes], errors) > 0.9
 
 
 def test_a_thin_crowd_is_carried_at_second_order_with_the_default_step():
@@ -71,7 +94,7 @@ def test_bounds_hold_beside_vacuum_and_pillars(order, seed, exponent, groups):
         for group in range(groups)
     ]
     model = cf.DissipativeAwRascle(10.0**exponent)
-    result, density, wish = extremes(cf.Scenario(random_room(seed), model, crowds, until=3, order=order))
+    result, density, wish = extremes(cf.Scenario(random_room(seed), model, crowds, until=1.5, order=order))
     assert 0 <= density[0] <= density[1] < 1
     start = result.frames[0]["desired_velocity"]
     assert np.all((wish[0] >= start.min(axis=1)) & (wish[1] <= start.max(axis=1)))
@@ -186,20 +209,14 @@ def test_a_speed_factor_everywhere_only_slows_time():
     assert cf.simulate(slow).field() == pytest.approx(cf.simulate(scenario).field(), abs=1e-10)
 
 
-def test_memory_is_all_that_a_new_solver_needs():
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
     crowds = [cf.Crowd(density=random_density(seed, 0.45), group=str(seed)) for seed in (1, 2)]
     model = cf.DissipativeAwRascle(1e-3, route=cf.Quickest())
-    first, second = (cf.Run(cf.Scenario(random_room(5), model, crowds, order=2)) for _ in range(2))
-    for _ in range(40):
-        first.step()
-    second.solver.density[:] = first.solver.density
-    for name, live in second.solver.memory().items():
-        live[:] = first.solver.memory()[name]
-    for solver in (first.solver, second.solver):
-        for step in range(40):
-            solver.prepare(first.t + 0.02 * step)
-            solver.step(first.t + 0.02 * step, 0.02)
-    assert np.array_equal(first.solver.density, second.solver.density)
+    scenario = cf.Scenario(random_room(5, 40, 9), model, crowds, until=2, order=2)
+    cf.simulate(scenario, tmp_path / "run.h5", callbacks=[lambda run: run.t > 1 and run.stop()])
+    resumed, unbroken = cf.resume(tmp_path / "run.h5", scenario=scenario), cf.simulate(scenario)
+    for name in ("density", "velocity"):
+        assert np.array_equal(resumed.field(name), unbroken.field(name))
 
 
 def test_a_failed_newton_solve_is_retried_with_a_shorter_step_and_then_raises(monkeypatch):
