@@ -7,7 +7,7 @@ from crowdfv.geometry.load import load_mesh, load_plan
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plan import Plan
 from crowdfv.geometry.quality import mesh_quality
-from crowdfv.models.base import Model, Setup, Solver
+from crowdfv.models.base import FluxSolver, Model, Setup, Solver
 from crowdfv.models.colombo_rosini import ColomboRosini
 from crowdfv.models.counterflow import Counterflow
 from crowdfv.models.dissipative_aw_rascle import DissipativeAwRascle

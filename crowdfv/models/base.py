@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.carry import Cargo
 from crowdfv.physics.crowds import Crowd
 from crowdfv.terms.site import DEFAULT_GROUP, Site
 from crowdfv.values import Value
@@ -55,6 +58,26 @@ class Solver:
     def __init__(self, setup: Setup, speed: float = 1.0) -> None:
         self.site, self.density, self.speed = setup.site, setup.density.copy(), speed
         self.added, self.removed = np.zeros((2, len(self.density)))
+        self._own_fields: dict[str, Array] = {}
+
+    def add_field(self, name: str, value: ArrayLike = 0.0) -> Array:
+        """A further unknown, (groups, cells), to be changed in place. It is saved, drawn and resumed."""
+        if name == "density" or name in self._own_fields:
+            raise CrowdError(f"The model has a field named {name!r} already. Choose another name.")
+        self._own_fields[name] = np.full(self.density.shape, value, float)
+        return self._own_fields[name]
+
+    def carry(self, values: Array, flux: Array, dt: float, *, entering: float = 0.0) -> None:
+        """Move what each person has, (groups, cells), with the explicit step that `density` has just taken.
+
+        People mix with those where they arrive, so `density * values` is conserved and `values` keep their
+        range. Those who come through an inflow bring `entering`. First order.
+        """
+        arrays = self.site.arrays
+        outside = np.full(arrays.face_count - arrays.inner, float(entering))
+        for density, carried, moved in zip(self.density, values, dt * flux, strict=True):
+            left = np.einsum("cs,cs->c", arrays.cell_signs, moved[arrays.cell_faces])
+            Cargo(arrays, np.maximum(density * arrays.volumes + left, 0), carried, outside).carry(moved)
 
     def prepare(self, t: float) -> float:
         """Get ready for a step from time `t`, and return the longest stable one. A repeat is harmless."""
@@ -72,15 +95,15 @@ class Solver:
 
         `speed` and `flux` follow from a `velocity`.
         """
-        return {}
+        return dict(self._own_fields)
 
     def memory(self) -> dict[str, Array]:
         """The live arrays, other than `density`, that a new solver must be filled with to go on from here."""
-        return {}
+        return dict(self._own_fields)
 
 
 class FluxSolver(Solver):
-    """The solver of a model that is one explicit operator."""
+    """The solver of a model that is one explicit `operator`, which a term's `operator(setup.site)` gives."""
 
     can_hold = True
 
@@ -95,7 +118,7 @@ class FluxSolver(Solver):
         return self.operator.advance(self.density, dt)
 
     def fields(self) -> dict[str, Array]:
-        return self.operator.fields(self.density)
+        return self.operator.fields(self.density) | super().fields()
 
     def memory(self) -> dict[str, Array]:
-        return self.operator.memory()
+        return self.operator.memory() | super().memory()

@@ -68,6 +68,7 @@ class SendingReceiving(FluxOperator):
         self._left, self._right, self._inside = face_states(arrays, order)
         self._cells = face_states(arrays, 1)[:2]
         self._factor = factor if factor is None or order == 1 else np.repeat(factor, arrays.slots)
+        self._pace: Array | float = 1.0
         self._shape = diagram.ramps, diagram.capacity, diagram.peak_density, diagram.max_density
         self._sides, self._occupancy = np.zeros(self._inside), np.zeros(arrays.cell_count)
         # Outside, an exit takes everyone, and an inflow sends what its rule says.
@@ -75,6 +76,18 @@ class SendingReceiving(FluxOperator):
         self._sending, self._receiving = np.zeros(states), np.full(states, np.inf)
         for door in site.inflows:
             self._sending[self._right[door.faces]] = self._offered(door.rule, arrays.areas[door.faces].sum())
+
+    def slow_down(self, factor: Array) -> None:
+        """From now on, multiply each cell's speed by its `factor`, from 0 to 1. Call it before `prepare`."""
+        arrays, fixed = self.site.arrays, self.site.speed_factor
+        if np.shape(factor) != (arrays.cell_count,) or not 0 <= np.min(factor) <= np.max(factor) <= 1:
+            raise CrowdError(
+                f"slow_down takes one factor from 0 to 1 for each of the {arrays.cell_count} cells. "
+                "To let people walk faster, raise the diagram's speed."
+            )
+        self._pace = np.array(factor, float)
+        whole = self._pace if fixed is None else self._pace * fixed
+        self._factor = whole if self.order == 1 else np.repeat(whole, arrays.slots)
 
     def prepare(self, t: float, values: Array) -> float:
         changed = [guide.update(t, lambda: self.walking_speed(total_of(values))) for guide in self.navigators]
@@ -123,8 +136,8 @@ class SendingReceiving(FluxOperator):
         return np.multiply(total, 1 / self.diagram.max_density, out=self._occupancy)
 
     def walking_speed(self, total: Array) -> Array:
-        """The diagram's speed in each cell."""
-        return self.diagram.speed_at(total)
+        """The diagram's speed in each cell, after `slow_down`."""
+        return self.diagram.speed_at(total) * self._pace
 
     def step_limit(self, forward: Array, backward: Array) -> float:
         """The longest step that keeps the bounds, for face speeds between the two given, sidestep aside."""

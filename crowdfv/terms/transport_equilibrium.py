@@ -105,6 +105,9 @@ class TransportEquilibrium(Godunov):
         self.advance(after, dt)
         return (values - after) / dt
 
+    def slow_down(self, factor: Array) -> None:
+        raise CrowdError(f"The rule that starts panic is for one speed everywhere. To vary it, {REMEDY}")
+
     def memory(self) -> dict[str, Array]:
         return super().memory() | {"sampling_clock": self._clock}
 
