@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.compiled import kernel, run, span
 from crowdfv.numerics.sending_receiving import godunov_flux, supply_and_demand
@@ -19,13 +20,17 @@ from crowdfv.terms.site import Site
 
 
 class GodunovTerm(SendingReceivingTerm):
-    """`SendingReceivingTerm`, with the same arguments, for a diagram whose flux may have several humps.
+    """`SendingReceivingTerm` for a diagram whose flux may have several humps. It takes no `max_density`.
 
     It converges to the classical solution, whose shocks obey Oleinik's condition.
     """
 
     def operator(self, site: Site) -> "Godunov":
         """This term on plain arrays."""
+        if self.max_density is not None:
+            raise CrowdError(
+                "GodunovTerm has no max_density for each cell. Use SendingReceivingTerm for that."
+            )
         return Godunov(site, Humps(self.diagram), self.route, self.order)
 
 

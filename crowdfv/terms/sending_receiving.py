@@ -214,7 +214,7 @@ class LocalMaximum(SendingReceiving):
         diagram, critical = self.diagram, self.diagram.peak_density
         squeezed = critical + (total - critical) * (diagram.max_density - critical) / (self._jam - critical)
         congested = diagram.flux(squeezed) / np.maximum(total, critical)
-        return np.where(total > critical, congested, diagram.speed_at(total))
+        return np.where(total > critical, congested, diagram.speed_at(total)) * self._pace
 
 
 def total_of(values: Array) -> Array:

@@ -97,17 +97,12 @@ def test_the_density_keeps_its_bounds(densities, periodic):
     cf.simulate(cf.Scenario(mesh, MODEL, blocks(*densities), rules, until=0.3), callbacks=[in_bounds])
 
 
-def test_a_new_solver_goes_on_bit_for_bit():
-    whole, resumed = cf.Run(problem(2)), cf.Run(problem(2))
-    for _ in range(37):
-        whole.step()
-    resumed.solver.density[:], resumed.t = whole.solver.density, whole.t
-    for name, array in resumed.solver.memory().items():
-        array[:] = whole.solver.memory()[name]
-    resumed.solver.prepare(resumed.t)
-    for run in [whole, resumed] * 200:
-        run.step()
-        assert run is whole or np.array_equal(resumed.field(), whole.field())
+def test_it_resumes_bit_for_bit(tmp_path):
+    scenario = problem(2, save_every=0.05)
+    cf.simulate(scenario, tmp_path / "run.h5", callbacks=[lambda run: run.steps == 37 and run.stop()])
+    resumed = cf.resume(tmp_path / "run.h5")
+    assert resumed.steps > 37
+    np.testing.assert_array_equal(resumed.field(), cf.simulate(scenario).field())
 
 
 def test_the_term_in_fipy_equals_simulate_however_often_it_is_swept():
