@@ -25,6 +25,8 @@ class GodunovTerm(SendingReceivingTerm):
     It converges to the classical solution, whose shocks obey Oleinik's condition.
     """
 
+    orders = (1, 2)
+
     def operator(self, site: Site) -> "Godunov":
         """This term on plain arrays."""
         if self.max_density is not None:

@@ -80,6 +80,8 @@ class SendingReceiving(FluxOperator):
     def slow_down(self, factor: Array) -> None:
         """From now on, multiply each cell's speed by its `factor`, from 0 to 1. Call it before `prepare`."""
         arrays, fixed = self.site.arrays, self.site.speed_factor
+        if self.order > 2:
+            raise CrowdError("slow_down has no scheme above second order. Use order=1 or order=2.")
         if np.shape(factor) != (arrays.cell_count,) or not 0 <= np.min(factor) <= np.max(factor) <= 1:
             raise CrowdError(
                 f"slow_down takes one factor from 0 to 1 for each of the {arrays.cell_count} cells. "
