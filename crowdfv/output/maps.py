@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from scipy.spatial import KDTree
 
+from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array, side_ends
 from crowdfv.output.axes import axes_or_new, field_label
@@ -60,6 +61,7 @@ def plot_cells(
     cmap: str | None = None,
 ) -> Any:
     """Any cell values, such as a FiPy variable, as a map with walls and doors. Returns Matplotlib axes."""
+    mesh = as_mesh(mesh)
     ax, values = axes_or_new(ax, map_size(mesh)), np.asarray(values, float)
     if mesh.dim == 1:
         ax.plot(mesh.arrays.centroids[:, 0], values)

@@ -11,6 +11,9 @@ from scipy.integrate import solve_ivp
 from support import UNIT, random_density, random_room
 
 import crowdfv as cf
+from crowdfv import fipy_access  # noqa: F401  (imports FiPy without its warnings)
+
+import fipy  # isort: skip
 
 Tiring = runpy.run_path(str(Path(__file__).parents[2] / "examples/extending/own_model.py"))["Tiring"]
 
@@ -108,3 +111,10 @@ def test_fipy_script_example(example):
     assert people[-1] == pytest.approx(people[0], rel=1e-6)
     centre = (rho.value * rho.mesh.x.value) @ rho.mesh.cellVolumes / people[-1]
     assert 2 + 3 * 0.6 < centre < 2 + 3 * 1.34
+
+
+def test_one_of_fipys_own_meshes_can_be_drawn():
+    grid = fipy.Grid2D(nx=3, ny=2)
+    cells = cf.plot_cells(grid, grid.x).collections[0]
+    centres = [path.vertices[:4, 0].mean() for path in cells.get_paths()]
+    np.testing.assert_allclose(cells.get_array(), centres)
