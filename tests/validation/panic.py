@@ -88,22 +88,30 @@ def orders():
 
 
 def random_pairs(each=6):
-    rng = np.random.default_rng(2007)
+    rng, cells = np.random.default_rng(2007), np.array([50, 1600])
     for name in (None, "A", "B", "C"):
         low, high = ([1 / 6, 11 / 6], [1 / 3, 2]) if name == "A" else ([0, 0], [3, 3])
         pairs = [pair for pair in rng.uniform(low, high, (20 * each, 2)) if MODEL.panic_set(*pair) == name]
-        errors = []
-        for pair in pairs[:each]:
-            exact = cf.RiemannSolution(MODEL, *pair)
+        errors, steps = np.zeros((2, each, 2))
+        for row in range(each):
+            exact = cf.RiemannSolution(MODEL, *pairs[row])
             until = 0.35 / max(2, *(abs(speed) for wave in exact.waves for speed in wave[3:]))
-            errors.append([distance(solve(exact, cells, until), exact) for cells in (50, 1600)])
-        coarse, fine = np.transpose(errors)
+            results = [solve(exact, count, until) for count in cells]
+            errors[row], steps[row] = [distance(r, exact) for r in results], [r.steps for r in results]
+        if name == "C":  # one sampled shock, which on any one mesh may be exactly right by luck
+            lags = errors * cells / np.diff(pairs[:each])
+            expected = "on 50 and 1,600 cells, the shock is within van der Corput's 1 + log2(steps) / 3 cells"
+            measured, met = f"within {lags.max():.1f} cells", np.all(lags <= 1 + np.log2(steps) / 3)
+        else:
+            gain = (errors[:, 0] / errors[:, 1]).min()
+            expected = "from 50 to 1,600 cells, each L1 error falls at least 4 times"
+            measured, met = f"at least {gain:.1f} times", gain > 4
         yield Claim(
-            f"Panic: {len(errors)} random jumps in {f'set {name}' if name else 'none of the sets'} converge",
+            f"Panic: {each} random jumps in {f'set {name}' if name else 'none of the sets'} converge",
             "Exact solution",
-            "from 50 to 1,600 cells, each L1 error falls at least 4 times",
-            f"at least {(coarse / fine).min():.1f} times, to at most {fine.max():.1e}",
-            np.all(coarse > 4 * fine),
+            expected,
+            f"{measured}; last error at most {errors[:, 1].max():.1e}",
+            met,
         )
 
 
