@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from crowdfv.numerics.arrays import Array
 
 
-def place_of_maximum(function: Callable[[Array], Array], low: ArrayLike, high: ArrayLike) -> Array:
+def place_of_maximum(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Where `function` is greatest between each `low` and `high`. It gets places with a new first axis."""
     for points in [33] + [7] * 16:  # a wide look, then a third as wide each time
         places = np.linspace(low, high, points)

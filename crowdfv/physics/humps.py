@@ -36,6 +36,7 @@ def turning_points(diagram: Diagram) -> Array:
 class Hump(Diagram):
     """One peak's part of `whole`. Its densities count from `foot`, the last standstill below the peak."""
 
+    internal = True  # not for scenario files
     whole: Diagram
     foot: float
     peak: float
@@ -65,6 +66,7 @@ class Hump(Diagram):
 class Humps(Diagram):
     """The diagram `whole`, with its `parts` and with wave speeds that hold for all of them."""
 
+    internal = True  # not for scenario files
     whole: Diagram
 
     @property

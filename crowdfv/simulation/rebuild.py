@@ -239,5 +239,5 @@ def _family(base: type) -> list[type]:
     """A class and all below it, but for private ones and mere bases."""
     below: list[type] = base.__subclasses__()
     is_base = base in (Value, Opening) or (below and not dataclasses.fields(base))
-    own = [] if is_base or base.__name__.startswith("_") else [base]
+    own = [] if is_base or base.__name__.startswith("_") or getattr(base, "internal", False) else [base]
     return own + [cls for child in below for cls in _family(child)]

@@ -61,8 +61,8 @@ class RiemannSolution(Value):
     def __call__(self, x: ArrayLike, t: ArrayLike) -> Any:
         """The density at places `x` and times `t`."""
         if not np.all(np.greater_equal(t, 0)):
-            raise CrowdError(f"RiemannSolution: t={t} is not allowed. The solution starts at t=0.")
-        speeds, densities = np.hstack([profile for _, profile in self._profiles] or [[[0], [self.left]]])
+            raise CrowdError(f"RiemannSolution: t={t!r} is not allowed. The solution starts at t=0.")
+        speeds, densities = np.hstack([line for _, line in self._profiles] or [np.array([[0], [self.left]])])
         return np.interp(np.subtract(x, self.at) / np.maximum(t, 1e-100), speeds, densities)
 
     @property

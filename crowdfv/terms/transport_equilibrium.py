@@ -115,7 +115,7 @@ class TransportEquilibrium(Godunov):
         """`q(density)` from the very numbers that the doors use, so that a steady flow stays even."""
         for (_, sending, receiving), flux in zip(self._humps, self._own_flux, strict=True):
             np.minimum(sending[: self._inside], receiving[: self._inside], out=flux)
-        return np.maximum(*self._own_flux, out=self._own_flux[0])
+        return np.maximum(self._own_flux[0], self._own_flux[1], out=self._own_flux[0])
 
     def _find_lane(self, t: float) -> Lane:
         site, arrays = self.site, self.site.arrays

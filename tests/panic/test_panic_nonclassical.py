@@ -142,6 +142,15 @@ def test_what_it_cannot_do_is_refused(changes, message):
         cf.simulate(problem(1, **changes))
 
 
+def test_a_scenario_file_holds_the_model_and_offers_no_internal_diagram(tmp_path):
+    path, model = tmp_path / "panic.toml", MODEL.replace(s=0.1)
+    cf.save_scenario(problem(2, model=model), path)
+    assert cf.load_scenario(path).model == model
+    path.write_text(path.read_text().replace("Quartic", "Humps"))
+    with pytest.raises(cf.CrowdError, match="no type named 'Humps'"):
+        cf.load_scenario(path)
+
+
 def test_examples(example):
     assert all(0.6 < order < 1.2 for order in example("panic/five_jumps", cells=(50, 100, 400)).values())
     densest = example("panic/onset", cells=100)
