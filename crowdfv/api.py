@@ -12,12 +12,14 @@ from crowdfv.models.colombo_rosini import ColomboRosini
 from crowdfv.models.counterflow import Counterflow
 from crowdfv.models.dissipative_aw_rascle import DissipativeAwRascle
 from crowdfv.models.hughes import Hughes
+from crowdfv.models.nonlocal_model import Nonlocal
 from crowdfv.models.variable_max_density import VariableMaxDensity
 from crowdfv.output.hyperbolicity import plot_hyperbolicity
 from crowdfv.output.maps import plot_cells
 from crowdfv.physics.boundaries import Exit, FixedDensity, Gate, Inflow, SpeedFactor, Wall
 from crowdfv.physics.crowds import Crowd
 from crowdfv.physics.diagrams import Diagram, Greenshields, Triangular, Weidmann
+from crowdfv.physics.kernels import Bump, Cone, Kernel
 from crowdfv.physics.panic import Quartic
 from crowdfv.physics.routes import Direction, Quickest, Shortest
 from crowdfv.simulation.result import Result
@@ -37,8 +39,10 @@ from crowdfv.studies.sweep import Sweep, sweep
 from crowdfv.terms.burgers import BurgersTerm
 from crowdfv.terms.central_upwind import CentralUpwindTerm
 from crowdfv.terms.congestion_diffusion import CongestionDiffusionTerm
+from crowdfv.terms.convolve import convolve
 from crowdfv.terms.godunov import GodunovTerm
 from crowdfv.terms.nonlinear_diffusion import NonlinearDiffusionTerm
+from crowdfv.terms.nonlocal_term import NonlocalTerm
 from crowdfv.terms.sending_receiving import SendingReceivingTerm
 from crowdfv.terms.transport_equilibrium import TransportEquilibriumTerm
 from crowdfv.terms.upwind import UpwindTerm

@@ -7,6 +7,8 @@ with `w` the direction `mu` after the route's sidestep. The published model is `
 R. L. Hughes, A continuum theory for the flow of pedestrians, Transportation Research B 36 (2002).
 """
 
+from typing import ClassVar
+
 from crowdfv.models.base import FluxSolver, Model, Setup, Solver
 from crowdfv.physics.diagrams import Diagram, Weidmann
 from crowdfv.physics.routes import Quickest, Route
@@ -18,6 +20,8 @@ class Hughes(Model):
 
     diagram: Diagram = Weidmann()
     route: Route = Quickest()
+
+    orders: ClassVar[tuple[int, ...]] = (1, 2, 5)
 
     def density_limit(self) -> float:
         return self.diagram.max_density

@@ -44,7 +44,7 @@ def find_neighbours(
     With `touching`, also every cell that reaches into that disc, and a few that just miss it. If the pairs
     would not fit in memory, the `CrowdError` ends with `remedy`.
     """
-    pairs, memory = count_pairs(arrays, radius, touching=touching), _memory()
+    pairs, memory = count_pairs(arrays, radius, touching=touching), machine_memory()
     if pairs * BYTES_PER_PAIR > memory or pairs > 2**30:
         raise CrowdError(
             f"Within a radius of {radius:g}, each of the {arrays.cell_count:,} cells has about "
@@ -164,7 +164,7 @@ def _visit(
                         ends[other] += 1
 
 
-def _memory() -> float:
+def machine_memory() -> float:
     """The bytes that this machine, or this container, has."""
     if not hasattr(os, "sysconf"):
         return 8e9

@@ -9,6 +9,7 @@ from crowdfv.errors import CrowdError
 UNITS = {
     "density": "people/m²",
     "max_density": "people/m²",
+    "perceived_density": "people/m²",
     "speed": "m/s",
     "velocity": "m/s",
     "desired_velocity": "m/s",

@@ -5,7 +5,7 @@ Through a face the flux is `area * (w.n) * min(sending(upwind), receiving(downwi
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,17 +19,20 @@ from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.routes import Route
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.fifth_order import FifthOrder
 from crowdfv.terms.navigator import Navigator
 from crowdfv.terms.site import Site
 
 
 class SendingReceivingTerm(FluxTerm):
-    """People who walk along `route` at the speed that `diagram` gives. Explicit, of `order` 1 or 2.
+    """People who walk along `route` at the speed that `diagram` gives. `order` is 1, 2 or, on grids, 5.
 
     Use it as `TransientTerm() + SendingReceivingTerm(...)`. `boundaries` are as in `Scenario`; `time` is a
     FiPy `Variable` to read in place of the term's own clock. `max_density`, a `CellVariable` or an array,
     raises the diagram's maximum cell by cell: the congested branch is stretched to reach it.
     """
+
+    orders: ClassVar[tuple[int, ...]] = (1, 2, 5)
 
     def __init__(
         self,
@@ -47,8 +50,8 @@ class SendingReceivingTerm(FluxTerm):
             raise CrowdError(
                 "SendingReceivingTerm takes a diagram and a route, such as Weidmann(), Quickest()."
             )
-        self.diagram, self.route, self.order = diagram, route, check_order(self, order)
-        self.max_density = max_density
+        self.diagram, self.route, self.max_density = diagram, route, max_density
+        self.order = check_order(self, order, self.orders if max_density is None else (1, 2))
 
     def operator(self, site: Site) -> "SendingReceiving":
         """This term on plain arrays."""
@@ -61,13 +64,14 @@ class SendingReceiving(FluxOperator):
     """The operator. The total of the groups sets the flux, and each has its upwind share of it."""
 
     def __init__(self, site: Site, diagram: Diagram, route: Route, order: int) -> None:
+        self._fifth = FifthOrder(site, diagram) if order == 5 else None
         super().__init__(site, order)
         self.diagram, self.route = diagram, route
         self.navigators = [Navigator(route, site, diagram.free_speed, row) for row in range(len(site.groups))]
         arrays, factor = site.arrays, site.speed_factor
-        self._left, self._right, self._inside = face_states(arrays, order)
+        self._left, self._right, self._inside = face_states(arrays, 2 if order == 2 else 1)
         self._cells = face_states(arrays, 1)[:2]
-        self._factor = factor if factor is None or order == 1 else np.repeat(factor, arrays.slots)
+        self._factor = factor if factor is None or order != 2 else np.repeat(factor, arrays.slots)
         self._pace: Array | float = 1.0
         self._shape = diagram.ramps, diagram.capacity, diagram.peak_density, diagram.max_density
         self._sides, self._occupancy = np.zeros(self._inside), np.zeros(arrays.cell_count)
@@ -96,19 +100,32 @@ class SendingReceiving(FluxOperator):
         if any(changed):
             speeds = np.array([navigator.speed for navigator in self.navigators])
             self._limit = self.step_limit(speeds.max(axis=0), speeds.min(axis=0))
+            if self._fifth:
+                self._fifth.prepare(t)
         return self._limit
 
     def fill_flux(self, values: Array, out: Array) -> None:
-        total, faces = total_of(values), out.shape[1]
+        total = total_of(values)
         self.find_supply(total)
         occupancy = self.occupancy(total) if self.route.sidestep else total
         for row in range(len(values)):
-            self.face_flux(self.face_speed(row, occupancy), out[row])
-            if len(values) > 1:
-                share = np.ones(len(total) + faces - self.site.arrays.inner)
-                share[: len(total)] = values[row] / np.maximum(total, 1e-300)
-                run(upwind_flux, faces, *self._cells, out[row], share, out[row])
+            speed = self.face_speed(row, occupancy)
+            self.face_flux(speed, out[row])
+            if self._fifth:
+                self._fifth.speeds[row] = speed
+        self._share_out(values, total, out)
         self.site.hold_to_capacity(out)
+        if self._fifth:
+            accurate = self._fifth.flux(total)
+            self._share_out(values, total, accurate)
+            self._fifth.limit(values, self._limit, accurate, out)
+
+    def _share_out(self, values: Array, total: Array, flux: Array) -> None:
+        """From the whole crowd's flux along each group's route, to that group's upwind share of it."""
+        for row in range(len(values) if len(values) > 1 else 0):
+            share = np.ones(len(total) + flux.shape[1] - self.site.arrays.inner)
+            share[: len(total)] = values[row] / np.maximum(total, 1e-300)
+            run(upwind_flux, flux.shape[1], *self._cells, flux[row], share, flux[row])
 
     def find_supply(self, total: Array, local_jam: Array | None = None) -> None:
         """Work out what each cell, or at second order each side, can send and receive."""
@@ -145,7 +162,8 @@ class SendingReceiving(FluxOperator):
         """The longest step that keeps the bounds, for face speeds between the two given, sidestep aside."""
         arrays, diagram = self.site.arrays, self.diagram
         leaving, arriving = swept_rates(arrays, forward, backward)
-        # A reconstructed state can be twice as far from a bound as its cell is.
+        # A reconstructed state can be twice as far from a bound as its cell is. At fifth order, the shorter
+        # step keeps the third-order error in time small.
         rate = self.order * np.maximum(diagram.wave_speeds[0] * leaving, diagram.wave_speeds[1] * arriving)
         if self.route.sidestep:
             rate += diagram.capacity / diagram.max_density * self.navigators[0].spreading

@@ -6,20 +6,8 @@ import numpy as np
 import pytest
 
 import crowdfv as cf
-from crowdfv.geometry.mesh import build_mesh
 from crowdfv.numerics.neighbourhood import cell_reaches, count_pairs, find_neighbours, periods
-
-
-def graded_torus(count=9):
-    """Triangles on [0, 2] x [0, 1], finer towards the origin and periodic both ways."""
-    line = np.linspace(0, 1, count + 1) ** 2
-    number = np.arange((count + 1) ** 2).reshape(count + 1, -1)
-    a, b, c, d = (
-        part.ravel() for part in (number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:])
-    )
-    seams = [[side[0, k : k + 2], side[-1, k : k + 2]] for side in (number, number.T) for k in range(count)]
-    points = list(itertools.product(2 * line, line))
-    return build_mesh(points, np.vstack([np.c_[a, b, c], np.c_[a, c, d]]), periodic=seams)
+from nonlocal_support import graded_torus
 
 
 @pytest.mark.parametrize("touching", [False, True])

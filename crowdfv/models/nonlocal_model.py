@@ -1,0 +1,70 @@
+"""The nonlocal model: people follow a route, and veer away from the crowd and the walls that they see.
+
+    d(rho)/dt + div(rho v(rho) (w + I)) = 0,    I = -epsilon g / sqrt(1 + |g|^2),    g = grad(eta * rho)
+
+with `eta` the kernel and `w` the route's direction after its sidestep. The published model has
+`Shortest(sidestep=0)`.
+
+R. Bürger, P. Goatin, D. Inzunza and L. M. Villada, A non-local pedestrian flow model accounting for
+anisotropic interactions and domain boundaries, Mathematical Biosciences and Engineering 17 (2020).
+"""
+
+from dataclasses import KW_ONLY
+from typing import ClassVar
+
+from crowdfv.models.base import FluxSolver, Model, Setup, Solver
+from crowdfv.physics.diagrams import Diagram, Weidmann
+from crowdfv.physics.kernels import Bump, Kernel
+from crowdfv.physics.routes import Route, Shortest
+from crowdfv.terms.nonlocal_term import NonlocalTerm
+from crowdfv.terms.surroundings import EngineName
+from crowdfv.values import NonNegative, Positive
+
+
+class Nonlocal(Model):
+    """People who react to the density within a `kernel`, with a strength `epsilon`.
+
+    With a `wall_density`, walls look like a crowd of that density. Without one, people average over the floor
+    alone. A fixed `discomfort` pushes them off walls, and fades out at `discomfort_range`; by default it is
+    `epsilon` without a wall density, and zero with one. With `line_of_sight`, they do not react to what is
+    behind a wall. `engine` is `"neighbours"`, `"fft"` or `"auto"`.
+
+    Fields: those of `Hughes`, `perceived_density` and `correction`.
+    """
+
+    diagram: Diagram = Weidmann()
+    route: Route = Shortest()
+    kernel: Kernel = Bump(1.0)
+    epsilon: NonNegative = 0.6
+    wall_density: NonNegative | None = None
+    _: KW_ONLY
+    discomfort: NonNegative | None = None
+    discomfort_range: Positive = 0.3
+    line_of_sight: bool = False
+    engine: EngineName = "auto"
+
+    orders: ClassVar[tuple[int, ...]] = (1, 2, 5)
+    default_order: ClassVar[int] = 2
+
+    def check(self) -> None:
+        self._term(self.default_order)
+
+    def density_limit(self) -> float:
+        return self.diagram.max_density
+
+    def start(self, setup: Setup) -> Solver:
+        return FluxSolver(setup, self._term(setup.order).operator(setup.site), self.diagram.free_speed)
+
+    def _term(self, order: int) -> NonlocalTerm:
+        return NonlocalTerm(
+            self.diagram,
+            self.route,
+            self.kernel,
+            self.epsilon,
+            self.wall_density,
+            discomfort=self.discomfort,
+            discomfort_range=self.discomfort_range,
+            line_of_sight=self.line_of_sight,
+            engine=self.engine,
+            order=order,
+        )

@@ -1,0 +1,144 @@
+"""Convolution on a helper grid whose spacing follows the kernel: deposit, transform, interpolate back."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.compiled import kernel, span
+from crowdfv.numerics.kernel_table import KernelTable, bilinear, look_up
+from crowdfv.numerics.neighbourhood import image_shifts, machine_memory
+from crowdfv.numerics.overlaps import overlaps
+
+# Where viewers look different ways, the kernel is turned to so many headings, and each mixes the nearest 4.
+HEADINGS = 32
+SAMPLES = 4  # of the kernel along each side of a square
+MARGIN = 3  # squares beyond the radius that a stencil and the interpolation can reach
+
+
+def helper_grid(arrays: MeshArrays, table: KernelTable) -> tuple[float, Array, tuple[int, int]]:
+    """The spacing, the lower left corner and the shape of the grid."""
+    spacing = float(np.clip(table.detail / 4.5, table.reach / 48, table.reach / 16))
+    if arrays.dimension == 1:
+        spacing = table.reach / 128
+    border = table.reach + MARGIN * spacing
+    # The transform wraps round, so one empty border serves both sides, unless it holds periodic copies.
+    borders = 1 + (np.abs(image_shifts(arrays, border)).max(axis=0) > spacing / 1e6)
+    lengths = np.maximum(np.ptp(arrays.points, axis=0) + borders * border, 2 * border)
+    columns, rows = (fft.next_fast_len(int(length / spacing) + 3, real=True) for length in lengths)
+    return spacing, arrays.points.min(axis=0) - border, (columns, rows if arrays.dimension == 2 else 2)
+
+
+class FftEngine:
+    """An `Engine` whose cost does not grow with the number of neighbours. In 1D its grid has 2 equal rows."""
+
+    def __init__(self, arrays: MeshArrays, table: KernelTable) -> None:
+        self._table = table
+        self._spacing, corner, self._shape = helper_grid(arrays, table)
+        self._check_memory(1)
+        used = np.where(arrays.corners < 0, arrays.corners[:, :1], arrays.corners)
+        polygons = (arrays.points - corner)[used] / self._spacing
+        places = (arrays.centroids - corner) / self._spacing - 0.5  # a square's value stands at its centre
+        if arrays.dimension == 1:
+            polygons, places[:, 1] = polygons[:, [0, 1, 1, 0]], 0
+            polygons[..., 1] = [0, 0, 2, 2]
+        shifts = image_shifts(arrays, table.reach + MARGIN * self._spacing) / self._spacing
+        self._deposit = overlaps(polygons, self._shape)
+        for shift in shifts[1:]:
+            self._deposit += overlaps(polygons + shift, self._shape)
+        self._places = places
+        self._spectra: dict[float, Array] = {}
+        self._product = np.zeros((3, self._shape[0], self._shape[1] // 2 + 1), complex)
+        self._fields = np.zeros((3, *self._shape))
+
+    def turn(self, facing: Array) -> None:
+        angles = np.arctan2(facing[:, 1], facing[:, 0])
+        if self._table.dimension == 1 or np.all(angles == angles[0]):
+            alike = {angle: np.flatnonzero(angles == angle) for angle in np.unique(angles)}
+            views = [(angle, cells, np.ones(len(cells))) for angle, cells in alike.items()]
+        else:
+            views = _mix_headings(angles)
+        self._check_memory(len(views))
+        known = self._spectra
+        self._spectra = {a: known[a] if a in known else self._spectrum(a) for a, _, _ in views}
+        self._views = []
+        for angle, cells, shares in views:
+            x = self._places[cells, 0]
+            columns = slice(int(x.min()), int(x.max()) + 2)
+            self._views.append((self._spectra[angle], columns, cells.astype(np.uint32), shares))
+
+    def integrate(self, values: Array, out: Array) -> None:
+        spectrum = np.fft.rfft2((self._deposit @ values).reshape(self._shape))
+        product, fields = self._product[: len(out)], self._fields[: len(out)]
+        out[:] = 0
+        for weights, columns, cells, shares in self._views:
+            np.fft.ifft(np.multiply(weights[: len(out)], spectrum, out=product), axis=1, out=product)
+            # The second pass is needed only in the columns where this heading has viewers.
+            np.fft.irfft(product[:, columns], self._shape[1], out=fields[:, columns])
+            _interpolate(fields, self._places, cells, shares, out)
+
+    def _spectrum(self, angle: float) -> Array:
+        """The transforms of the x and y derivatives and of the kernel, each integrated over the squares."""
+        table, spacing = self._table, self._spacing
+        half = int(table.reach / spacing + 0.5) + 1
+        edges = (np.arange(-half, half + 2) - 0.5) * spacing
+        within = (edges[:-1, None] + (np.arange(SAMPLES) + 0.5) * (spacing / SAMPLES)).ravel()
+        y_edges, y_within = (edges, within) if table.dimension == 2 else (np.zeros(2), np.zeros(SAMPLES))
+
+        def means(xs: Array, ys: Array, columns: int, rows: int) -> Array:
+            samples = _sample(table.values, np.cos(angle) / table.step, np.sin(angle) / table.step, xs, ys)
+            return samples.reshape(len(xs) // columns, columns, -1, rows).mean(axis=(1, 3))
+
+        along_x = np.diff(means(edges, y_within, 1, SAMPLES), axis=0) / -spacing
+        along_y = np.diff(means(within, y_edges, SAMPLES, 1), axis=1) / -spacing
+        stencils = np.array([along_x, along_y, means(within, y_within, SAMPLES, SAMPLES)])
+        stencils /= stencils[2].sum()
+        for axis in range(1, 1 + table.dimension):  # undo the blur of depositing and interpolating
+            stencils = ndimage.correlate1d(stencils, [-1 / 6, 4 / 3, -1 / 6], axis, mode="constant")
+        grid = np.zeros((3, *self._shape))
+        grid[:, : stencils.shape[1], : stencils.shape[2]] = stencils
+        return np.fft.rfft2(np.roll(grid, (-half, -(stencils.shape[2] // 2)), axis=(1, 2))).conj()
+
+    def _check_memory(self, headings: int) -> None:
+        squares = self._shape[0] * self._shape[1]
+        needed = squares * (150 + 24 * headings)
+        if needed > machine_memory() or squares > 2**28:
+            raise CrowdError(
+                f"The room is so much larger than the kernel that its helper grid would take "
+                f'{needed / 1e9:,.1f} GB of memory. Use engine="neighbours", or a larger radius.'
+            )
+
+
+def _mix_headings(angles: Array) -> list[tuple[float, Array, Array]]:
+    """For each heading in use: its angle, the viewers who take from it, and their cubic Lagrange weights."""
+    below, t = np.divmod(angles * (HEADINGS / (2 * np.pi)), 1)
+    ends, middle = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    shares = np.column_stack([ends * (2 - t), middle * (t - 1), -middle * t, ends * (t + 1)]).ravel()
+    headings = ((below.astype(np.int16)[:, None] + np.arange(-1, 3, dtype=np.int16)) % HEADINGS).ravel()
+    order = np.argsort(headings, kind="stable")
+    parts = np.split(order, np.cumsum(np.bincount(headings))[:-1])
+    return [
+        (2 * np.pi * heading / HEADINGS, part // 4, shares[part])
+        for heading, part in enumerate(parts)
+        if len(part)
+    ]
+
+
+@kernel
+def _sample(table: Array, cos: float, sin: float, xs: Array, ys: Array) -> Array:
+    samples = np.empty((len(xs), len(ys)))
+    for i in range(len(xs)):
+        for j in range(len(ys)):
+            samples[i, j] = look_up(table, cos, sin, xs[i], ys[j])
+    return samples
+
+
+@kernel
+def _interpolate(fields: Array, places: Array, cells: Array, shares: Array, out: Array) -> None:
+    for part in range(len(fields)):
+        field, total = fields[part], out[part]
+        for entry in span(0, len(cells)):
+            cell = cells[entry]
+            x, y = places[cell, 0], places[cell, 1]
+            i, j = np.uint32(x), np.uint32(y)
+            total[cell] += shares[entry] * bilinear(field, i, j, x - i, y - j)

@@ -1,0 +1,66 @@
+"""`convolve`: a kernel's average of a FiPy variable, as a lazy FiPy variable."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from crowdfv.errors import CrowdError
+from crowdfv.fipy_access import CellVariable, DerivedVariable
+from crowdfv.geometry.fipy_mesh import as_mesh
+from crowdfv.numerics.arrays import Array
+from crowdfv.physics.boundaries import Boundary
+from crowdfv.physics.kernels import Kernel
+from crowdfv.physics.routes import Route
+from crowdfv.terms.navigator import Navigator
+from crowdfv.terms.site import Site
+from crowdfv.terms.surroundings import EngineName, Perception, Surroundings
+
+
+def convolve(
+    kernel: Kernel,
+    variable: Any,
+    *,
+    wall_density: float | None = None,
+    boundaries: Mapping[str, Boundary] | None = None,
+    route: Route | None = None,
+    line_of_sight: bool = False,
+    engine: EngineName = "auto",
+) -> Any:
+    """The average of a `CellVariable` around each cell. It follows the variable, and so does its `.grad`.
+
+    By default the average is over the floor alone; with a `wall_density`, walls count as that value, so 0
+    gives the plain convolution. A kernel without a `facing` looks along `route`, as it is in the empty room.
+    The other arguments are as in `Nonlocal` and `Scenario`.
+    """
+    perception = Perception(kernel, wall_density, line_of_sight, engine)
+    if not isinstance(variable, CellVariable) or variable.rank != 0:
+        raise CrowdError(f"convolve takes a scalar FiPy CellVariable, not {variable!r:.80}.")
+    site = Site(as_mesh(variable.mesh), boundaries)
+    surroundings = Surroundings(site, perception)
+    if surroundings.follows_route:
+        if not isinstance(route, Route):
+            raise CrowdError(
+                "The kernel looks along people's route, which convolve does not know. Give the kernel a "
+                "facing such as (1, 0), or give convolve a route such as Shortest()."
+            )
+        navigator = Navigator(route, site, free_speed=1.0)
+        navigator.update(0.0, lambda: np.ones(site.arrays.cell_count))
+        surroundings.turn(navigator.direction)
+    return _Average(variable, surroundings)
+
+
+class _Average(DerivedVariable):
+    def __init__(self, source: Any, surroundings: Surroundings, rank: int = 0) -> None:
+        super().__init__(source, rank)
+        self._surroundings, self._is_gradient = surroundings, rank == 1
+
+    def compute(self) -> Array:
+        average, gradient = self._surroundings.perceive(np.ascontiguousarray(self.source.value, float))
+        return np.array(gradient[: self.mesh.dim] if self._is_gradient else average)
+
+    @cached_property
+    def grad(self) -> Any:
+        """The kernel's own gradient, in which no differences between cells are taken."""
+        return super().grad if self._is_gradient else _Average(self.source, self._surroundings, rank=1)

@@ -1,0 +1,50 @@
+"""What `order=5` adds to the sending and receiving flux: a WENO flux, limited so that the bounds hold."""
+
+import numpy as np
+
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.compiled import run
+from crowdfv.numerics.flux_limiter import FluxLimiter
+from crowdfv.numerics.sending_receiving import supply_and_demand
+from crowdfv.numerics.weno import Weno, check_grid
+from crowdfv.physics.diagrams import Diagram
+from crowdfv.terms.site import Site
+
+
+class FifthOrder:
+    """The caller fills `speeds` with each group's `area * w.n`. Doors keep their first-order flux."""
+
+    def __init__(self, site: Site, diagram: Diagram) -> None:
+        arrays, factor = site.arrays, site.speed_factor
+        check_grid(arrays)
+        self._site, self._diagram, self._period = site, diagram, -1
+        self.speeds, self._flux = np.zeros((2, len(site.groups), arrays.face_count))
+        self._sending, self._receiving = np.zeros((2, 2 * arrays.cell_count))
+        self._factor = None if factor is None else np.minimum(factor[arrays.left], factor[arrays.right])
+        self._limiter = FluxLimiter(arrays, len(site.groups), diagram.max_density)
+
+    def prepare(self, t: float) -> None:
+        """Let no stencil reach through a gate that is closed at time `t`."""
+        site = self._site
+        if site.period(t) != self._period:
+            self._period, self._passable = site.period(t), site.passable(t)
+            self._weno = Weno(site.arrays, self._passable, self._carried, self._diagram.max_density)
+
+    def flux(self, total: Array) -> Array:
+        """The whole crowd's flux along each row of `speeds`, on the passable faces."""
+        self._weno.fill_flux(total, self.speeds, max(self._diagram.wave_speeds), self._flux)
+        if self._factor is not None:
+            self._flux *= self._factor
+        return self._flux
+
+    def limit(self, values: Array, dt: float, accurate: Array, flux: Array) -> None:
+        """Move the first-order `flux` towards the `accurate` one, as far as a step of `dt` allows."""
+        accurate -= flux
+        accurate *= self._passable
+        self._limiter.limit(values, dt, accurate, flux)
+
+    def _carried(self, density: Array) -> Array:
+        diagram, sending, receiving = self._diagram, self._sending, self._receiving
+        shape = diagram.ramps, diagram.capacity, diagram.peak_density, diagram.max_density
+        run(supply_and_demand, len(density), density, *shape, None, None, sending, receiving)
+        return np.minimum(sending, receiving, out=sending)

@@ -1,0 +1,136 @@
+"""`NonlocalTerm`: `div(density * speed(density) * (w + I))`, in which people veer from a crowd.
+
+    I = -epsilon g / sqrt(1 + |g|^2) + discomfort,    g = grad(kernel * density)
+
+`w` is the route with its sidestep, and the flux is that of `SendingReceivingTerm` along `w + I`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.compiled import run
+from crowdfv.numerics.correction import add_to_faces, avoid, away_from_walls
+from crowdfv.physics.boundaries import Boundary
+from crowdfv.physics.diagrams import Diagram
+from crowdfv.physics.kernels import Kernel
+from crowdfv.physics.routes import Route
+from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTerm, total_of
+from crowdfv.terms.site import Site
+from crowdfv.terms.surroundings import EngineName, Perception, Surroundings, wall_faces
+from crowdfv.values import NonNegative, Positive, Value
+
+
+class _Strengths(Value):
+    epsilon: NonNegative
+    discomfort: NonNegative | None
+    discomfort_range: Positive
+
+
+_Strengths.__name__ = "NonlocalTerm"  # by which its errors go
+
+
+class NonlocalTerm(SendingReceivingTerm):
+    """People who walk along `route`, and veer away from the crowd that they perceive through `kernel`.
+
+    Use it as `TransientTerm() + NonlocalTerm(...)`. The arguments are those of `Nonlocal` and of
+    `SendingReceivingTerm`.
+    """
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        route: Route,
+        kernel: Kernel,
+        epsilon: float,
+        wall_density: float | None = None,
+        boundaries: Mapping[str, Boundary] | None = None,
+        *,
+        discomfort: float | None = None,
+        discomfort_range: float = 0.3,
+        line_of_sight: bool = False,
+        engine: EngineName = "auto",
+        order: int = 1,
+        time: Any = None,
+        var: Any = None,
+    ) -> None:
+        super().__init__(diagram, route, boundaries, order=order, time=time, var=var)
+        self.perception = Perception(kernel, wall_density, line_of_sight, engine)
+        self.strengths = _Strengths(epsilon, discomfort, discomfort_range)
+
+    def operator(self, site: Site) -> "NonlocalFlux":
+        """This term on plain arrays."""
+        return NonlocalFlux(site, self)
+
+
+class NonlocalFlux(SendingReceiving):
+    """The operator. Every group reacts to the total density."""
+
+    def __init__(self, site: Site, term: NonlocalTerm) -> None:
+        super().__init__(site, term.diagram, term.route, term.order)
+        arrays, strengths, perception = site.arrays, term.strengths, term.perception
+        self.views = [Surroundings(site, perception)]
+        if self.views[0].follows_route:
+            self.views += [Surroundings(site, perception) for _ in site.groups[1:]]
+        self._epsilon, discomfort = strengths.epsilon, strengths.discomfort
+        if discomfort is None:  # just enough that nobody is pushed into a wall that they cannot see
+            discomfort = strengths.epsilon if perception.wall_density is None else 0.0
+        walls = wall_faces(site) if discomfort else np.empty(0, int)
+        self._discomfort = discomfort * away_from_walls(arrays, walls, strengths.discomfort_range)
+        self._corrections = np.zeros((len(self.views), 2, arrays.cell_count))
+        self._speed = np.zeros(arrays.face_count)
+        self._period, self._turns = -1, [0] * len(self.views)
+
+    def prepare(self, t: float, values: Array) -> float:
+        site, arrays = self.site, self.site.arrays
+        if site.period(t) != self._period:
+            self._period = site.period(t)
+            self._openings = arrays.normals * (arrays.areas * site.passable(t))[:, None]
+            for view in self.views:
+                view.set_doors(t)
+        limit = super().prepare(t, values)
+        for row, (view, navigator) in enumerate(zip(self.views, self.navigators, strict=False)):
+            if view.follows_route and self._turns[row] != navigator.changes:
+                self._turns[row] = navigator.changes
+                view.turn(navigator.direction)
+        return limit
+
+    def step_limit(self, forward: Array, backward: Array) -> float:
+        forward, backward = (
+            self._corrected(self._discomfort, forward),
+            self._corrected(self._discomfort, backward),
+        )
+        most = self._epsilon * np.hypot(*self._openings.T)
+        return super().step_limit(forward + most, backward - most)
+
+    def fill_flux(self, values: Array, out: Array) -> None:
+        for view, correction in zip(self.views, self._corrections, strict=True):
+            self._correct(view.gradient(total_of(values)), correction)
+        super().fill_flux(values, out)
+
+    def face_speed(self, row: int, occupancy: Array) -> Array:
+        correction = self._corrections[row % len(self.views)]
+        return self._corrected(correction, super().face_speed(row, occupancy), self._speed)
+
+    def fields(self, values: Array) -> dict[str, Array]:
+        """Also the `perceived_density`, and the `correction` that it and the discomfort make."""
+        total, fields = total_of(values), super().fields(values)
+        averages = []
+        for view, correction in zip(self.views, self._corrections, strict=True):
+            average, gradient = view.perceive(total)
+            averages.append(average)
+            self._correct(gradient, correction)
+        corrections = self._corrections.transpose(0, 2, 1).copy()
+        speed = self.walking_speed(total) * (1 if self.site.speed_factor is None else self.site.speed_factor)
+        fields["velocity"] += speed[:, None] * corrections
+        return fields | {"perceived_density": np.array(averages), "correction": corrections}
+
+    def _correct(self, gradient: Array, out: Array) -> None:
+        run(avoid, out.shape[1], gradient, self._epsilon, self._discomfort, out)
+
+    def _corrected(self, vectors: Array, speed: Array, out: Array | None = None) -> Array:
+        arrays, out = self.site.arrays, np.empty_like(speed) if out is None else out
+        run(add_to_faces, len(speed), arrays.left, arrays.right, self._openings, vectors, speed, out)
+        return out
