@@ -3,15 +3,17 @@
 import itertools
 from functools import cache
 
-import fipy
 import numpy as np
 import shapely
+from support import UNIT, box, l1_error
 
 import crowdfv as cf
+from crowdfv import fipy_access  # noqa: F401  (imports FiPy without its warnings)
 from crowdfv.geometry.mesh import build_mesh
 from crowdfv.numerics.quadrature import cell_averages
 from crowdfv.numerics.reconstruction import Stencil
-from support import UNIT, box, l1_error
+
+import fipy  # isort: skip
 
 QUARTER = np.pi / 4
 # The paper's convolution mirrors its kernels, so each faces against its gamma.
@@ -89,7 +91,7 @@ def quadrature_errors(mesh, kernel, engine, inside=None):
 
     A plane wave comes back times the kernel's Fourier coefficient, found here by the midpoint rule.
     """
-    x, y = np.meshgrid(*[np.linspace(-kernel.radius, kernel.radius, 801)] * 2, indexing="ij")
+    x, y = np.meshgrid(*[np.arange(-400, 401) * kernel.radius / 400] * 2, indexing="ij")
     weights, wave = kernel.weight(x, y), np.array([np.pi, 2 * np.pi])
     coefficient = (weights * np.exp(1j * (wave[0] * x + wave[1] * y))).sum() / weights.sum()
     exact = 0.4 * coefficient * np.exp(1j * mesh.arrays.centroids @ wave)
@@ -102,7 +104,9 @@ def quadrature_errors(mesh, kernel, engine, inside=None):
 def engine_gaps(density, kernel, **options):
     """The relative L2 distances between the two engines' averages, and between their gradients."""
     a, b = (cf.convolve(kernel, density, engine=engine, **options) for engine in ("neighbours", "fft"))
-    return [np.linalg.norm(p.value - q.value) / np.linalg.norm(p.value) for p, q in ((a, b), (a.grad, b.grad))]
+    return [
+        np.linalg.norm(p.value - q.value) / np.linalg.norm(p.value) for p, q in ((a, b), (a.grad, b.grad))
+    ]
 
 
 def weno_error(mesh, until=0.1):

@@ -131,7 +131,7 @@ def _takes_one_argument(function: Callable[..., Any]) -> bool:
     if isinstance(function, np.ufunc):
         return function.nin == 1
     try:
-        inspect.signature(function).bind(0)
-    except (TypeError, ValueError):
+        parameters = inspect.signature(getattr(function, "pyfunc", function)).parameters  # `numpy.vectorize`
+    except ValueError:
         return False
-    return True
+    return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters.values()) == 1

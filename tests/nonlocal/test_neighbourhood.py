@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+from nonlocal_support import graded_torus
 
 import crowdfv as cf
 from crowdfv.numerics.neighbourhood import cell_reaches, count_pairs, find_neighbours, periods
-from nonlocal_support import graded_torus
 
 
 @pytest.mark.parametrize("touching", [False, True])
