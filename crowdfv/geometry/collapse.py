@@ -85,6 +85,8 @@ class _Moves:
         tree = shapely.STRtree(shapely.points(self.work.points))
         arm, point = tree.query(shapely.convex_hull(shapely.linestrings(self.swept)), "dwithin", margin)
         is_other = (point != self.far[arm]) & (point[:, None] != self.pair[self.move[arm]]).all(axis=1)
+        # A run of lines that are all within the margin would block one another for ever.
+        is_other &= self.work.lengths[self.line[self.move[arm]]] > 2 * margin
         far_ends, count = np.unique(np.column_stack([self.move, self.far]), axis=0, return_counts=True)
         return self._all_but(np.append(self.move[arm[is_other]], far_ends[count > 1, 0]))
 

@@ -71,12 +71,11 @@ def read_drawing(path: Path) -> Drawing:
             layer.dxf.name.casefold() for layer in document.layers if layer.is_off() or layer.is_frozen()
         }
         spelling: dict[str, str] = {}
-        for count, (layer, entity) in enumerate(_expand(path, document.modelspace(), "0", hidden, 0)):
-            if count >= MAX_ENTITIES:
-                raise CrowdError(f"{path} has more than {MAX_ENTITIES:,} entities. Export the floor alone.")
-            if entity is not None:
-                layer = spelling.setdefault(layer.casefold(), ezdxf.decode_dxf_unicode(layer))
-                layers.setdefault(layer, []).append(entity)
+        if _count(path, document.modelspace(), {}, 0) > MAX_ENTITIES:
+            raise CrowdError(f"{path} has more than {MAX_ENTITIES:,} entities. Export the floor alone.")
+        for layer, entity in _expand(document.modelspace(), "0", hidden):
+            name = spelling.setdefault(layer.casefold(), ezdxf.decode_dxf_unicode(layer))
+            layers.setdefault(name, []).append(entity)
     except CrowdError:
         raise
     except Exception as error:  # What ezdxf raises depends on where the file is damaged.
@@ -87,22 +86,31 @@ def read_drawing(path: Path) -> Drawing:
     return Drawing(path, layers, 1 / per_metre if per_metre else None)
 
 
-def _expand(
-    path: Path, entities: Iterable[Any], inherited: str, hidden: set[str], depth: int
-) -> Iterator[tuple[str, Any]]:
-    """Each entity with its layer; `None` stands for one that draws no line, so that all are counted."""
+def _count(path: Path, layout: Any, known: dict[str, int], depth: int) -> int:
+    """How many entities a layout has once its blocks are expanded, found without expanding them."""
     if depth > MAX_NESTING:
         raise CrowdError(f"{path} nests blocks more than {MAX_NESTING} deep. Explode some of them.")
+    total = len(layout)
+    for insert in layout.query("INSERT"):
+        if insert.dxf.name not in known:
+            known[insert.dxf.name] = _count(path, layout.doc.blocks[insert.dxf.name], known, depth + 1)
+        total += insert.mcount * (1 + known[insert.dxf.name])
+    return total
+
+
+def _expand(entities: Iterable[Any], inherited: str, hidden: set[str]) -> Iterator[tuple[str, Any]]:
+    """Each visible line with its layer."""
     for entity in entities:
+        kind = entity.dxftype()
+        if kind != "INSERT" and kind not in _DRAWN:
+            continue
         # Within a block, layer 0 stands for the layer on which the block was placed.
-        own = entity.dxf.layer if entity.dxf.is_supported("layer") else "0"
-        layer = inherited if own == "0" else own
-        if layer.casefold() in hidden or entity.dxftype() not in {"INSERT", *_DRAWN} or entity.dxf.invisible:
-            yield layer, None
-        elif entity.dxftype() == "INSERT":
+        layer = inherited if entity.dxf.layer == "0" else entity.dxf.layer
+        if layer.casefold() in hidden or entity.dxf.invisible:
+            continue
+        if kind == "INSERT":
             for placed in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                yield layer, None
-                yield from _expand(path, placed.virtual_entities(), layer, hidden, depth + 1)
+                yield from _expand(placed.virtual_entities(), layer, hidden)
         else:
             yield layer, entity
 

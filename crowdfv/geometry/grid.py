@@ -14,10 +14,11 @@ def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh
     used = raw.points[raw.cells[raw.cells >= 0]]
     corner = used.min(axis=0)
     extent = np.ptp(used, axis=0) / size
+    # The whole box is held in memory, though at one byte a square.
+    check_cell_count(f"The box around {origin}", float(np.prod(extent)), 50 * max_cells)
     # In these units, the centre of square (i, j) is the point (i, j), and an empty border surrounds the room.
     points = (raw.points - corner) / size + 0.5 - _NUDGE
     shape = np.ceil(extent).astype(int) + 2
-    check_cell_count(f"A grid over {origin}", float(np.prod(extent)) / 20, max_cells)
     walls = points[outline_edges(raw.cells)]
     inside = _enclosed(walls, shape)
     notes = list(raw.notes)

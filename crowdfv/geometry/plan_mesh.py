@@ -28,6 +28,7 @@ _TOLERANCES = [
 def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
     size = meshing["size"]
     assert size is not None
+    size = min(size, plan.walkable.length)
     check_cell_count(origin, plan.walkable.area / size / size, meshing["max_cells"])
     # Map coordinates leave too few digits for gmsh, so every plan is meshed near the origin.
     anchor = np.round(plan.walkable.bounds[:2])

@@ -164,6 +164,15 @@ def test_a_block_that_holds_itself_is_refused(document, space, save):
         load_plan(save())
 
 
+def test_blocks_that_multiply_are_refused_before_they_are_expanded(document, space, save):
+    rectangle(document.blocks.new("0"), "0", 0, 0, 1, 1)
+    for level in range(1, 10):
+        document.blocks.new(str(level)).add_blockref(str(level - 1), (0, 0)).grid((10, 10), (1, 1))
+    space.add_blockref("9", (0, 0))
+    with pytest.raises(CrowdError, match="200,000 entities"):
+        load_plan(save())
+
+
 def test_damaged_files_are_refused(space, save, write):
     rectangle(space, "walkablearea", 0, 0, 10, 6)
     data = save().read_bytes()

@@ -191,6 +191,13 @@ def test_a_room_can_refuse_its_parameters():
         load_mesh("hall", 1, {"pillar_x": 14.4})
 
 
+def test_missing_system_libraries_are_named(write, tmp_path, monkeypatch):
+    write("gmsh.py", "raise OSError('libGLU.so.1: cannot open shared object file')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(CrowdError, match=r"libGLU.*apt-get install libglu1-mesa"):
+        load_mesh("door")
+
+
 def test_meshing_works_in_a_thread_and_leaves_signals_alone():
     before = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGPIPE)]
     with ThreadPoolExecutor() as pool:

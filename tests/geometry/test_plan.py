@@ -72,6 +72,13 @@ def test_a_thin_wall_stays_shut_and_its_door_keeps_its_width():
     assert any("Merged" in note for note in mesh.notes)
 
 
+def test_a_run_of_tiny_edges_is_merged():
+    specks = [(10, 6 - 2e-7), (10 - 1e-7, 6 - 2e-7), (10 - 1e-7, 6 - 1e-7), (10 - 2e-7, 6)]
+    found = mesh_quality(load_mesh(Plan(shapely.Polygon([(0, 0), (10, 0), *specks, (0, 6)])), 0.5))
+    assert found.shortest_edge > 0.25
+    assert found.area == pytest.approx(60)
+
+
 def test_a_narrow_passage_that_is_the_only_way_stays_open():
     mesh = load_mesh(Plan(ROOM - (box(4, 0, 6, 6) - box(4, 3, 6, 3.06))), 1)
     assert (floor_of(mesh) & LineString([(5, 0), (5, 6)])).length == pytest.approx(0.06)
