@@ -46,7 +46,7 @@ class Counterflow(Slowdown, Model):
         if not np.all((filled >= -1e-12) & (filled <= 1 + 1e-12)):
             raise CrowdError(f"is_hyperbolic: give densities from 0 to max_density={self.max_density}.")
         found = np.empty(filled[0].size)
-        discriminant(*filled.reshape(2, -1), self.speeds, found)
+        discriminant(filled[0].ravel(), filled[1].ravel(), self.speeds, found)
         return found.reshape(filled.shape[1:]) >= 0
 
     def density_limit(self) -> float:

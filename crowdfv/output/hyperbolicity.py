@@ -7,6 +7,7 @@ import numpy as np
 from crowdfv.errors import CrowdError
 from crowdfv.models.counterflow import Counterflow
 from crowdfv.output.axes import axes_or_new
+from crowdfv.physics.slowdown import GROUPS
 from crowdfv.simulation.result import Result
 
 SHADE, OUTLINE, DOTS = "#f4c7a1", "#d55e00", "#0072b2"
@@ -25,9 +26,11 @@ def plot_hyperbolicity(model: Counterflow, *, result: Result | None = None, ax: 
     ax.contour(densities, densities, elliptic, levels=[0.5], colors=[OUTLINE], zorder=3)
     ax.fill([], [], color=SHADE, label="not hyperbolic")
     if result is not None:
-        states = [[result.field(t=t, group=group) for t in result.times] for group in ("forward", "backward")]
+        forward, backward = (
+            np.concatenate([result.field(t=t, group=group) for t in result.times]) for group in GROUPS
+        )
         # One dot for each small square that was visited, however large the mesh.
-        visits, *_ = np.histogram2d(*np.reshape(states, (2, -1)), bins=[densities[::3]] * 2)
+        visits, *_ = np.histogram2d(forward, backward, bins=densities[::3])
         ax.scatter(*densities[3 * np.array(np.nonzero(visits)) + 1], s=1.5, lw=0, color=DOTS, label="reached")
     limits = 0, model.max_density
     ax.set(xlabel="forward density", ylabel="backward density", xlim=limits, ylim=limits, aspect="equal")

@@ -123,8 +123,10 @@ class _Ensemble(Solver):
         threads = min(thread_count(), 1 + int(tries.sum()) // TRIES_PER_THREAD)
         edges = np.linspace(0, runs, threads + 1).astype(int)
         with ThreadPoolExecutor(threads) as pool:
-            others = [pool.submit(hop, *edges[part : part + 2], *arguments) for part in range(1, threads)]
-            counts = hop(*edges[:2], *arguments) + sum(other.result() for other in others)
+            others = [
+                pool.submit(hop, edges[part], edges[part + 1], *arguments) for part in range(1, threads)
+            ]
+            counts = hop(0, edges[1], *arguments) + sum(other.result() for other in others)
         hops, present = self._walker * counts.reshape(2, -1, 2).transpose(0, 2, 1)
         self.density[:] = present
         arrays = self.site.arrays

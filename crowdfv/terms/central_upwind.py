@@ -9,6 +9,7 @@ with `w` the group's route after a sidestep away from its own density.
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
 from crowdfv.terms.navigator import Navigator
 from crowdfv.terms.site import Site
 
-# In units of c0 squared. A discriminant above this is no reason to warn: waves grow too slowly to be seen.
+# In units of c0 squared. The region touches the axes, where a mere trace of one group should not warn.
 NEARLY_HYPERBOLIC = -1e-4
 
 
@@ -97,7 +98,7 @@ class CentralUpwind(FluxOperator):
 
     def prepare(self, t: float, values: Array) -> float:
         for row, navigator in enumerate(self.navigators):
-            navigator.update(t, lambda row=row: self._walking_speed(values, row))  # type: ignore[misc]
+            navigator.update(t, partial(self._walking_speed, values, row))
         if self.site.period(t) != self._period:
             self._set_doors(t)
         if self._watching:
@@ -180,10 +181,10 @@ class CentralUpwind(FluxOperator):
 
     def _fill_doors(self, out: Array) -> None:
         site, areas, doors = self.site, self.site.arrays.areas, slice(self.site.arrays.inner, None)
-        for row in range(2):
-            states = self._left[doors], self._states[row], self._states[1 - row]
-            rules = self._door_crossing[row], self._outside[row], self.slowdown.speeds, self._scale[doors]
-            door_flux(*states, *rules, out[row, doors])
+        left, speeds, scale = self._left[doors], self.slowdown.speeds, self._scale[doors]
+        for row, (crossing, outside) in enumerate(zip(self._door_crossing, self._outside, strict=True)):
+            own, other = self._states[row], self._states[1 - row]
+            door_flux(left, own, other, crossing, outside, speeds, scale, out[row, doors])
         for door in site.inflows:
             if door.rule.rate is not None:
                 through, widths = (door.rows, door.faces), areas[door.faces]
@@ -191,7 +192,8 @@ class CentralUpwind(FluxOperator):
         site.hold_to_capacity(out)
 
     def _find_discriminant(self, values: Array) -> Array:
-        discriminant(*self._fill(values), self.slowdown.speeds, self._discriminant)
+        forward, backward = self._fill(values)
+        discriminant(forward, backward, self.slowdown.speeds, self._discriminant)
         return self._discriminant
 
     def _warn_if_not_hyperbolic(self, t: float, values: Array) -> None:

@@ -113,7 +113,7 @@ class Site:
         """Scale down, in place, the (groups, faces) flux through each exit that is over its capacity."""
         for door in self.exits:
             if door.rule.capacity is not None:
-                through = np.ix_(door.rows, door.faces)
+                through = np.ix_(np.array(door.rows), door.faces)
                 if (total := flux[through].sum()) > door.rule.capacity:
                     flux[through] *= door.rule.capacity / total
 
