@@ -10,6 +10,7 @@ UNITS = {
     "density": "people/m²",
     "max_density": "people/m²",
     "perceived_density": "people/m²",
+    "boost": "m/s",
     "speed": "m/s",
     "velocity": "m/s",
     "desired_velocity": "m/s",

@@ -53,9 +53,9 @@ def corridor(dx, until, opens=None, **parameters):
 
 
 def queue_slope(result):
-    """Fitted from 1 m inside the queue's tail to 4 m before the gate, short of where people see past it."""
+    """Fitted from 1 m inside the queue's tail to 4 m before the gate, where it is below the upper bound."""
     x, density = result.mesh.arrays.centroids[:, 0], result.field()
-    inside = (x > x[density > 1].min() + 1) & (x < 62)
+    inside = (x > x[density > 1].min() + 1) & (x < 62) & (density < 0.99 * result.scenario.model.tau_max)
     return np.polyfit(x[inside], density[inside], 1)[0]
 
 
@@ -83,12 +83,3 @@ def doorstep(rules, model, side, door_width, size, **options):
     room = {"side": side, "door_width": door_width}
     crowd = cf.Crowd(density=0.5, region=region)
     return cf.Scenario("doorstep", model, crowd, rules, size, room, cells="grid", **options)
-
-
-def time_to_thin_out(scenario, fraction=0.1):
-    """When only `fraction` of those who started were left. People whom a held region adds do not delay it."""
-    run = cf.Run(scenario)
-    few = fraction * run.inside
-    while run.inside > few and not run.status:
-        run.step()
-    return run.t if run.inside <= few else np.inf
