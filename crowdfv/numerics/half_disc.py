@@ -20,7 +20,8 @@ class HalfDisc:
     def __init__(self, arrays: MeshArrays, radius: float, visible: Array) -> None:
         dimension, places = arrays.dimension, arrays.centroids - arrays.points.min(axis=0)
         side = radius / PATCHES_IN_RADIUS[dimension]
-        _, patch, counts = np.unique(np.floor(places / side) @ [1, 1j], False, True, True)
+        squares = np.floor(places / side) @ [1, 1j]  # one number for each, and no overflow
+        _, patch, counts = np.unique(squares, return_inverse=True, return_counts=True)
         sizes = np.bincount(patch, arrays.volumes)
         centres = np.column_stack([np.bincount(patch, arrays.volumes * x) / sizes for x in places.T])
         widths = np.maximum(sizes ** (1 / dimension), side * (counts > 1))
@@ -83,7 +84,7 @@ def _cover(
             x, y = displacements[pair, 0] - offsets[cell, 0], displacements[pair, 1] - offsets[cell, 1]
             part = _ramp((x * direction[cell, 0] + y * direction[cell, 1]) * per_width[other])
             part *= _ramp((radii[other] - np.sqrt(x * x + y * y)) * per_width[other])
-            if part > 1e-9:
+            if part > 1e-6:
                 if len(seen):
                     seen[starts[cell] + count], parts[starts[cell] + count] = other, part
                 count += 1

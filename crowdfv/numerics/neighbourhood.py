@@ -57,13 +57,16 @@ def find_neighbours(
 
 
 def neighbours_of_places(arrays: MeshArrays, places: Array, ranges: Array) -> Neighbourhood:
-    """The same for any (count, 2) `places` on a mesh: each is a neighbour of those within its own range."""
-    return _list(_sorted(arrays, places, ranges, ranges.min()))
+    """The same for any (count, 2) `places` on a mesh: each is a neighbour of those within its own range.
+
+    The displacements are in single precision, which nearly halves the memory.
+    """
+    return _list(_sorted(arrays, places, ranges, ranges.min()), np.float32)
 
 
-def _list(search: tuple) -> Neighbourhood:
+def _list(search: tuple, precision: type = float) -> Neighbourhood:
     starts = np.append(0, np.cumsum(_count(search, 1))).astype(np.int32)
-    cells, displacements = np.empty(starts[-1], np.int32), np.empty((starts[-1], 2))
+    cells, displacements = np.empty(starts[-1], np.int32), np.empty((starts[-1], 2), precision)
     _visit(*search, 1, starts[:-1].copy(), cells, displacements)
     return Neighbourhood(starts, cells, displacements)
 

@@ -37,3 +37,19 @@ def test_the_mean_over_a_shock_lies_under_the_diagram():
 def test_a_region_outside_is_refused():
     with pytest.raises(cf.CrowdError, match="covers no floor"):
         standing_shock().observed_diagram((11, 12))
+
+
+@pytest.mark.parametrize(
+    ("model", "groups", "flux"),
+    [
+        (cf.VariableMaxDensity(cf.Direction(1)), [None], 0.2),
+        (cf.DissipativeAwRascle(0.1, route=cf.Direction(1)), [None], 0.2 * 1.34),
+        (cf.Counterflow(1, 1, 1, 1), ["forward", "backward"], 2 * 0.2 * 0.8),
+        (cf.ColomboRosini(), [None], cf.ColomboRosini().diagram.flux(0.2)),
+    ],
+)
+def test_an_even_crowd_on_a_ring_shows_each_models_own_flux(model, groups, flux):
+    crowds = [cf.Crowd(density=0.2, group=group) for group in groups]
+    result = cf.simulate(cf.Scenario(cf.interval(0, 5, 20, periodic=True), model, crowds, until=1))
+    np.testing.assert_allclose(result.observed_diagram().flux, flux)
+    assert result.plot_diagram(ax=Figure().subplots()).collections
