@@ -1,4 +1,7 @@
-"""Scenarios with exact answers, for the tests and the validation of studies."""
+"""Scenarios with exact answers, and workers to run them, for the tests and the validation of studies."""
+
+import os
+from contextlib import contextmanager
 
 import numpy as np
 from scipy.integrate import quad
@@ -26,6 +29,23 @@ def bump_scenario(dimension, order, width=1):
     if dimension == 1:
         return cf.Scenario(cf.interval(0, 10, 10, points={"line": 5}), RIGHTWARDS, **options)
     return cf.Scenario("corridor", RIGHTWARDS, parameters={"length": 10, "width": width}, **options)
+
+
+class Manufactured(cf.Model):
+    """Stands still at the starting density plus an error of exactly the scenario's order."""
+
+    def start(self, setup):
+        solver, (x, y) = Standstill(setup), setup.site.arrays.centroids.T
+        solver.density += setup.site.mesh.size**setup.order * (1 + np.sin(x + y))
+        return solver
+
+
+class Standstill(cf.Solver):
+    def prepare(self, t):
+        return 1.0
+
+    def step(self, t, dt):
+        return np.zeros((1, self.site.arrays.face_count))
 
 
 def line_block(order=1, cells=50):
@@ -72,3 +92,26 @@ def queue(speed=1.3, capacity=0.8):
     model = cf.Hughes(cf.Greenshields(speed, 5), cf.Direction(1))
     crowd = cf.Crowd(people=40, region=(0, 15))
     return cf.Scenario(cf.interval(0, 30, 60), model, [crowd], {"right": cf.Exit(capacity=capacity)})
+
+
+def fragile_measures(marker=None):
+    """With a `marker`, the first worker to get there dies."""
+    home = os.getpid()
+
+    def time(result):
+        if marker and os.getpid() != home and not marker.exists():
+            marker.touch()
+            os._exit(9)
+        return result.evacuation_time
+
+    return {"time": time, "sum": lambda result: result.field(t=3) @ result.mesh.arrays.volumes}
+
+
+@contextmanager
+def loopback_client(folder):
+    """A Dask cluster of one worker on this machine, with no dashboard."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        yield client

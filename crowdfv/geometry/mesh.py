@@ -177,7 +177,10 @@ def build_mesh(
         coordinates,
         corners[order],
         {name: np.unique(np.sort(ends[cells_on(ends) > 0]), axis=0) for name, ends in named.items()},
-        {name: np.flatnonzero(np.bincount(new_cell[np.array(ids, int)])) for name, ids in (regions or {}).items()},
+        {
+            name: np.flatnonzero(np.bincount(new_cell[np.array(ids, int)]))
+            for name, ids in (regions or {}).items()
+        },
         pairs,
         tuple(notes),
     )

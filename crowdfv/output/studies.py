@@ -24,10 +24,11 @@ def plot_convergence(study: Convergence, ax: Any = None) -> Any:
     drawn = [errors for errors in curves.values() if np.isfinite(errors).any()]
     if drawn:
         shown = sizes[np.isfinite(drawn).any(axis=0)][[0, -1]]
-        start = 0.6 * min(errors[np.isfinite(errors)][0] for errors in drawn)
         observed = np.nan_to_num(study.orders.get("L1", 1))
-        for slope in sorted({1, 2, int(np.clip(round(observed), 1, 5))}):
-            ends = start * (shown / shown[0]) ** slope
+        slopes = sorted({1, 2, int(np.clip(round(observed), 1, 5))})
+        lowest = 0.7 * np.nanmin(np.array(drawn) / (sizes / shown[1]))  # they fan out from below every curve
+        for slope in slopes:
+            ends = lowest * (shown / shown[1]) ** slope / (shown[0] / shown[1]) ** (slope - 1)
             ax.plot(shown, ends, color="0.5", linestyle="--", linewidth=1)
             ax.annotate(
                 f"order {slope}", (shown[1], ends[1]), (4, -9), textcoords="offset points", color="0.4"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.numerics.arrays import Array
@@ -140,7 +141,7 @@ def _wandering(times: Array, jacobian: Array, residuals: Array) -> tuple[Array, 
     """The covariance, for noise that is part independent and part a random walk.
 
     A delay at a door stays in the count from then on, so errors taken as independent come out several times
-    too small. The two parts' sizes are those of greatest restricted likelihood.
+    too small. One curve hardly tells the two parts apart, so each mix counts by its restricted likelihood.
     """
     order = np.argsort(times)
     clock, sensitivity = times[order] / times.max(), np.linalg.pinv(jacobian)[:, order]
@@ -150,10 +151,10 @@ def _wandering(times: Array, jacobian: Array, residuals: Array) -> tuple[Array, 
         unfitted.T @ np.minimum.outer(times[some], times[some]) @ unfitted / times.max()
     )
     powers = (modes.T @ unfitted.T @ residuals[some]) ** 2 + 1e-300
-    ratios = np.append(0, np.logspace(-2, 6, 81))
+    ratios = np.logspace(0, 6, 61)  # of the walk's variance over the whole time, to one point's
     shapes = 1 + ratios[:, None] * np.maximum(strengths, 0)
     variances = (powers / shapes).mean(axis=1)
-    best = np.argmin(np.log(variances) + np.log(shapes).mean(axis=1))
+    weights = variances * softmax(-np.log(variances[:, None] * shapes).sum(axis=1) / 2)
     later = np.cumsum(sensitivity[:, ::-1], axis=1)[:, ::-1]  # each stride of the walk moves all later counts
     walk = (later * np.diff(clock, prepend=0)) @ later.T
-    return variances[best] * (sensitivity @ sensitivity.T + ratios[best] * walk), len(powers)
+    return weights.sum() * sensitivity @ sensitivity.T + weights @ ratios * walk, len(powers)

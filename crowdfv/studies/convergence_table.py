@@ -12,10 +12,13 @@ from crowdfv.studies.field_errors import NORMS, norms
 from crowdfv.studies.measures import Reading
 from crowdfv.studies.richardson import (
     CONVERGING,
+    LEAP,
     NOT_YET,
     ROUNDING,
+    SLOWEST,
     VERDICTS,
     estimate,
+    fitted_order,
     judge_orders,
     orders_of_changes,
 )
@@ -36,8 +39,8 @@ class Convergence(Table):
     """What `convergence` returns: a table with a row for each mesh, coarsest first, and a `verdict`.
 
     The verdict is `"converging"`, `"not yet asymptotic"` or `"diverging"`: the worst of the field's, in L1,
-    and the measures'. `answers[name]` is a measure's `Estimate`, and `orders[norm]` the field's order on the
-    finest meshes. `meshes` and `fields` hold what was compared.
+    and the measures'. `answers[name]` is a measure's `Estimate`, and `orders[norm]` the field's order, fitted
+    to all meshes. `meshes` and `fields` hold what was compared.
     """
 
     def __init__(
@@ -72,7 +75,7 @@ class Convergence(Table):
 
     @property
     def order(self) -> float:
-        """The field's order in L1, on the finest meshes."""
+        """The field's order in L1, fitted to all meshes."""
         if not self.orders:
             raise CrowdError("This study compared no field. Give convergence a time t=, or see `answers`.")
         return self.orders["L1"]
@@ -93,7 +96,7 @@ class Convergence(Table):
                 orders[norm] = (np.diff(np.log(real)) / np.diff(np.log(sizes))).tolist()
             else:
                 orders[norm] = orders_of_changes(sizes, real)
-            self.orders[norm] = orders[norm][-1]
+            self.orders[norm] = fitted_order(sizes, real)
             for name, column in ((norm, errors), (f"{norm} order", orders[norm])):
                 for row, cell in zip(
                     self.rows, [math.nan] * (len(sizes) - len(column)) + column, strict=True
@@ -102,7 +105,11 @@ class Convergence(Table):
         last = comparison.errors[-1]["L1"]
         if last <= ROUNDING * scales["L1"]:
             return CONVERGING, "the differences are rounding"
-        return judge_orders(orders["L1"], formal_order, last / (scales["L1"] or last))
+        # gmsh turns its lattice from one size to the next, which scatters the orders between pairs.
+        if min(orders["L1"]) >= SLOWEST and abs(self.order / formal_order - 1) <= 0.25:
+            return CONVERGING, f"fitted order {self.order:.2f}"
+        # Fronts that no mesh resolves yet differ by much the same on each, so it takes more to diverge.
+        return judge_orders(orders["L1"], formal_order, last / (scales["L1"] or last), LEAP)
 
     def _shown(self) -> dict[str, str]:
         shapes = {"size": ".4g"} | dict.fromkeys(NORMS, ".3e") | {f"{norm} order": ".2f" for norm in NORMS}

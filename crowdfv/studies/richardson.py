@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import exprel
 
 CONVERGING, NOT_YET, DIVERGING = VERDICTS = "converging", "not yet asymptotic", "diverging"
@@ -74,13 +74,30 @@ def orders_of_changes(sizes: Sequence[float], changes: Sequence[float]) -> list[
     return list(map(order, changes, changes[1:], steps, steps[1:]))
 
 
-def judge_orders(orders: Sequence[float], formal: float, change: float) -> tuple[str, str]:
+def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float:
+    """The `p` of the `C h^p` that best fits an error on each mesh, or a change between each two, or NaN."""
+    logs, misses = np.log(sizes), np.log(errors)
+    if np.isnan(misses).any():
+        return math.nan
+    if len(errors) == len(sizes):
+        return float(np.polyfit(logs, misses, 1)[0])
+    steps = -np.diff(logs)
+
+    def scatter(p: float) -> float:
+        return np.var(misses - p * logs[1:] - np.log(steps * exprel(p * steps)))
+
+    return float(minimize_scalar(scatter, bounds=(-STEEPEST, STEEPEST)).x)
+
+
+def judge_orders(
+    orders: Sequence[float], formal: float, change: float, runaway: float = RUNAWAY
+) -> tuple[str, str]:
     """The verdict and its reason. `change` is the last error or change, as a share of the value."""
     order, before = orders[-1], orders[-2] if len(orders) > 1 else math.nan
     if math.isnan(order):
-        return NOT_YET, "it goes up and down"
+        return NOT_YET, "it changes irregularly"
     if order < STAGNANT:
-        verdict = DIVERGING if change > RUNAWAY or before < STAGNANT else NOT_YET
+        verdict = DIVERGING if change > runaway or before < STAGNANT else NOT_YET
         return verdict, f"refining does not help (order {order:.2f})"
     if order < SLOWEST and change > LEAP:
         return DIVERGING, f"it still changes by {change:.0%} (order {order:.2f})"

@@ -103,14 +103,10 @@ def _parts(thing: Any) -> Any:
             }
             enclosed = [cell.cell_contents for cell in thing.__closure__ or ()]
             return thing.__code__, thing.__defaults__, thing.__kwdefaults__, enclosed, used
+        case type() if thing.__module__.split(".")[0] in ("crowdfv", "builtins", "numpy"):
+            return thing.__module__, thing.__qualname__
         case type():
-            own = {
-                name: each
-                for name, each in vars(thing).items()
-                if not name.startswith("__") or _is_users(each)
-            }
-            if thing.__module__.split(".")[0] in ("crowdfv", "builtins", "numpy"):
-                return thing.__module__, thing.__qualname__
+            own = {name: each for name, each in vars(thing).items() if name[:2] != "__" or _is_users(each)}
             return thing.__qualname__, thing.__bases__, own
         case _ if dataclasses.is_dataclass(thing):
             return type(thing), [getattr(thing, field.name) for field in dataclasses.fields(thing)]

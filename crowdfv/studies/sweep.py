@@ -92,7 +92,8 @@ def sweep(
     if all(isinstance(job, Failure) for job in jobs):
         raise CrowdError(jobs[0].message)
     outcomes = {index: _as_outcome(job) for index, job in enumerate(jobs) if isinstance(job, Failure)}
-    if kept := None if store is None else Store(store):
+    kept = None if store is None else Store(store)
+    if kept:
         digests = {index: digest(job) for index, job in enumerate(jobs) if index not in outcomes}
         outcomes |= {index: kept.cases[key] for index, key in digests.items() if key in kept.cases}
     pending = [index for index in range(len(jobs)) if index not in outcomes]

@@ -138,11 +138,11 @@ def _new_pool(sharers: int) -> Any:
 
     threads = {THREADS: str(max(1, thread_count() // sharers))}
     threads |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=threads, initializer=_leave_ctrl_c_to_the_study)
-
-
-def _leave_ctrl_c_to_the_study() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    deaf = {
+        "initializer": signal.signal,
+        "initargs": (signal.SIGINT, signal.SIG_IGN),
+    }  # Ctrl-C is the study's
+    return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=threads, **deaf)
 
 
 def _submit(pool: Any, job: Job) -> Future:

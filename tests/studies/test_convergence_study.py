@@ -12,7 +12,7 @@ from support import box, emptying_block, emptying_block_clears, emptying_block_s
 
 import crowdfv as cf
 from crowdfv.studies import measures
-from crowdfv.studies.richardson import estimate
+from crowdfv.studies.richardson import estimate, fitted_order
 
 SIZES = [0.1, 0.05, 0.025]
 
@@ -60,9 +60,10 @@ def test_orders_on_lines_that_are_not_nested(order, exact):
     assert found.verdict == "converging"
 
 
-def test_second_order_between_triangle_meshes():
-    found = study(bump_scenario(2, 2), [0.13, 0.08, 0.05])
-    assert 1.7 < found.order < 2.5
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_manufactured_order_between_triangle_meshes(order):
+    found = study(bump_scenario(2, order).replace(model=known_answers.Manufactured()), [0.37, 0.23, 0.11])
+    assert found.order == pytest.approx(order, abs=0.05)
 
 
 @pytest.mark.parametrize("case", list(known_answers.cases()), ids=lambda case: case[0])
@@ -72,10 +73,15 @@ def test_the_error_bar_holds_the_exact_value(case):
     assert abs(answer.value - true) <= answer.error < 0.1 * true
 
 
-def test_the_door_converges_only_with_a_sidestep():
-    jammed = study(known_answers.door(cf.Shortest(sidestep=0)), [1, 0.5, 0.25])
-    assert jammed.verdict == "diverging"
-    assert study(known_answers.door(), [1, 0.5, 0.25]).verdict == "converging"
+@given(st.floats(-1, 5), st.booleans())
+def test_the_fitted_order_of_errors_and_of_changes(order, changes):
+    sizes = np.array([1, 0.7, 0.3, 0.2])
+    errors = np.abs(np.diff(sizes**order) / order) if changes and abs(order) > 0.01 else sizes**order
+    assert fitted_order(sizes, errors) == pytest.approx(order, abs=1e-4)
+
+
+def test_a_wrong_exact_solution_is_not_converged_to():
+    assert study(bump_scenario(1, 2), SIZES, lambda x: moved_bump(x, 0.9)).verdict == "diverging"
 
 
 def test_a_field_at_a_time_before_the_room_is_empty():

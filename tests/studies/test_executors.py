@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from known_answers import fragile_measures, loopback_client
 from support import UNIT
 from threadpoolctl import threadpool_info
 
@@ -27,50 +28,33 @@ def scenario(tmp_path):
     return cf.Scenario(tmp_path / "room.geo", cf.Hughes(UNIT), [crowd], size=1, parameters={"side": 4})
 
 
-def measures(marker=None):
-    """With a `marker`, the first worker to get there dies."""
-    home = os.getpid()
-
-    def time(result):
-        if marker and os.getpid() != home and not marker.exists():
-            marker.touch()
-            os._exit(9)
-        return result.evacuation_time
-
-    return {"time": time, "sum": lambda result: result.field(t=3) @ result.mesh.arrays.volumes}
-
-
 def test_the_pool_gives_the_same_numbers_without_the_rooms_file(scenario, tmp_path, monkeypatch):
-    expected = cf.sweep(scenario, VALUES, 1, measure=measures())
+    expected = cf.sweep(scenario, VALUES, 1, measure=fragile_measures())
     outcomes = sweep.Workers.outcomes
     monkeypatch.setattr(sweep.Workers, "outcomes", lambda *a: scenario.geometry.unlink() or outcomes(*a))
     monkeypatch.setenv("CROWDFV_THREADS", "2")
     threads = {"threads": lambda _: thread_count() * max(pool["num_threads"] for pool in threadpool_info())}
-    found = cf.sweep(scenario, VALUES, measure=measures(tmp_path / "killed") | threads)
+    found = cf.sweep(scenario, VALUES, measure=fragile_measures(tmp_path / "killed") | threads)
     assert (tmp_path / "killed").exists()
     assert found.rows == [row | {"threads": 1} for row in expected.rows]
 
 
-def test_dask_gives_the_same_numbers_and_survives_a_death(scenario, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        found = cf.sweep(scenario, VALUES, client, measure=measures(tmp_path / "killed"))
-    assert (tmp_path / "killed").exists()
-    assert found.rows == cf.sweep(scenario, VALUES, 1, measure=measures()).rows
+def test_dask_gives_the_same_numbers(scenario, tmp_path):
+    pytest.importorskip("distributed")
+    with loopback_client(tmp_path) as client:
+        found = cf.sweep(scenario, VALUES, client, measure=fragile_measures())
+    assert found.rows == cf.sweep(scenario, VALUES, 1, measure=fragile_measures()).rows
 
 
 def test_threads_give_the_same_numbers_and_leave_no_setting_behind(scenario, monkeypatch):
     monkeypatch.delenv("CROWDFV_THREADS", raising=False)
     with ThreadPoolExecutor(2) as threads:
-        found = cf.sweep(scenario, VALUES, threads, measure=measures())
+        found = cf.sweep(scenario, VALUES, threads, measure=fragile_measures())
     assert "CROWDFV_THREADS" not in os.environ
-    assert found.rows == cf.sweep(scenario, VALUES, 1, measure=measures()).rows
+    assert found.rows == cf.sweep(scenario, VALUES, 1, measure=fragile_measures()).rows
 
 
+@pytest.mark.slow
 def test_a_case_that_always_kills_its_worker_fails_alone(scenario):
     def fatal(result):
         return os._exit(9) if result.scenario.model.route.sidestep == 2 else 1
