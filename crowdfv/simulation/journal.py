@@ -137,8 +137,8 @@ def signals_held() -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        for number in arrived:
-            signal.raise_signal(number)
+        for caught in arrived:
+            signal.raise_signal(caught)
 
 
 def _find_journal(file: io.FileIO) -> tuple[int, list[tuple[int, memoryview]]]:

@@ -22,20 +22,20 @@ from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.run import Run, Saved
 from crowdfv.simulation.scenario import Scenario
 
-SYNC_SECONDS = 1.0  # waiting for the disk at every frame would double the time of a quick run
+SYNC_SECONDS = 1.0  # waiting for the disk at every frame would slow a quick run
 
 
 class Archive:
     """An open result file. A new one is written under another name, until it holds its first frame."""
 
-    def __init__(self, path: Path, file: io.FileIO, overwrite: bool | None = None) -> None:
-        self.path, self.file, self._overwrite = path, file, overwrite
+    def __init__(self, path: Path, file: io.FileIO, *, is_new: bool = False, overwrite: bool = False) -> None:
+        self.path, self.file, self._is_new, self._overwrite = path, file, is_new, overwrite
         self._synced = time.monotonic()
         self._identity = ""
 
     def add(self, index: int, latest: Result, state: dict[str, Any], due: bool) -> Sequence[Frame]:
         """Commit one frame with all that goes with it, and return all the frames."""
-        is_new = self._overwrite is not None
+        is_new = self._is_new
         sync = is_new or not due or latest.status != "interrupted"
         sync |= time.monotonic() - self._synced > SYNC_SECONDS
         _claim(self.file, self.path)  # again, since reading the file in this process drops the lock
@@ -69,7 +69,7 @@ class Archive:
                 _refuse_existing(self.path)
         os.replace(self.file.name, self.path)
         Path(self.file.name).unlink(missing_ok=True)
-        self.file, self._overwrite = _open(self.path, "r+", self.path), None
+        self.file, self._is_new = _open(self.path, "r+", self.path), False
 
 
 class StoredRun(Run):
@@ -111,7 +111,7 @@ def new_run(scenario: Scenario, output: str | os.PathLike[str], overwrite: bool)
     elif os.path.exists(path):
         _open(path, "r+", path).close()
     partial = path.with_name(f"crowdfv-{uuid.uuid4().hex[:12]}.partial")
-    archive = Archive(path, _open(partial, "x+", path), bool(overwrite))
+    archive = Archive(path, _open(partial, "x+", path), is_new=True, overwrite=overwrite)
     try:
         yield StoredRun(scenario, archive)
     finally:
