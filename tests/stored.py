@@ -20,11 +20,20 @@ def busy_room(**changes):
     return cf.Scenario(random_room(3), cf.Hughes(), crowds, rules).replace(**changes)
 
 
-MODELS = [cls.__name__ for cls in cf.Model.__subclasses__() if getattr(cf, cls.__name__, None) is cls]
+MODELS = [name for name in cf.__all__ if cf.Model in getattr(getattr(cf, name), "__mro__", ())[1:]]
+LATTICES = ("Automaton", "Mesoscopic")
+RUNS = [(name, dimension) for name in MODELS for dimension in ((1,) if name in LATTICES else (1, 2))]
 
 
 def model_scenario(name, dimension):
     """A short run of a public model, with a route that has a memory wherever the model takes one."""
+    if name in LATTICES:
+        crowds = [
+            cf.Crowd(density=0.4, region=(0, 3), group="forward"),
+            cf.Crowd(density=0.2, group="backward"),
+        ]
+        model = getattr(cf, name)(cf.Counterflow(1, 0.5, 0.5, 0.25))
+        return cf.Scenario(cf.interval(0, 6, 60, periodic=True), model, crowds, until=9, save_every=4.5)
     route = cf.Quickest()
     arguments = {
         "ColomboRosini": {"nonclassical": dimension == 1},

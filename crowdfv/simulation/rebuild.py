@@ -5,7 +5,6 @@ A table only ever picks among classes that are already defined: nothing in it is
 
 import dataclasses
 import inspect
-import pkgutil
 import re
 from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
@@ -14,7 +13,6 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 
 import shapely
 
-from crowdfv import models, physics
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.interval import interval
 from crowdfv.geometry.load import load_plan
@@ -47,9 +45,8 @@ class Builder:
 
     def __init__(self, locate: Callable[[str], Any] = str) -> None:
         self._locate = locate
-        for package in (physics, models):
-            for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-                import_module(module.name)
+        # The commands import only what they use, and a class must be defined before it can be found.
+        self._public = import_module("crowdfv.api").__all__
 
     def scenario(self, table: Table) -> Scenario:
         """The scenario whose fields are in `table`."""
@@ -122,10 +119,13 @@ class Builder:
         else:  # that of the default, or the only one there is
             name = next((type_name(base) for base in bases if type_name(base) in choices), "")
         if name not in choices:
-            shown = sorted(known for known in choices if "." not in known)
+            shown = sorted({known.rpartition(".")[2] for known in choices if self._is_shown(known, place)})
             missing = CrowdError(f"The key 'type' is missing. Choose from: {', '.join(map(repr, shown))}.")
             raise _within(place, unknown_name("type", name, shown) if key in table else missing)
         return self.make(choices[name], {other: item for other, item in table.items() if other != key}, place)
+
+    def _is_shown(self, name: str, place: str) -> bool:
+        return place == "geometry" or "." in name or name in self._public
 
     def _table(self, table: Table, options: list[Any], place: str) -> Any:
         if table == {"type": "None"}:

@@ -1,7 +1,7 @@
 """Every public model goes through a scenario file and a result file, with no code of its own for either."""
 
 import pytest
-from stored import MODELS, model_scenario, same, stop_after
+from stored import MODELS, RUNS, model_scenario, same, stop_after
 
 import crowdfv as cf
 from crowdfv.simulation.describe import describe
@@ -20,8 +20,7 @@ def test_a_scenario_file_gives_the_model_back(name, tmp_path):
 
 
 @pytest.mark.filterwarnings("error:The field")
-@pytest.mark.parametrize("dimension", [1, 2])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("name", "dimension"), RUNS)
 def test_a_resumed_run_equals_an_unbroken_one(name, dimension, tmp_path):
     scenario, path = model_scenario(name, dimension), tmp_path / "run.h5"
     whole = cf.simulate(scenario)

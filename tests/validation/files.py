@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from stored import MODELS, begins, busy_room, model_scenario, room_on_disk, running, same, stop_after
+from stored import MODELS, RUNS, begins, busy_room, model_scenario, room_on_disk, running, same, stop_after
 from validation.claims import Claim
 
 import crowdfv as cf
@@ -75,14 +75,14 @@ def full_disks(folder):
 
 def models(folder):
     equal = []
-    for name in MODELS:
-        for dimension in (1, 2):
-            scenario, path = model_scenario(name, dimension), folder / f"{name} {dimension}.h5"
-            whole = cf.simulate(scenario)
-            cf.simulate(scenario, path, callbacks=stop_after(whole.steps // 3))
-            equal.append(same(cf.resume(path), whole))
+    for name, dimension in RUNS:
+        scenario, path = model_scenario(name, dimension), folder / f"{name} {dimension}.h5"
+        whole = cf.simulate(scenario)
+        cf.simulate(scenario, path, callbacks=stop_after(whole.steps // 3))
+        equal.append(same(cf.resume(path), whole))
     return Claim(
-        f"Each of the {len(MODELS)} models, interrupted in 1D and in 2D, resumes from its file alone",
+        f"Each of the {len(MODELS)} models, interrupted in each dimension that it has, "
+        "resumes from its file alone",
         SOURCE,
         "equal bit for bit",
         f"{sum(equal)} of {len(equal)} runs",
