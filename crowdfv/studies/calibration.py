@@ -42,7 +42,7 @@ def fit_diagram(
     )
     if not isinstance(diagram, Diagram):
         raise CrowdError(f"fit_diagram: diagram={diagram!r:.80} is not allowed. Give one such as Weidmann().")
-    fields = dataclasses.asdict(diagram)  # type: ignore[call-overload]
+    fields = dataclasses.asdict(diagram)
     numbers = {name: value for name, value in fields.items() if isinstance(value, float)}
 
     def present(name: str) -> float:

@@ -97,23 +97,22 @@ def ranges(unknowns: Unknowns, present: Callable[[str], Any]) -> dict[str, tuple
         unknowns = dict.fromkeys([unknowns] if isinstance(unknowns, str) else unknowns)
     found = {}
     for name, given in unknowns.items():
-        start = present(name)
-        start = given if isinstance(given, Real) else start
-        known = isinstance(start, Real) and math.isfinite(start)
-        low, high = 0.0 if known and start >= 0 else -math.inf, math.inf
+        own = present(name)
+        start = next((float(each) for each in (given, own) if isinstance(each, Real)), math.nan)
+        low, high = 0.0 if start >= 0 else -math.inf, math.inf
         if given is not None and not isinstance(given, Real):
             try:
                 low, high = map(float, given)  # type: ignore[arg-type]
             except (TypeError, ValueError):
                 low = high = math.nan
-        if not (known and low <= start <= high):
+        if not (math.isfinite(start) and low <= start <= high):
             start = (low + high) / 2
         if not (low < high and math.isfinite(start)):
             raise CrowdError(
                 f"The parameter {name!r} has no number to start from. Give one, or a range from low to high, "
                 f"as in parameters={{{name!r}: (0.5, 2)}}."
             )
-        found[name] = float(start), low, high
+        found[name] = start, low, high
     if not found:
         raise CrowdError("There is no parameter to fit. Name one in parameters=.")
     return found

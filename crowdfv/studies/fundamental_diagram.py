@@ -45,7 +45,7 @@ def fundamental_diagram(
     flux = partial(_flux, lines, mesh.arrays.areas[np.unique(faces)].sum())
     measures = {"flux": flux, "mean_density": _mean_density, "speed": partial(_speed, flux)}
     family = partial(_at_density, base)
-    return sweep(family, {"density": densities}, executor, measure=measures, store=store, progress=progress)  # type: ignore[arg-type]
+    return sweep(family, {"density": densities}, executor, measure=measures, store=store, progress=progress)
 
 
 def _ring(model: Model) -> Scenario:

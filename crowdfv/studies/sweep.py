@@ -85,7 +85,7 @@ def sweep(
     cases, workers = _cases(values), Workers(executor, progress)
     if not isinstance(measure, str | Mapping) and isinstance(measure, Iterable):
         measure = list(measure)
-    jobs = [
+    jobs: list[Any] = [
         made if isinstance(made, Failure) else attempt(partial(_job, made, measure, case))
         for case, made in zip(cases, Variations(scenario).meshed(cases), strict=True)
     ]
