@@ -76,7 +76,7 @@ class Stencil:
         signs = arrays.cell_signs * joined[arrays.cell_faces]
         own = np.arange(arrays.cell_count, dtype=arrays.neighbours.dtype)[:, None]
         self.neighbours = np.where(signs == 0, own, arrays.neighbours)
-        self.weights = _least_squares(arrays.spans[arrays.cell_faces] * signs[..., None])
+        self.weights = _least_squares(arrays.cell_faces, signs, arrays.spans)
         self._slots = (0,) * arrays.slots
 
     @cached_property
@@ -121,13 +121,24 @@ class Stencil:
         return out
 
 
-def _least_squares(spans: Array) -> Array:
-    """Weights that turn the differences to the neighbours, which lie at `spans`, into a gradient."""
-    weighted = spans / np.maximum((spans**2).sum(axis=2, keepdims=True), 1e-300)
-    xx, xy, yy = (np.einsum("cs,cs->c", weighted[..., i], spans[..., j]) for i, j in ((0, 0), (0, 1), (1, 1)))
-    determinant, trace = xx * yy - xy**2, np.maximum(xx + yy, 1)
-    # Neighbours in a line, as always in 1D, give only the slope along it: the pseudo-inverse.
-    in_line = determinant < 1e-3 * trace**2
-    inverse = np.where(in_line, [[xx, xy], [xy, yy]], [[yy, -xy], [-xy, xx]])
-    inverse /= np.where(in_line, trace**2, determinant)
-    return np.ascontiguousarray(np.einsum("ijc,csj->csi", inverse, weighted))
+@kernel
+def _least_squares(faces: Array, signs: Array, spans: Array) -> Array:
+    """Weights that turn the differences to the neighbours into a gradient."""
+    weights = np.zeros((len(faces), faces.shape[1], 2))
+    for cell in range(len(faces)):
+        xx = xy = yy = 0.0
+        for slot in range(faces.shape[1]):
+            x, y = spans[faces[cell, slot], 0], spans[faces[cell, slot], 1]
+            weight = signs[cell, slot] / (x * x + y * y)
+            weights[cell, slot, 0], weights[cell, slot, 1] = weight * x, weight * y
+            xx, xy, yy = xx + abs(weight) * x * x, xy + abs(weight) * x * y, yy + abs(weight) * y * y
+        determinant, trace = xx * yy - xy * xy, max(xx + yy, 1.0)
+        if determinant < 1e-3 * trace**2:
+            # Neighbours in a line, as always in 1D, give only the slope along it: the pseudo-inverse.
+            a, b, c = xx / trace**2, xy / trace**2, yy / trace**2
+        else:
+            a, b, c = yy / determinant, -xy / determinant, xx / determinant
+        for slot in range(faces.shape[1]):
+            x, y = weights[cell, slot, 0], weights[cell, slot, 1]
+            weights[cell, slot, 0], weights[cell, slot, 1] = a * x + b * y, b * x + c * y
+    return weights

@@ -12,6 +12,8 @@ from crowdfv.numerics.compiled import BLOCK, block, inlined, kernel, span
 
 # Traces thinner than this stay where they are, before they decay into slow subnormal numbers.
 DUST = 1e-100
+# A cell this near to full takes in nobody: they would be lost in its rounding, a little at every step.
+SLACK = 1e-13
 
 
 @inlined
@@ -24,7 +26,7 @@ def _position(density: float, critical: float, jam: float) -> tuple[bool, float]
     """Which ramp a density is on, and how far up."""
     congested = density > critical
     x = (jam - density) * (1 / (jam - critical)) if congested else density * (1 / critical)
-    return congested, x if x > DUST else 0.0
+    return congested, x if x > (SLACK if congested else DUST) else 0.0
 
 
 @kernel

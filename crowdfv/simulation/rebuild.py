@@ -46,7 +46,8 @@ class Builder:
     def __init__(self, locate: Callable[[str], Any] = str) -> None:
         self._locate = locate
         # The commands import only what they use, and a class must be defined before it can be found.
-        self._public = import_module("crowdfv.api").__all__
+        package = import_module("crowdfv")
+        self._public = {name: getattr(package, name) for name in package.__all__}
 
     def scenario(self, table: Table) -> Scenario:
         """The scenario whose fields are in `table`."""

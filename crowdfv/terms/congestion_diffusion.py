@@ -12,7 +12,6 @@ from crowdfv.numerics.carry import Cargo
 from crowdfv.numerics.congestion import CongestionNewton
 from crowdfv.numerics.conservation import Conservation, swept_rates
 from crowdfv.numerics.diffusion import Diffusion, conductances, differences, two_point_defect
-from crowdfv.numerics.reconstruction import Stencil
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.congestion import Congestion
 from crowdfv.terms.base import CrowdTerm
@@ -116,7 +115,7 @@ class CongestionDiffusion:
         site = self.site
         if site.period(t) != self._period:
             self._period, passable = site.period(t), site.passable(t)
-            self._stencil = Stencil(site.arrays, passable) if self._order == 2 else None
+            self._stencil = site.stencil(passable) if self._order == 2 else None
             self._diffusion = Diffusion(site.arrays, passable) if self._skewed else None
             self._conductance = self._if_open * passable
             for door in self._doors:

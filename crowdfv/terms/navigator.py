@@ -60,7 +60,7 @@ class Navigator:
     def stencil(self) -> Stencil:
         """The neighbours that no closed gate hides."""
         if self._stencil is None:
-            self._stencil = Stencil(self.site.arrays, self._passable)
+            self._stencil = self.site.stencil(self._passable)
         return self._stencil
 
     def update(self, t: float, walking_speed: Callable[[], Array]) -> bool:

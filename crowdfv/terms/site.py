@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.reconstruction import Stencil
 from crowdfv.physics.boundaries import Boundary, Exit, FixedDensity, Gate, Inflow, Opening, SpeedFactor, Wall
 
 DEFAULT_GROUP = "crowd"
@@ -51,6 +52,7 @@ class Site:
         groups: tuple[str, ...] = (DEFAULT_GROUP,),
     ) -> None:
         self.mesh, self.groups = mesh, groups
+        self._stencil: tuple[Array, Stencil] | None = None
         listed, names = dict(boundaries or {}), [*mesh.curves, *mesh.regions]
         for name, rule in listed.items():
             if name not in names:
@@ -91,6 +93,12 @@ class Site:
         for gate in self.gates:
             passable[gate.faces] &= _is_open(gate, t)
         return passable
+
+    def stencil(self, passable: Array) -> Stencil:
+        """The neighbours across those faces. It is large, so all groups and terms share the latest one."""
+        if self._stencil is None or not np.array_equal(passable, self._stencil[0]):
+            self._stencil = passable, Stencil(self.arrays, passable)
+        return self._stencil[1]
 
     def open_exits(self, t: float | None, row: int) -> list[Door]:
         """The exits that a group can use at time `t`; with None, at some time."""

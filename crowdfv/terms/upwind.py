@@ -10,7 +10,6 @@ from crowdfv.fipy_access import CellVariable, FaceVariable, Variable
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.compiled import run
 from crowdfv.numerics.conservation import swept_rates
-from crowdfv.numerics.reconstruction import Stencil
 from crowdfv.numerics.upwind import face_states, upwind_flux
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import vectors_at
@@ -85,7 +84,7 @@ class Upwind(FluxOperator):
             self._read_variable(self._variable)
         if site.period(t) != self._period:
             self._period, self._passable, self._limit = site.period(t), site.passable(t), 0.0
-            self._stencil = Stencil(site.arrays, self._passable) if self.order == 2 else None
+            self._stencil = site.stencil(self._passable) if self.order == 2 else None
         if not self._limit:
             self._inflows = [site.open_inflows(t, row) for row in range(len(values))]
             crossings = np.broadcast_to(self._crossing, (len(values), site.arrays.face_count))

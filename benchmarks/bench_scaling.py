@@ -1,0 +1,83 @@
+"""Each model's time for a step and peak memory, at 10,000, 100,000 and a million triangles.
+
+Each measurement has a process of its own, which starts from the stored points and cells of the mesh.
+"""
+
+import hashlib
+import os
+import pickle
+import resource
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from timing import Row, at_least, best_time, room, wavy
+
+import crowdfv as cf
+
+CELLS = (10_000, 100_000, 1_000_000)
+RIGHT, LEFT = cf.Direction((1, 0)), cf.Direction((-1, 0))
+
+
+def crowd(scale: float, **options: object) -> cf.Crowd:
+    return cf.Crowd(density=lambda x, y: scale * wavy(x, y), **options)
+
+
+def counterflow() -> tuple[cf.Model, list[cf.Crowd]]:
+    model = cf.Counterflow(1, 0.5, 0.5, 0.25, epsilon=0.5, routes=(RIGHT, LEFT))
+    return model, [crowd(0.5, group="forward"), crowd(0.3, group="backward")]
+
+
+MODELS = {
+    "Hughes": lambda: (cf.Hughes(), [crowd(5)]),
+    "DissipativeAwRascle": lambda: (cf.DissipativeAwRascle(1e-3), [crowd(1, velocity=(0.5, 0))]),
+    "Nonlocal": lambda: (cf.Nonlocal(), [crowd(1)]),
+    "VariableMaxDensity": lambda: (cf.VariableMaxDensity(), [crowd(2)]),
+    "Counterflow": counterflow,
+    "ColomboRosini (classical)": lambda: (cf.ColomboRosini(nonclassical=False, route=RIGHT), [crowd(3)]),
+}
+
+
+def peak_bytes() -> int:
+    """Linux keeps `ru_maxrss` across `exec`, so there it would be the parent's."""
+    if sys.platform == "linux":
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def measure(name: str, stored_mesh: bytes, threads: int) -> tuple[float, int, str]:
+    """The seconds for each cell in a step, the process's peak bytes, and a digest of the last density."""
+    os.environ["CROWDFV_THREADS"] = str(threads)
+    mesh = pickle.loads(stored_mesh)
+    run = cf.Run(cf.Scenario(mesh, *MODELS[name](), until=1e9, save_every=1e9))
+    seconds = best_time(run.step, 4, max(1, min(50, 500_000 // len(mesh.cells))))
+    digest = hashlib.sha256(run.finish().field().tobytes()).hexdigest()
+    return seconds / len(mesh.cells), peak_bytes(), digest
+
+
+def alone(name: str, cells: int, threads: int) -> tuple[float, int, str]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(measure, name, pickle.dumps(room(cells)), threads).result()
+
+
+def rows() -> Iterator[Row]:
+    for name in MODELS:
+        costs, peaks, digests = zip(*(alone(name, cells, 1) for cells in CELLS), strict=True)
+        growth, allowed = np.max(np.divide(costs[1:], costs[:-1])), 3 if name == "DissipativeAwRascle" else 2
+        yield Row(
+            f"{name}: ns a cell in a step, at 10,000, 100,000 and a million cells, on one thread",
+            f"at most {allowed}-fold each time",
+            ", ".join(f"{cost * 1e9:.0f}" for cost in costs) + f": {growth:.1f}-fold",
+            bool(growth <= allowed),
+        )
+        memory = ", ".join(f"{peak / 1e9:.2f}" for peak in peaks)
+        yield Row("... peak memory of the process, in GB", "under 2", memory, peaks[-1] < 2e9)
+        shared, _, digest = alone(name, CELLS[-1], 2)
+        row = at_least("... two threads against one, at a million", costs[-1] / shared, 1.5)
+        same = digest == digests[-1]
+        yield row._replace(
+            measured=f"{row.measured}, {'identical' if same else 'different'}", met=row.met and same
+        )
