@@ -84,6 +84,8 @@ def test_the_step_is_at_least_a_quarter_of_a_rectangle_s(read, name):
 @pytest.mark.parametrize("name", cases("Geometrie", "SiB", "BUW", "arena", "ISO-B", "bottleneck", "turns"))
 def test_every_plan_empties(read, name):
     mesh = cf.load_mesh(with_exit(read(name)[0]), SIZES[name])
-    result = cf.simulate(cf.Scenario(mesh, cf.Hughes(), [crowd_that_can_leave(mesh)]), progress=False)
+    order = 1 if name.startswith("SiB") else None  # Even so, that site takes minutes.
+    scenario = cf.Scenario(mesh, cf.Hughes(), [crowd_that_can_leave(mesh)], order=order)
+    result = cf.simulate(scenario, progress=False)
     print(f"{name}: {result.inside(0):.0f} people left in {result.evacuation_time} s")
     assert result.status == "empty"
