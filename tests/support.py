@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 import crowdfv as cf
+from crowdfv.geometry.linework import segments
 from crowdfv.geometry.mesh import build_mesh
 from crowdfv.numerics.quadrature import cell_averages
 
@@ -105,3 +106,19 @@ def four_door_hall():
         for name, y in (("exit_south", 0), ("exit_north", 20))
     }
     return cf.Plan(shapely.box(0, 0, 30, 20), doors)
+
+
+def with_exit(plan):
+    """The plan, with its five longest outer walls opened if it has no exit."""
+    if "exit_1" in plan.regions:
+        return plan
+    walls = shapely.linestrings(segments(plan.walkable.exterior))
+    return plan.add(curves={"exit": shapely.multilinestrings(walls[np.argsort(shapely.length(walls))[-5:]])})
+
+
+def crowd_that_can_leave(mesh):
+    """Half a person per square metre in the largest part of the floor, exits aside."""
+    corners = mesh.points[mesh.cells]
+    floor = max(shapely.get_parts(shapely.coverage_union_all(shapely.polygons(corners))), key=shapely.area)
+    exits = [shapely.polygons(corners[cells]) for name, cells in mesh.regions.items() if "exit" in name]
+    return cf.Crowd(density=0.5, region=floor - shapely.union_all(np.concatenate([[], *exits])))

@@ -2,12 +2,11 @@
 
 import warnings
 
-import numpy as np
 import pytest
 import shapely
+from support import crowd_that_can_leave, with_exit
 
 import crowdfv as cf
-from crowdfv.geometry.linework import segments
 
 # The two sites are hundreds of metres across, and get the size that one would use on them.
 SIZES = {
@@ -38,22 +37,6 @@ def read(outside_file):
         return plan, expected
 
     return read
-
-
-def with_exit(plan):
-    """The plan, with its five longest outer walls opened if it has no exit."""
-    if "exit_1" in plan.regions:
-        return plan
-    walls = shapely.linestrings(segments(plan.walkable.exterior))
-    return plan.add(curves={"exit": shapely.multilinestrings(walls[np.argsort(shapely.length(walls))[-5:]])})
-
-
-def crowd_that_can_leave(mesh):
-    """Half a person per square metre in the largest part of the floor, exits aside."""
-    corners = mesh.points[mesh.cells]
-    floor = max(shapely.get_parts(shapely.coverage_union_all(shapely.polygons(corners))), key=shapely.area)
-    exits = [shapely.polygons(corners[cells]) for name, cells in mesh.regions.items() if "exit" in name]
-    return cf.Crowd(density=0.5, region=floor - shapely.union_all(np.concatenate([[], *exits])))
 
 
 def mean_step(mesh):

@@ -9,9 +9,9 @@ import json
 
 import numpy as np
 import shapely
+from validation.claims import Claim, listed, outside_data
 
 import crowdfv as cf
-from validation.claims import Claim, listed, outside_data
 
 SIZES = (0.25, 0.125)
 SOURCE = "Jülich bottleneck run"
