@@ -85,15 +85,15 @@ class AwRascleSolver(Solver):
         self.speed = float(max(fastest, model.speed if self.guides else 0)) or 1.0
         self._carrier = Carrier(arrays, self.speed)
         self._longest_step = self._carrier.crossing_time / setup.order
-        self._inflows = faces_of(site.inflows)
-        self._inflow_crossing = ((self.entering.T * arrays.normals).sum(axis=1) * arrays.areas)[self._inflows]
+        self._inflows = [faces_of([door for door in site.inflows if row in door.rows]) for row in rows]
+        self._inflow_crossing = (self.entering.T * arrays.normals).sum(axis=1) * arrays.areas
         self._crossing = np.zeros((len(site.groups), arrays.face_count))
         self._walked = np.zeros_like(self.density)
 
     def prepare(self, t: float) -> float:
-        for density, desired, out in zip(self.density, self.desired, self._crossing, strict=True):
-            self._carrier.fill_crossing(density, desired, out)
-        self._crossing[:, self._inflows] = self._inflow_crossing
+        for row, (crossing, doors) in enumerate(zip(self._crossing, self._inflows, strict=True)):
+            self._carrier.fill_crossing(self.density[row], self.desired[row], crossing)
+            crossing[doors] = self._inflow_crossing[doors]
         self.walking.set_crossing(self._crossing)
         self.spreading.prepare(t)
         limit = min(self.walking.prepare(t, self.density), self._longest_step)
@@ -136,8 +136,7 @@ class AwRascleSolver(Solver):
         return {"desired_velocity": self.desired} | self.spreading.memory() | routes
 
     def _carry_velocity(self, row: int, walking: Array) -> None:
-        arrays = self.site.arrays
-        doors = faces_of([door for door in self.site.inflows if row in door.rows])
+        arrays, doors = self.site.arrays, self._inflows[row]
         for values, entering in zip(self.desired[row], self.entering, strict=True):
             outside = np.full(arrays.face_count - arrays.inner, values[0])
             outside[doors - arrays.inner] = entering[doors]
@@ -150,7 +149,7 @@ class AwRascleSolver(Solver):
         for door in self.site.inflows:
             if door.rule.rate is not None:
                 full = self.density[:, self.site.arrays.left[door.faces]].sum(axis=0) / self.model.max_density
-                flux[:, door.faces] *= np.interp(full, [OPEN_TO, SHUT_FROM], [1, 0])
+                flux[door.rows[0], door.faces] *= np.interp(full, [OPEN_TO, SHUT_FROM], [1, 0])
 
     def _walking_speed(self, row: int) -> Array:
         """The free speed, less the push that congestion gives against the desired velocity."""

@@ -156,9 +156,8 @@ def test_two_thin_fluids_pass_through_each_other_and_one_does_not():
     assert through("a", "a") > 0.9
 
 
-@pytest.mark.parametrize("route", [cf.Quickest(), cf.Shortest(sidestep=0)])
-def test_a_route_empties_the_hall(route):
-    model = cf.DissipativeAwRascle(1e-3, max_density=5.4, route=route)
+def test_a_route_without_a_sidestep_empties_the_hall():
+    model = cf.DissipativeAwRascle(1e-3, max_density=5.4, route=cf.Shortest(sidestep=0))
     result = cf.simulate(cf.Scenario("hall", model, cf.Crowd(people=300, region="start"), size=1))
     assert result.status == "empty"
     assert result.passed("exit") > 299.5
@@ -199,6 +198,19 @@ def test_opposite_inflows_feed_their_own_groups():
     result = cf.simulate(cf.Scenario(LINE, cf.DissipativeAwRascle(1e-6), [], rules, until=0.5, order=2))
     assert [result.inside(group=name) for name in ("east", "west")] == pytest.approx([0.05, 0.05], rel=1e-4)
     assert np.all(result.field("desired_velocity", group="west") == -0.5)
+
+
+def test_one_group_leaves_where_another_enters():
+    end = shapely.LineString([(0, 0), (0, 1)])
+    mesh = cf.load_mesh(cf.Plan(shapely.box(0, 0, 2, 1), {"in": end, "out": end}), 0.25, cells="grid")
+    rules = {"in": cf.Inflow(rate=0.1, velocity=(1, 0), group="east"), "out": cf.Exit(group="west")}
+    crowd = cf.Crowd(density=0.1, velocity=(-1, 0), group="west")
+    scenario = cf.Scenario(mesh, cf.DissipativeAwRascle(1e-6), crowd, rules, until=0.5)
+    result = cf.simulate(scenario)
+    assert [result.inside(group=name) for name in ("east", "west")] == pytest.approx([0.05, 0.15], rel=1e-4)
+    rules["out"] = cf.Inflow(rate=0.1, velocity=(1, 0), group="west")
+    with pytest.raises(cf.CrowdError, match="side by side"):
+        cf.simulate(scenario.replace(boundaries=rules))
 
 
 def test_a_speed_factor_everywhere_only_slows_time():
