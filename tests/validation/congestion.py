@@ -15,10 +15,10 @@ from congestion_cases import (
     ring,
     ring_errors,
 )
+from validation.claims import Claim
 
 import crowdfv as cf
 from crowdfv.studies.field_errors import between_meshes
-from validation.claims import Claim
 
 PAPER = "Aceves-Sánchez et al. (2024)"
 
@@ -29,12 +29,12 @@ def listed(values, shape=".2f"):
 
 def diffusion():
     counts = [10, 20, 40, 80]
-    meshes = {"triangles": "gmsh", "warped": "warped", "right": "right", "quads": "gmsh"}
-    for kind, least in zip(meshes, [1.8, 1, 1, 1], strict=True):
+    names = {"triangles": "gmsh triangles", "quads": "gmsh quads"}
+    for kind, least in [("triangles", 1.8), ("warped", 1), ("right", 1), ("quads", 1)]:
         order, errors = diffusion_order(kind, counts)
         theirs, _ = diffusion_order(kind, counts, lambda u: fipy.DiffusionTerm(1 + u.faceValue**2))
         yield Claim(
-            f"`NonlinearDiffusionTerm` converges on {meshes[kind]} {'quads' if kind == 'quads' else 'triangles'}",
+            f"`NonlinearDiffusionTerm` converges on {names.get(kind, f'{kind} triangles')}",
             "Manufactured solution, D = 1 + u², sizes 1/10 to 1/80",
             f"L2 order at least {least}",
             f"{order:.2f}, down to {errors[-1]:.1e}; FiPy's `DiffusionTerm` {theirs:.2f}",
@@ -109,7 +109,8 @@ def bounds():
             f"Aw-Rascle keeps its bounds {name}, with a step that does not depend on ε",
             f"{PAPER}, 3.3; ε = 1, 1e-2, 1e-4, 1e-6, 1e-8, at every step",
             "density in [0, 1), desired velocity in its first range, head count to 1e-10, no more steps",
-            f"density {min(densities):g} to {max(densities):.4f}, velocity {'in' if kept else 'out of'} range, "
+            f"density {min(densities):g} to {max(densities):.4f}, "
+            f"velocity {'in' if kept else 'out of'} range, "
             f"head count {max(errors):.0e}, steps {listed(steps, 'd')}",
             0 <= min(densities) <= max(densities) < 1
             and kept
@@ -158,7 +159,8 @@ def collisions():
             yield Claim(
                 f"Colliding crowds at ε = {epsilon:g}: the flux of "
                 + ("one fluid does not converge" if fluids == 1 else "two fluids converges"),
-                f"{PAPER}, 4.3{'' if fluids == 1 else ', as its proposed remedy'}; triangles of size 1/32 to 1/128",
+                f"{PAPER}, 4.3{'' if fluids == 1 else ', as its proposed remedy'}; "
+                "triangles of size 1/32 to 1/128",
                 f"L1 order {'under' if fluids == 1 else 'over'} 0.5",
                 f"changes {listed(flux, '.1%')}, order {np.log2(flux[0] / flux[1]):.2f}; "
                 f"of the density {listed(density, '.2%')}",
