@@ -63,7 +63,7 @@ def read_drawing(path: Path) -> Drawing:
         from ezdxf import units
     except ImportError:
         raise CrowdError(
-            f"Reading {path} needs ezdxf. Run `pip install ezdxf` (the extra crowdfv[dxf])."
+            f"Reading {path} needs ezdxf. Run `pip install ezdxf`."
         ) from None
     require_file(path, max_bytes=MAX_DXF_BYTES)
     layers: dict[str, list[Any]] = {}
