@@ -8,7 +8,7 @@ With `u` and `v` their densities as fractions of `max_density`, in 1D,
     f(u) = u (1 - u),    g(u) = c0 (1 - u)^2 + (c1 + c2) u (1 - u) + c3 u^2
 
 A. Chertock, A. Kurganov, A. Polizzi and I. Timofeyev, Pedestrian flow models with slowdown interactions,
-Mathematical Models and Methods in Applied Sciences 24 (2014): systems (4.7) and (4.10).
+Mathematical Models and Methods in Applied Sciences (2014): systems (4.7) and (4.10).
 """
 
 from collections.abc import Iterable

@@ -1,6 +1,7 @@
 """How two crowds that walk against each other slow each other down."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -33,6 +34,7 @@ class Slowdown(Value):
     c3: NonNegative
     epsilon: NonNegative = 0.0
     max_density: Positive = 1.0
+    _: KW_ONLY
     routes: Routes | None = None
 
     @property

@@ -59,7 +59,7 @@ class CentralUpwindTerm(FluxTerm):
         var: Any = None,
     ) -> None:
         super().__init__(boundaries, time, var)
-        self.slowdown = Slowdown(c0, c1, c2, c3, epsilon, max_density, routes)
+        self.slowdown = Slowdown(c0, c1, c2, c3, epsilon, max_density, routes=routes)
         self.densities, self.order = densities, check_order(self, order)
 
     def variables(self, var: Any) -> tuple[Any, ...]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from counterflow import cases
+from counterflow import cases, printed_scheme
 from counterflow.cases import both, crowds, slowed
 from hypothesis import given
 from hypothesis import strategies as st
@@ -109,6 +109,15 @@ def test_ripples_grow_under_refinement_without_diffusion_and_it_warns_once():
     assert np.all(np.diff(np.log2(variations)) > 0.5)
 
 
+@ILL_POSED
+def test_the_growth_of_the_ripples_is_the_limiter_s():
+    """The printed scheme has crowdfv's ripples with theta = 2, and damps them with the paper's theta = 1."""
+    ours = [cases.variation(cf.simulate(cases.nonhyperbolic(slowed(2), n, until=50))) for n in (640, 1280)]
+    (damped, _), (sharp, _) = (printed_scheme.refinement(640, theta, until=50) for theta in (1, 2))
+    assert ours == pytest.approx(sharp, rel=0.2)
+    assert damped[1] / damped[0] < 2**0.5 < sharp[1] / sharp[0]
+
+
 @WELL_POSED
 def test_with_diffusion_the_nonhyperbolic_case_converges():
     coarse, middle, fine = (
@@ -147,7 +156,7 @@ def test_a_periodic_corridor_of_triangles_gives_the_1d_result(size, epsilon):
     order=st.sampled_from([1, 2]),
 )
 def test_each_group_keeps_its_bounds_and_head_count_at_the_longest_step(seed, speeds, epsilon, route, order):
-    model = cf.Counterflow(1.3, *speeds, epsilon, 4, (route, cf.Shortest(0)))
+    model = cf.Counterflow(1.3, *speeds, epsilon, 4, routes=(route, cf.Shortest(0)))
     exits = {"exit": cf.Exit(group="forward", factor=3), "left": cf.Exit(group="backward")}
     start = crowds(random_density(seed, 4), random_density(seed + 1, 4))
     run = cf.Run(cf.Scenario(random_room(seed), model, start, exits, until=1e3, order=order, cfl=1))

@@ -186,6 +186,11 @@ def test_bad_crowds_are_refused(model, start, message):
         cf.simulate(cf.Scenario(cf.interval(0, 1, 5), model, start, until=1))
 
 
+def test_routes_are_given_by_keyword():
+    with pytest.raises(TypeError, match="positional"):
+        cf.Counterflow(1, 0.5, 0.5, 0.25, 0, 1, cf.Shortest())
+
+
 def test_bad_doors_are_refused():
     inflow = {"left": cf.Inflow(density=1.5, group="forward")}
     with pytest.raises(cf.CrowdError, match="above the maximum"):

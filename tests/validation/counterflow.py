@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from counterflow import cases
+from counterflow import cases, printed_scheme
 from counterflow.cases import RED_LIGHT_TIMES, distance, slowed
 from support import fitted_order, l1_error
 from validation.claims import Claim
@@ -110,7 +110,7 @@ def nonhyperbolic():
     variations = [cases.variation(result) for result in inviscid]
     yield Claim(
         "Counterflow, nonhyperbolic start, no diffusion: total variation at t = 100 on 640 to 5,120 cells",
-        f"{PAPER}, Fig. 17",
+        f"Ill-posed by {PAPER}, Section 5.3",
         "Grows with each refinement",
         listed(variations, ".1f"),
         np.all(np.diff(variations) > 0),
@@ -120,13 +120,21 @@ def nonhyperbolic():
         "The same: refinement makes no noticeable change",
         f"{PAPER}, Remark 5.1",
         "Under 2% in L1 from 2,560 to 5,120 cells",
-        f"{change:.1%}, since the ripples are as short as the mesh allows",
+        f"{change:.1%}, since crowdfv's limiter (theta = 2) lets the ripples grow",
+        change < 0.02,
+    )
+    variations, change = printed_scheme.refinement(2560, theta=1, until=100)
+    yield Claim(
+        "The same by the printed scheme in NumPy, with the paper's limiter (theta = 1)",
+        f"{PAPER}, Remark 5.1",
+        "Under 2% in L1 from 2,560 to 5,120 cells",
+        f"{change:.1%}; total variation {listed(variations, '.1f')}",
         change < 0.02,
     )
     changes = [distance(*viscous[i : i + 2]) for i in range(3)]
     order = fitted_order(1 / counts[:3], changes)
     yield Claim(
-        "The same with epsilon 1.5: L1 change at each refinement",
+        "Counterflow, nonhyperbolic start, epsilon 1.5: L1 change at each refinement",
         f"{PAPER}, Fig. 18",
         "Converges, at an order above 1",
         f"{listed(changes, '.1e')}: order {order:.2f}; total variation {cases.variation(viscous[-1]):.2f}",
@@ -138,7 +146,7 @@ def nonhyperbolic():
     yield Claim(
         "The same: L1 distance to 3,000 automaton runs, for epsilon 0, 0.5 and 1.5",
         f"{PAPER}, Fig. 18",
-        "Least for epsilon 1.5",
+        "Least for epsilon 1.5 (our reading of its very good agreement; the measure and times are ours)",
         f"t = 50: {listed(gaps[0], '.1%')}; t = 100: {listed(gaps[1], '.1%')}",
         np.all(gaps.argmin(axis=1) == 2),
     )
