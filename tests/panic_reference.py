@@ -37,8 +37,11 @@ def relaxation(u, v):
     return (q(u) + q(v) + fastest(u, v) * (u - v)) / 2
 
 
-def transport_equilibrium(left, right, cells, until=UNTIL, dt=None):
-    """The last density on (-0.5, 0.5), and (6.1) after each step. The paper's step, unless one is given."""
+def transport_equilibrium(left, right, cells, until=UNTIL, dt=None, samples=None):
+    """The last density on (-0.5, 0.5), and (6.1) after each step. The paper's step, unless one is given.
+
+    `samples` replaces van der Corput's number at some steps: `{step: sample}`.
+    """
     rho = np.where(np.arange(cells) < cells // 2, left, right)
     expected, t, errors = rho.mean(), 0.0, []
     while t < until * (1 - 1e-12):
@@ -54,7 +57,7 @@ def transport_equilibrium(left, right, cells, until=UNTIL, dt=None):
         u, v = np.append(rho[0], rho), np.append(rho, rho[-1])
         swept = step * cells * held * (q(v) - q(u)) / np.where(u == v, 1, v - u)
         n = len(errors) + 1
-        sample = sum((n >> k & 1) / 2 ** (k + 1) for k in range(32))
+        sample = (samples or {}).get(n, sum((n >> k & 1) / 2 ** (k + 1) for k in range(32)))
         rho = np.where(sample < swept[:-1], u[:-1], np.where(sample >= 1 + swept[1:], v[1:], rho))
         t, expected = t + step, expected + step * (leaving[0] - leaving[-1])
         errors.append(1 - expected / rho.mean())

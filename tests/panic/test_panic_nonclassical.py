@@ -156,3 +156,13 @@ def test_examples(example):
     densest = example("panic/onset", cells=100)
     assert densest["classical"] == pytest.approx(1.9)
     assert 2.693 < densest["nonclassical"] < 2.7744  # the fan's top, between the second peak and psi
+
+
+@pytest.mark.parametrize(("cells", "reported"), [(100, 0.01), (500, 0.003)])
+def test_one_sample_parts_the_printed_scheme_from_the_paper_s_loss_in_test_2(cells, reported):
+    """Section 6.1's figures come out if the shock moves at step 15, whose sample 0.9375 just misses it."""
+    missed, moved = (
+        np.abs(paper.transport_equilibrium(*paper.TESTS[2], cells, samples=samples)[1]).mean() / reported
+        for samples in (None, {15: 0.941})
+    )
+    assert 1 / 1.5 < moved < 1.5 < missed
