@@ -16,6 +16,8 @@ MAX_DXF_BYTES = 100_000_000
 MAX_ENTITIES = 200_000
 MAX_NESTING = 20
 SAG = 0.001  # How far, in metres, a chord may stray from its arc.
+# US survey feet, inches, yards and miles in a metre, by their DXF codes. ezdxf has no factors for them.
+_SURVEY_UNITS = {21: 39.37 / 12, 22: 39.37, 23: 39.37 / 36, 24: 39.37 / 63360}
 _FILLED = {"HATCH", "MPOLYGON"}
 _DRAWN = {"LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE", *_FILLED}
 
@@ -82,9 +84,9 @@ def read_drawing(path: Path) -> Drawing:
         raise
     except Exception as error:  # What ezdxf raises depends on where the file is damaged.
         raise CrowdError(
-            f"{path} is not a complete DXF file ({error or 'it ends early'}). Export it again as DXF."
+            f"{path} is not a complete DXF file ({str(error) or 'it ends early'}). Export it again as DXF."
         ) from None
-    per_metre = units.METER_FACTOR[document.units] if 0 < document.units < len(units.METER_FACTOR) else None
+    per_metre = (dict(enumerate(units.METER_FACTOR)) | _SURVEY_UNITS).get(document.units)
     return Drawing(path, layers, 1 / per_metre if per_metre else None)
 
 

@@ -118,7 +118,9 @@ def test_blocks_are_placed_scaled_mirrored_and_repeated(document, space, save):
     assert holes == [pytest.approx(bounds) for bounds in expected]
 
 
-@pytest.mark.parametrize(("code", "metres"), [(4, 0.001), (5, 0.01), (1, 0.0254), (2, 0.3048)])
+@pytest.mark.parametrize(
+    ("code", "metres"), [(4, 0.001), (5, 0.01), (1, 0.0254), (2, 0.3048), (21, 1200 / 3937), (22, 100 / 3937)]
+)
 def test_declared_units(document, space, save, code, metres):
     document.units = code
     rectangle(space, "walkablearea", 0, 0, 10 / metres, 6 / metres)
@@ -176,8 +178,9 @@ def test_blocks_that_multiply_are_refused_before_they_are_expanded(document, spa
 def test_damaged_files_are_refused(space, save, write):
     rectangle(space, "walkablearea", 0, 0, 10, 6)
     data = save().read_bytes()
-    for content in (b"", b"AC1032\0\0\0", data[: len(data) // 2], data[: data.index(b"LWPOLYLINE") + 150]):
-        with pytest.raises(CrowdError, match="not a complete DXF"):
+    cuts = data.index(b"AC10"), len(data) // 2, data.index(b"LWPOLYLINE") + 150
+    for content in (b"", b"AC1032\0\0\0", *(data[:cut] for cut in cuts)):
+        with pytest.raises(CrowdError, match=r"not a complete DXF file \([^)]"):
             load_plan(write("bad.dxf", content))
 
 
