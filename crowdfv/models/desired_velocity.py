@@ -1,6 +1,5 @@
 """The desired velocity that each group's people carry: where it starts, and what enters with them."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,6 @@ from crowdfv.terms.site import DEFAULT_GROUP, Site
 def inflow_velocity(site: Site, default_speed: float | None) -> Array:
     """(2, faces): the desired velocity outside each inflow; without one, straight in at `default_speed`."""
     arrays, velocity = site.arrays, np.zeros((site.arrays.face_count, 2))
-    for first, second in combinations(site.inflows, 2):
-        if np.isin(first.faces, second.faces).any():
-            raise CrowdError(
-                f"The inflows {first.name!r} and {second.name!r} overlap, but this model has one crowd "
-                "outside each face. Put them side by side."
-            )
     for door in site.inflows:
         inward, given = -arrays.normals[door.faces], door.rule.velocity
         if given is None and default_speed is not None:

@@ -151,7 +151,7 @@ class Site:
     def _doors(self, implied: Mapping[str, Boundary]) -> Iterator[Door]:
         """Where names overlap, a listed door beats a listed wall, which beats an exit by name alone.
 
-        Listed doors may overlap if they serve different groups, as at the end of a two-way corridor.
+        A listed exit may overlap a door that serves another group, as at the end of a two-way corridor.
         """
         listed = {name: faces for name, faces in self.faces.items() if name not in implied}
         taken = np.concatenate([np.empty(0, int), *listed.values()])
@@ -168,10 +168,15 @@ class Site:
                 raise CrowdError(f"The inflow {name!r} lies inside the room. Put it on the outline.")
             door = Door(name, rule, faces, self._rows(name, rule))
             if name not in implied and not isinstance(rule, Gate):
-                for other in owners:
-                    if set(door.rows) & set(other.rows) and np.isin(faces, other.faces).any():
+                for other in (other for other in owners if np.isin(faces, other.faces).any()):
+                    if set(door.rows) & set(other.rows):
                         raise CrowdError(
                             f"{name!r} and {other.name!r} overlap, and each has a rule. List only one."
+                        )
+                    if isinstance(rule, Inflow) and isinstance(other.rule, Inflow):
+                        raise CrowdError(
+                            f"The inflows {name!r} and {other.name!r} overlap, but a face has only one crowd "
+                            "outside it. Put them side by side."
                         )
                 owners.append(door)
             if len(faces):
