@@ -23,6 +23,11 @@ class Value:
     def __init_subclass__(cls, *, kw_only: bool = False, eq: bool = True) -> None:
         dataclasses.dataclass(frozen=True, kw_only=kw_only, eq=eq)(cls)
 
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        # pydantic would build the base class from a dict and drop its keys, which turns an exit into a wall.
+        return {"type": "is-instance", "cls": cls}
+
     def __post_init__(self) -> None:
         for name, adapter in _adapters(self).items():
             given = getattr(self, name)

@@ -74,6 +74,8 @@ def coverage(region: Any, mesh: Mesh) -> Array:
         return np.diff(np.clip(corners[..., 0], *sorted(region)))[:, 0] / arrays.volumes
     if not region.is_valid:
         raise CrowdError(f"The region is no proper polygon: {shapely.is_valid_reason(region)}. Redraw it.")
+    if isinstance(region, shapely.GeometryCollection):  # as intersections give; it has no boundary
+        region = region.buffer(0)
     shapely.prepare(region)
     share = shapely.contains_xy(region, *arrays.centroids.T).astype(float)
     # Only cells near the region's outline can be cut by it.

@@ -17,9 +17,12 @@ def evaluate(function: Callable[..., Any], what: str, *arguments: Array, compone
 
     def stacked(*values: Any) -> Array:
         result, shape = function(*values), np.shape(values[0])
+        is_single = not components or (components == 1 and not isinstance(result, tuple | list))
+        parts = [result] if is_single else result
+        if shape and not any(map(np.ndim, parts)) and _reads_arguments(function, len(values)):
+            raise ValueError("it gives one value for all points")  # as `np.linalg.norm([x, y])` does
         if not components:
             return np.broadcast_to(np.asarray(result, float), shape).copy()
-        parts = [result] if components == 1 and not isinstance(result, tuple | list) else result
         if len(parts) != components:
             raise ValueError(f"it should return {components} components")
         return np.stack([np.broadcast_to(np.asarray(part, float), shape) for part in parts], axis=-1)
@@ -42,6 +45,15 @@ def evaluate(function: Callable[..., Any], what: str, *arguments: Array, compone
             f"The function for {what} is NaN or infinite at ({place}). Make it finite everywhere."
         )
     return values
+
+
+def _reads_arguments(function: Callable[..., Any], count: int) -> bool:
+    """Only a constant function gets by with arguments that are no numbers."""
+    try:
+        function(*[object()] * count)
+    except Exception:
+        return True
+    return False
 
 
 def vectors_at(given: Any, what: str, places: Array, dimension: int) -> Array:

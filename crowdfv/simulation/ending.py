@@ -9,6 +9,7 @@ from crowdfv.simulation.setup import describe_place
 
 STEADY = 1e-5  # the share of the crowd that may move in one crossing time, in a steady state
 PATIENCE = {"empty": 100, "steady": 1000}  # crossing times without progress, before a run is given up
+OUT_OF_STEP = (1 + 5**0.5) / 2  # crossing times between looks at a ring, which a wave can lap in exactly one
 
 
 def empty_below(everyone: float) -> float:
@@ -23,6 +24,7 @@ class Ending:
         self._until, self._solver, self._counter = until, solver, counter
         site = solver.site
         self.crossing_time = float(np.hypot(*np.ptp(site.arrays.points, axis=0))) / solver.speed
+        self._between_looks = self.crossing_time * (OUT_OF_STEP if len(site.mesh.periodic) else 1)
         self._last_event = max(site.events, default=0.0)
         self._last_inflow = max((end for door in site.inflows for _, end in door.rule.windows), default=0.0)
         self._empty_below = np.array([0.5])
@@ -65,7 +67,7 @@ class Ending:
         change, first = (density - self._seen).sum(axis=0), self._watch[1] < 0
         moved = (np.abs(density - self._seen) @ volumes).sum()
         self._seen[:] = density
-        self._watch += [t + self.crossing_time - self._watch[0], 1]
+        self._watch += [t + self._between_looks - self._watch[0], 1]
         if first:
             return None
         if self._until == "steady":
