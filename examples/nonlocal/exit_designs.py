@@ -20,7 +20,7 @@ CROWDS = [
 ]
 
 
-def main(size=0.22):
+def main(size=0.3):
     model = cf.Nonlocal(cf.Greenshields(2, 1), cf.Shortest(), cf.Bump(1), epsilon=0.6, wall_density=1.5)
     *maps, curves = plt.subplots(2, 2, figsize=(9, 6.2), layout="constrained")[1].flat
     results = {}

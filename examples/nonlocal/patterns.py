@@ -23,7 +23,7 @@ KERNELS = {
 }
 
 
-def main(size=0.09):
+def main(size=0.11):
     mesh = cf.load_mesh("exit_designs.geo", size, {"door_width": 6})
     crowd = cf.Crowd(density=0.9, region=shapely.box(0.5, -1, 4, 1))
     _, axes = plt.subplots(3, 2, figsize=(9, 9), layout="constrained")

@@ -116,14 +116,14 @@ def exits():
     routes = {"the paper's routing": (0, [0.4, 0.2, 0.1, 0.05]), "our sidestep": (1, [0.4, 0.2, 0.1])}
     for name, (sidestep, sizes) in routes.items():
         runs = [[exit_scenario(design, size, sidestep, order=1) for size in sizes] for design in (1, 2, 3)]
-        times = np.array([[cf.simulate(scenario).evacuation_time for scenario in row] for row in runs])
-        spread = (np.ptp(times, axis=1) / times[:, -1]).max()
+        times = np.array([[cf.simulate(run).evacuation_time for run in row] for row in runs], float)
+        spread = ((np.nanmax(times, axis=1) - np.nanmin(times, axis=1)) / times[:, -1]).max()
         yield Claim(
             f"Example 3 with {name}: evacuation times of the three designs, at sizes {listed(sizes, 'g')}",
             "Mesh refinement",
             "within 5%",
-            f"{'; '.join(map(listed, times))}: within {spread:.1%}",
-            spread < 0.05,
+            f"{'; '.join(map(listed, times))}: within {spread:.1%}".replace("nan", "stalled"),
+            spread < 0.05 and np.isfinite(times).all(),
         )
         none, beside, before = times[:, -1]
         claim = f"Example 3 with {name}, size {sizes[-1]}: obstacles help, and the central block most"
