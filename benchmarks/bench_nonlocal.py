@@ -58,6 +58,8 @@ def rows() -> Iterator[Row]:
         (few, _), (many, peak) = kernel_cost(small, kernel), kernel_cost(large, kernel)
         what, ratio = f"Nonlocal with {name}, {len(large.cells):,} triangles", many / flux_step_time(large)
         yield Row(f"{what}: the kernel", "at most 10 flux steps", f"{ratio:.1f} flux steps", ratio <= 10)
+        coarse = f"Nonlocal with {name}, {len(small.cells):,} triangles: the kernel"
+        yield Row(coarse, "", f"{few / flux_step_time(small):.1f} flux steps", None)
         growth = f"{what}: its growth from {len(small.cells):,}"
         yield Row(growth, "at most 15-fold", f"{many / few:.1f}-fold", many <= 15 * few)
         yield Row(f"{what}: peak memory of arrays", "under 1 GB", f"{peak / 1e9:.2f} GB", peak < 1e9)

@@ -67,7 +67,7 @@ def neighbours_of_places(arrays: MeshArrays, places: Array, ranges: Array) -> Ne
 def _list(search: tuple, precision: type = float) -> Neighbourhood:
     starts = np.append(0, np.cumsum(_count(search, 1))).astype(np.int32)
     cells, displacements = np.empty(starts[-1], np.int32), np.empty((starts[-1], 2), precision)
-    _visit(*search, 1, starts[:-1].copy(), cells, displacements)
+    _visit(1, starts[:-1].copy(), cells, displacements, *search)
     return Neighbourhood(starts, cells, displacements)
 
 
@@ -114,7 +114,7 @@ def _search(arrays: MeshArrays, radius: float, touching: bool) -> tuple:
 
 
 def _sorted(arrays: MeshArrays, places: Array, ranges: Array, radius: float) -> tuple:
-    """The arguments of `_visit`: the places sorted into square buckets, and how far each is felt."""
+    """The last arguments of `_visit`: the places sorted into square buckets, and how far each is felt."""
     places = places - places.min(axis=0)
     extent = places.max(axis=0)
     width = max(radius / 2, np.sqrt(extent.prod() / len(places)), extent.max() / len(places))
@@ -127,12 +127,16 @@ def _sorted(arrays: MeshArrays, places: Array, ranges: Array, radius: float) -> 
 
 def _count(search: tuple, stride: int) -> Array:
     counts = np.zeros(len(search[0]), np.int32)
-    _visit(*search, stride, counts, np.empty(0, np.int32), np.empty((0, 2)))
+    _visit(stride, counts, np.empty(0, np.int32), np.empty((0, 2)), *search)
     return counts
 
 
 @kernel
 def _visit(
+    stride: int,
+    ends: Array,
+    cells: Array,
+    displacements: Array,
     places: Array,
     ranges: Array,
     shifts: Array,
@@ -140,10 +144,6 @@ def _visit(
     columns: int,
     order: Array,
     firsts: Array,
-    stride: int,
-    ends: Array,
-    cells: Array,
-    displacements: Array,
 ) -> None:
     """Append each cell to the rows of those in its range; with empty `cells`, only advance `ends`.
 
