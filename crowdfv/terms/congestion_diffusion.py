@@ -17,7 +17,9 @@ from crowdfv.physics.congestion import Congestion
 from crowdfv.terms.base import CrowdTerm
 from crowdfv.terms.site import Site
 
-SKEWED = 0.005  # the two-point defect beyond which a mesh needs the correction
+# The two-point defect beyond which a mesh gets the correction. Right triangles (0.003) do: without it, their
+# near-zero distances would make every cell stiff.
+SKEWED = 0.002
 ROUNDING = 1e-13  # of the maximum density: how far below zero a sum of fluxes may leave an emptied cell
 VACUUM = 1e-60  # thinner tails than this would reach subnormal numbers, whose arithmetic is very slow
 
