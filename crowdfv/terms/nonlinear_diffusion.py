@@ -88,7 +88,7 @@ class NonlinearDiffusion:
         arrays = self.site.arrays
         if not variable.constraints:
             return np.zeros(arrays.face_count, bool), 0.0
-        mask = np.atleast_2d(self._on_faces(variable.constraintMask)).any(axis=0)
+        mask = np.atleast_2d(self._on_faces(variable.constraintMask)).sum(axis=0) > 0
         if mask[: arrays.inner].any():
             raise CrowdError(
                 "NonlinearDiffusionTerm obeys constraints on the outline only, not on inner faces."

@@ -37,11 +37,10 @@ def test_orders_of_section_4_1_1(order, counts, dt):
 def test_every_kind_of_mesh_converges_to_the_1d_solution(kind):
     def spread(mesh, still):
         crowd = cf.Crowd(density=lambda x, y=0: 0.5 + 0.2 * np.cos(np.pi * x), velocity=still)
-        return cf.simulate(
-            cf.Scenario(mesh, cf.DissipativeAwRascle(0.1), crowd, until=0.02, dt=0.001)
-        ).field()
+        model = cf.DissipativeAwRascle(0.1)
+        return cf.simulate(cf.Scenario(mesh, model, crowd, until=0.02, dt=mesh.size / 100)).field()
 
-    line, meshes = cf.interval(0, 1, 500), [unit_square(kind, n) for n in (8, 16, 32)]
+    line, meshes = cf.interval(0, 1, 200), [unit_square(kind, n) for n in (8, 16, 32)]
     profile = line.arrays.centroids[:, 0], spread(line, 0)
     errors = [l1_error(mesh, spread(mesh, (0, 0)), lambda x, y: np.interp(x, *profile)) for mesh in meshes]
     assert fitted_order([mesh.size for mesh in meshes], errors) > 0.9
