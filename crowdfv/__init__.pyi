@@ -70,3 +70,5 @@ from .terms.nonlocal_term import NonlocalTerm as NonlocalTerm
 from .terms.sending_receiving import SendingReceivingTerm as SendingReceivingTerm
 from .terms.transport_equilibrium import TransportEquilibriumTerm as TransportEquilibriumTerm
 from .terms.upwind import UpwindTerm as UpwindTerm
+
+__version__: str

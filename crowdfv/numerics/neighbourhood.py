@@ -64,7 +64,7 @@ def neighbours_of_places(arrays: MeshArrays, places: Array, ranges: Array) -> Ne
     return _list(_sorted(arrays, places, ranges, ranges.min()), np.float32)
 
 
-def _list(search: tuple, precision: type = float) -> Neighbourhood:
+def _list(search: Any, precision: type = float) -> Neighbourhood:
     starts = np.append(0, np.cumsum(_count(search, 1))).astype(np.int32)
     cells, displacements = np.empty(starts[-1], np.int32), np.empty((starts[-1], 2), precision)
     _visit(1, starts[:-1].copy(), cells, displacements, *search)
@@ -125,7 +125,7 @@ def _sorted(arrays: MeshArrays, places: Array, ranges: Array, radius: float) -> 
     return places, ranges, image_shifts(arrays, ranges.max()), float(width), columns, order, firsts
 
 
-def _count(search: tuple, stride: int) -> Array:
+def _count(search: Any, stride: int) -> Array:
     counts = np.zeros(len(search[0]), np.int32)
     _visit(stride, counts, np.empty(0, np.int32), np.empty((0, 2)), *search)
     return counts

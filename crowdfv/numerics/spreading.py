@@ -73,5 +73,5 @@ def overflow(density: Array, ceiling: Array, volumes: Array, neighbours: Array) 
                 if visitor[other] != source:
                     visitor[other] = source
                     further = 0.0 if density[other] > ceiling[other] else distance + np.sqrt(volumes[other])
-                    heapq.heappush(heap, (further, np.int64(other)))
+                    heapq.heappush(heap, (further, int(np.int64(other))))
         density[source] += pool / volumes[source]

@@ -19,8 +19,6 @@ def evaluate(function: Callable[..., Any], what: str, *arguments: Array, compone
         result, shape = function(*values), np.shape(values[0])
         is_single = not components or (components == 1 and not isinstance(result, tuple | list))
         parts = [result] if is_single else result
-        if shape and not any(map(np.ndim, parts)) and _reads_arguments(function, len(values)):
-            raise ValueError("it gives one value for all points")  # as `np.linalg.norm([x, y])` does
         if not components:
             return np.broadcast_to(np.asarray(result, float), shape).copy()
         if len(parts) != components:
@@ -30,6 +28,8 @@ def evaluate(function: Callable[..., Any], what: str, *arguments: Array, compone
     with np.errstate(all="ignore"):
         try:
             values = stacked(*arguments)
+            if _mixes_points(stacked, arguments, values):
+                raise ValueError("its value at one point depends on the others")
         except (TypeError, ValueError):
             try:  # written with `if` or `math`
                 signature = ",".join(["()"] * len(arguments)) + ("->(n)" if components else "->()")
@@ -47,13 +47,13 @@ def evaluate(function: Callable[..., Any], what: str, *arguments: Array, compone
     return values
 
 
-def _reads_arguments(function: Callable[..., Any], count: int) -> bool:
-    """Only a constant function gets by with arguments that are no numbers."""
+def _mixes_points(stacked: Callable[..., Array], arguments: tuple[Array, ...], values: Array) -> bool:
+    """Whether points give other values alone, as with `np.linalg.norm([x, y])`, which takes arrays too."""
     try:
-        function(*[object()] * count)
-    except Exception:
-        return True
-    return False
+        alone = [stacked(*(argument[end] for argument in arguments)) for end in (0, -1)]
+    except Exception:  # written for arrays only
+        return False
+    return not np.allclose(alone, values[[0, -1]], rtol=1e-9, atol=1e-12, equal_nan=True)
 
 
 def vectors_at(given: Any, what: str, places: Array, dimension: int) -> Array:

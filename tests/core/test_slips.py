@@ -14,6 +14,7 @@ from crowdfv.physics.functions import evaluate
 def test_a_function_that_reduces_its_arguments_is_called_point_by_point():
     x, y = np.array([[3.0, 5, 0], [4, 12, 1]])
     assert evaluate(lambda x, y: np.linalg.norm([x, y]), "it", x, y) == pytest.approx([5, 13, 1])
+    assert evaluate(lambda x, y: x / np.linalg.norm([x, y]), "it", x, y) == pytest.approx([3 / 5, 5 / 13, 0])
     vectors = evaluate(lambda x, y: (1, np.min([x, y])), "it", x, y, components=2)
     assert vectors.tolist() == [[1, 3], [1, 5], [1, 0]]
 
@@ -21,7 +22,7 @@ def test_a_function_that_reduces_its_arguments_is_called_point_by_point():
 def test_a_constant_function_is_not_called_for_every_point():
     calls = []
     assert evaluate(lambda x: calls.append(x) or 2, "it", np.zeros(100)).tolist() == [2] * 100
-    assert len(calls) <= 2
+    assert len(calls) <= 3  # all points at once, and both ends alone
 
 
 @pytest.mark.parametrize("given", [{"boundaries": {"exit": {"capacity": 2}}}, {"crowds": [{"people": 2}]}])
