@@ -5,7 +5,8 @@
 Each group has its own `rho` and `w`, and `phi` is that of their total: the paper's system (2.18). A route
 adds `(speed * heading - w) / relaxation` to the right of the second equation.
 
-P. Aceves-Sanchez, R. Bailo, P. Degond and Z. Mercier, Pedestrian models with congestion effects (2024).
+P. Aceves-Sanchez, R. Bailo, P. Degond and Z. Mercier, Pedestrian models with congestion effects,
+Mathematical Models and Methods in Applied Sciences 34 (2024).
 """
 
 from collections.abc import Callable

@@ -97,7 +97,7 @@ class CongestionDiffusion:
         self._conservation = Conservation(arrays)
         self._skewed = two_point_defect(arrays) > SKEWED
         self._if_open = conductances(arrays, Diffusion.FLOOR) if self._skewed else conductances(arrays)
-        self._strength = law.epsilon
+        self._strength: Array | float = law.epsilon
         if factor is not None:
             self._strength *= 2 / (1 / factor[arrays.left] + 1 / factor[arrays.right])
         self._doors = [door for door in site.inflows if door.rule.density is not None]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import diags_array
-from scipy.spatial import KDTree
 
 from crowdfv.errors import CrowdError
 from crowdfv.fipy_access import CellVariable, FaceVariable
@@ -97,8 +96,7 @@ class NonlinearDiffusion:
 
     def _on_faces(self, variable: Any) -> Array:
         if self._fipy_faces is None:
-            arrays, centres = self.site.arrays, np.asarray(variable.mesh.faceCenters).T
-            self._fipy_faces = KDTree(centres).query(arrays.face_centres[:, : arrays.dimension])[1]
+            self._fipy_faces = self.site.fipy_faces(variable.mesh)
         return np.asarray(variable.value)[..., self._fipy_faces]
 
     def _face_coefficient(self, on_faces: Array) -> Array:

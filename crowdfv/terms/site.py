@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.mesh import Mesh
@@ -99,6 +100,11 @@ class Site:
         if self._stencil is None or not np.array_equal(passable, self._stencil[0]):
             self._stencil = passable, Stencil(self.arrays, passable)
         return self._stencil[1]
+
+    def fipy_faces(self, fipy_mesh: Any) -> Array:
+        """For each of our faces, its number in the FiPy mesh that a variable lives on."""
+        centres = np.asarray(fipy_mesh.faceCenters).T
+        return KDTree(centres).query(self.arrays.face_centres[:, : self.mesh.dim])[1]
 
     def open_exits(self, t: float | None, row: int) -> list[Door]:
         """The exits that a group can use at time `t`; with None, at some time."""

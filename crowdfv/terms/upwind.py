@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from crowdfv.fipy_access import CellVariable, FaceVariable, Variable
 from crowdfv.numerics.arrays import Array
@@ -54,8 +53,7 @@ class Upwind(FluxOperator):
         self._period = -1
         self._variable = velocity if isinstance(velocity, Variable) else None
         if isinstance(velocity, FaceVariable):
-            centres = np.asarray(velocity.mesh.faceCenters).T
-            self._fipy_faces = KDTree(centres).query(arrays.face_centres[:, : arrays.dimension])[1]
+            self._fipy_faces = site.fipy_faces(velocity.mesh)
         if self._variable is None:
             self._set_face_velocity(
                 vectors_at(velocity, "the velocity", arrays.face_centres, arrays.dimension)

@@ -3,8 +3,8 @@ Six fields of vision and their patterns
 =======================================
 
 Example 2 of Bürger, Goatin, Inzunza and Villada (2020). A block of people walks to the right. A round or wide
-kernel makes lanes. A smooth narrow cone makes stripes across its own axis: bands if people look along the flow,
-sharp lanes if they look to the side, and slanted ones in between.
+kernel makes lanes. A smooth narrow cone makes stripes across its own axis: bands if people look along the
+flow, sharp lanes if they look to the side, and slanted ones in between.
 """
 
 import matplotlib.pyplot as plt
