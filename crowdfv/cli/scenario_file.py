@@ -21,6 +21,11 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     path = as_path(path)
     if path.suffix.lower() in (".h5", ".hdf5"):
         raise CrowdError(f"{path} is a result, not a scenario file. Use load_result, or `crowdfv resume`.")
+    if path.suffix.lower() in (".geo", ".msh", ".wkt", ".dxf"):
+        raise CrowdError(
+            f'{path} is a room, not a scenario file. Write a .toml file with geometry = "{path.name}", '
+            'model = "Hughes" and, under [[crowds]], people = 100.'
+        )
     text, folder = read_text(path, max_bytes=MAX_BYTES), path.absolute().parent
     try:
         table = toml_text.parse(text.replace("\xa0", " "))  # as pasted from a web page

@@ -13,6 +13,7 @@ def interval(
 ) -> Mesh:
     """A 1D mesh of equal cells from `a` to `b`, with ends `"left"` and `"right"`.
 
+    It is a corridor 1 m wide, so densities are people a square metre, as in 2D.
     `points={"gate": 66}` names inner faces. The nearest face moves to a point that lies between two.
     """
     if not (np.isfinite(a) and np.isfinite(b) and a < b):

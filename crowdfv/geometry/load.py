@@ -109,7 +109,8 @@ def find_room(source: str | os.PathLike[str]) -> Path:
         return path
     rooms = bundled_rooms()
     if path.stem.lower() not in rooms:
-        raise unknown_name("file or bundled room", str(source), [room.name for room in rooms.values()])
+        names = [room.name for room in (*rooms.values(), *Path().glob("*.geo"))]
+        raise unknown_name("file or bundled room", str(source), names)
     return rooms[path.stem.lower()]
 
 

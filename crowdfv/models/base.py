@@ -34,7 +34,7 @@ class Model(Value):
 
     def start(self, setup: Setup) -> "Solver":
         """A solver at time zero."""
-        raise NotImplementedError
+        raise CrowdError(f"{type(self).__name__} has no start(self, setup). Write one that returns a Solver.")
 
     def density_limit(self) -> float:
         """The greatest total density that a crowd may start with."""
@@ -109,6 +109,8 @@ class FluxSolver(Solver):
 
     def __init__(self, setup: Setup, operator: Any, speed: float = 1.0) -> None:
         super().__init__(setup, speed)
+        if hasattr(operator, "operator") and not hasattr(operator, "advance"):
+            raise CrowdError("FluxSolver takes an operator, not a term. Give it term.operator(setup.site).")
         self.operator = operator
 
     def prepare(self, t: float) -> float:

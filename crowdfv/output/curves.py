@@ -34,4 +34,5 @@ def plot_flow(result: Result, names: Sequence[str], ax: Any = None) -> Any:
     if lines:
         ax.legend(lines, list(map(literal, names)))
     ax.set(xlabel="time (s)", ylabel="flow (people/s)", xlim=(0, None))
+    ax.set_ylim(bottom=min(ax.dataLim.y0, 0))  # from zero, or a steady flow's ripples would fill the axes
     return ax

@@ -40,7 +40,7 @@ def _draw_plane(ax: Any, mesh: Mesh, roles: Mapping[str, str]) -> None:
     for name, ends in mesh.curves.items():
         edges: Any = mesh.points[ends]
         if name not in roles:
-            ax.add_collection(LineCollection(edges, colors=PLAIN_CURVE, linewidths=1.5, zorder=1.5))
+            ax.add_collection(LineCollection(edges, colors=PLAIN_CURVE, linewidths=3.5, zorder=1.5))
         _label(ax, name, edges.mean(axis=1), ROLE_COLOURS.get(roles.get(name, ""), PLAIN_CURVE), lift=11)
 
 

@@ -1,10 +1,11 @@
 """Crowds: who is where at the start."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import shapely
+from pydantic import BeforeValidator
 
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.mesh import Mesh
@@ -14,6 +15,12 @@ from crowdfv.physics.functions import evaluate
 from crowdfv.physics.positions import Positions
 from crowdfv.physics.routes import Vector
 from crowdfv.values import Finite, NonNegative, Value
+
+
+def _no_corners(region: object) -> object:
+    if isinstance(region, tuple | list) and len(region) > 2:
+        raise ValueError("be a name, a shape such as shapely.box(x0, y0, x1, y1) or, in 1D, (a, b)")
+    return region
 
 
 class Crowd(Value, kw_only=True):
@@ -28,7 +35,9 @@ class Crowd(Value, kw_only=True):
     people: NonNegative | None = None
     density: NonNegative | Callable[..., Any] | None = None
     positions: Positions = None
-    region: str | tuple[Finite, Finite] | shapely.Geometry | None = None
+    region: Annotated[str | tuple[Finite, Finite] | shapely.Geometry | None, BeforeValidator(_no_corners)] = (
+        None
+    )
     velocity: Vector | Callable[..., Any] | None = None
     group: str | None = None
 

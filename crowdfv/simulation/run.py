@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from crowdfv.errors import CrowdError, StepFailed
+from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import Array
 from crowdfv.simulation.ending import Ending
 from crowdfv.simulation.head_count import Counter, HeadCount
@@ -37,6 +38,8 @@ class Run:
     def __init__(self, scenario: Scenario, *, saved: Saved | None = None) -> None:
         self.scenario, self.mesh = scenario, scenario.mesh
         self.solver = scenario.model.start(set_up(scenario))
+        if not isinstance(self.solver, Solver):
+            raise _bad_return(scenario.model, "start", self.solver, "a Solver")
         self._holder = Holder(self.solver, type(scenario.model).__name__)
         self.counter = Counter(self.solver, saved.count if saved else None)
         self.ending = Ending(scenario.until, self.solver, self.counter)
@@ -49,6 +52,8 @@ class Run:
             self._restore(saved)
             return
         self._limit = self.solver.prepare(0.0)
+        if self._limit is None:
+            raise _bad_return(self.solver, "prepare", None, "the longest stable step")
         if scenario.dt is not None and scenario.dt > self._limit * (1 + 1e-9):
             raise CrowdError(
                 f"dt={scenario.dt:.4g} is unstable here. Use at most {self._limit:.4g}, or leave dt out."
@@ -99,6 +104,9 @@ class Run:
                     ) from error
                 dt /= 2
                 end = t + dt
+        shape = (len(self.solver.density), self.solver.site.arrays.face_count)
+        if np.shape(flux) != shape:
+            raise _bad_return(self.solver, "step", flux, f"the flux of people, (groups, faces) = {shape}")
         self.t = end
         self._holder.restore()
         self.counter.record(end, dt, flux)
@@ -179,3 +187,9 @@ class Run:
             status=self.status or "interrupted",
             message=self.ending.stall_message(self.t) if self.status == "stalled" else "",
         )
+
+
+def _bad_return(owner: object, method: str, value: object, wanted: str) -> CrowdError:
+    """The error for a method of a user's model that breaks its contract."""
+    got = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else f"{value!r:.60}"
+    return CrowdError(f"{type(owner).__name__}.{method} returned {got}. It must return {wanted}.")

@@ -62,7 +62,8 @@ def _check_fit(site: Site, density: Array, limit: float) -> None:
         raise CrowdError(
             f"More people than fit: density {total.max():.4g} at {describe_place(site, total.argmax())}, "
             f"above the maximum {limit:.4g}. That part holds {limit * volumes[over].sum():.6g} people, not "
-            f"{total[over] @ volumes[over]:.6g}. Use fewer people or a larger region."
+            f"{total[over] @ volumes[over]:.6g}. Use fewer people or a larger region, or raise the "
+            "maximum of the model or its diagram."
         )
     density[:, over] = density[:, over] / total[over] * limit  # a room that is full, but for rounding
 

@@ -18,6 +18,7 @@ from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.stored_run import new_run, resumed_run
 
 Callback = Callable[[Run], object]
+OTHER_FORMATS = (".png", ".pdf", ".svg", ".gif", ".mp4", ".html", ".csv", ".pvd", ".vtu", ".toml", ".geo")
 
 
 def simulate(
@@ -37,9 +38,17 @@ def simulate(
     and after every step; see `every`. Ctrl-C ends the run as `"interrupted"`, with all that it has so far.
     """
     if not isinstance(scenario, Scenario):
-        raise CrowdError(f"simulate takes a Scenario, not {scenario!r:.80}.")
+        raise CrowdError(
+            f"simulate takes a Scenario, not {scenario!r:.80}. Make one with Scenario(geometry, model, "
+            "crowds), or read a TOML file with load_scenario(path)."
+        )
     if output is None:
         return drive(Run(scenario), progress, callbacks)
+    if str(output).lower().endswith(OTHER_FORMATS):
+        raise CrowdError(
+            f"The output {output} would be an HDF5 result file, whatever its name. End it in .h5. Pictures "
+            "and tables come from the result: overview, animate, report and export."
+        )
     with new_run(scenario, output, overwrite) as run:
         return drive(run, progress, callbacks)
 

@@ -38,7 +38,7 @@ def main(runs=3000, cells=840):
             ax.plot(ring.x, results[label].field(t=t, group="forward"), colour, label=label)
             ax.set_title(f"t = {t} s")
     figure.supxlabel("x (m)")
-    figure.supylabel("density of the forward group (people/m)")
+    figure.supylabel("density of the forward group (people/m²)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return results
 

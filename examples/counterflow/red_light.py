@@ -45,7 +45,7 @@ def main(runs=2000, cells=700):
                 )
             ax.set(title=f"a = {a}, t = {t} s", xlim=(50, 230))
     figure.supxlabel("x (m)")
-    figure.supylabel("density (people/m)")
+    figure.supylabel("density (people/m²)")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return results
 

@@ -28,7 +28,7 @@ TWO_ROOMS = cf.Plan(shapely.box(0, 0, 2, 2) | shapely.box(3, 0, 5, 2), {"exit": 
         (lambda: scenario(boundaries={"exit": cf.Exit(group="red")}), "'red'.*'crowd'"),
         (lambda: scenario(boundaries={"exit": cf.Wall()}), "no exit"),
         (lambda: scenario(boundaries={"exit": cf.Wall()}, until=1), "needs an exit"),
-        (lambda: scenario(boundaries={"exit": cf.Exit}), "instance of Boundary"),
+        (lambda: scenario(boundaries={"exit": cf.Exit}), "Call it: Exit"),
         (lambda: scenario(boundaries={"exit": cf.Gate(), "left": cf.Exit()}), "lies on a wall"),
         (lambda: scenario(boundaries={"left": cf.Inflow(rate=1)}), "never closes"),
         (lambda: scenario(boundaries={"left": cf.Inflow(density=6)}, until=1), "above the maximum"),
