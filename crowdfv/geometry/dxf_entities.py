@@ -64,7 +64,7 @@ def read_drawing(path: Path) -> Drawing:
         import ezdxf
         from ezdxf import units
     except ImportError:
-        raise CrowdError(f"Reading {path} needs ezdxf. Run `pip install ezdxf`.") from None
+        raise CrowdError(f"Reading {path} needs the extra crowdfv[dxf]. Run `pip install ezdxf`.") from None
     require_file(path, max_bytes=MAX_DXF_BYTES)
     layers: dict[str, list[Any]] = {}
     try:
