@@ -130,6 +130,8 @@ def estimate(sizes: Sequence[float], values: Sequence[float], formal: float) -> 
             error = max(3 * spread / min(1, ratio - 1), error if math.isfinite(error) else 0)
             if spread <= SETTLED * scale:
                 verdict, reason = CONVERGING, f"the three finest agree within {100 * spread / scale:.2g}%"
+            elif len(orders) > 1 and np.min(orders[-2:]) >= formal and abs(changes[-1]) <= SETTLED * scale:
+                verdict, reason = CONVERGING, f"the changes shrank twice, faster than at order {formal}"
     return Estimate(value, error, limit, order, verdict, reason, tuple(sizes), tuple(values))
 
 
