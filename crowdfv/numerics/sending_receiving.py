@@ -86,8 +86,11 @@ def godunov_flux(
     out: Array,
 ) -> None:
     """`speed * min(sending upwind, receiving downwind)`, where `speed` includes the face's area."""
-    for face in span(start, stop):
-        a, b = left[face], right[face]
-        # Both ways are worked out, since a branch on the sign would often be mispredicted.
-        forward, backward = min(sending[a], receiving[b]), min(sending[b], receiving[a])
-        out[face] = max(speed[face], 0.0) * forward + min(speed[face], 0.0) * backward
+    upwind, downwind = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.uint32)
+    for first in range(start, stop, BLOCK):
+        base, length = block(first, stop)
+        for j in range(length):  # on its own, this choice needs no branch that could be mispredicted
+            a, b, forward = left[base + j], right[base + j], speed[base + j] > 0
+            upwind[j], downwind[j] = a if forward else b, b if forward else a
+        for j in range(length):
+            out[base + j] = speed[base + j] * min(sending[upwind[j]], receiving[downwind[j]])
