@@ -19,7 +19,7 @@ inlined = numba.njit(inline="always", error_model="numpy")
 BLOCK = 256
 
 # Below this many items for each thread, waking one costs more than it saves.
-ITEMS_PER_THREAD = 100_000
+ITEMS_PER_THREAD = 150_000
 
 
 @inlined
