@@ -22,7 +22,7 @@ Potential = Callable[[Array], tuple[Array, Array]]  # phi and d(phi)/dz, from z
 
 STIFF = 0.1  # the diffusion number of a step, beyond which Jacobi's sweeps would be slow
 TOLERANCE = 1e-4  # the last change of density, as a share of the room left; it is applied, and errs by less
-REUSE = 0.01  # after a change smaller than this, the last factors still serve
+REUSE = 0.1  # after a change smaller than this, the last factors still serve
 MARGIN = 8  # layers of cells factorised around the stiff ones, so that a pattern lasts for several steps
 ITERATIONS = 200
 
