@@ -14,7 +14,6 @@ from crowdfv.errors import CrowdError, unknown_name
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-Fraction = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 
 _ADAPTERS: dict[type, dict[str, TypeAdapter]] = {}
 
@@ -46,8 +45,6 @@ class Value:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        for name in changes.keys() - _adapters(self).keys():
-            raise unknown_name(f"parameter of {type(self).__name__}", name, _adapters(self))
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
 

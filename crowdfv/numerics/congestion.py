@@ -125,7 +125,7 @@ class CongestionNewton:
         count, z = len(target), self._z
         z[:] = guess / (self._limit - guess)
         stiff, change = np.zeros(count, bool), np.inf
-        for self.iterations in range(1, ITERATIONS + 1):
+        for _ in range(ITERATIONS):
             self.phi[:count], self._slope[:] = self._potential(z)
             run(_linearise, count, self._mesh, weights, target, self._limit, self._work, stiff)
             if stiff.any():

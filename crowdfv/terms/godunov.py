@@ -48,7 +48,7 @@ class Godunov(SendingReceiving):
             for hump, sending, _ in self._humps:
                 sending[self._right[door.faces]] = self._offered_to(hump, door.rule, width)
 
-    def find_supply(self, total: Array, local_jam: Array | None = None) -> None:
+    def find_supply(self, total: Array) -> None:
         if self.order == 2:
             total = self.navigators[0].stencil.side_values(total, 0, self.diagram.max_density, self._sides)
         for hump, sending, receiving in self._humps:

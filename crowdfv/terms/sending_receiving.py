@@ -127,20 +127,12 @@ class SendingReceiving(FluxOperator):
             share[: len(total)] = values[row] / np.maximum(total, 1e-300)
             run(upwind_flux, flux.shape[1], *self._cells, flux[row], share, flux[row])
 
-    def find_supply(self, total: Array, local_jam: Array | None = None) -> None:
+    def find_supply(self, total: Array) -> None:
         """Work out what each cell, or at second order each side, can send and receive."""
         if self.order == 2:
             total = self.navigators[0].stencil.side_values(total, 0, self.diagram.max_density, self._sides)
-        run(
-            supply_and_demand,
-            self._inside,
-            total,
-            *self._shape,
-            local_jam,
-            self._factor,
-            self._sending,
-            self._receiving,
-        )
+        supply = self._factor, self._sending, self._receiving
+        run(supply_and_demand, self._inside, total, *self._shape, None, *supply)
 
     def face_speed(self, row: int, occupancy: Array) -> Array:
         """`area * w.n` for one group."""
@@ -215,7 +207,7 @@ class LocalMaximum(SendingReceiving):
             )
         return super().prepare(t, values)
 
-    def find_supply(self, total: Array, local_jam: Array | None = None) -> None:
+    def find_supply(self, total: Array) -> None:
         jam = self._jam
         if self.order == 2:  # by way of the occupancy, whose bounds are the same in every cell
             stencil, slots = self.navigators[0].stencil, self.site.arrays.slots
