@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import filled_corners
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def assemble(
 
 def outline_edges(cells: np.ndarray) -> np.ndarray:
     """The edges, as vertex pairs, that belong to exactly one of `cells`."""
-    closed = np.where(cells < 0, cells[:, :1], cells)
+    closed = filled_corners(cells)
     edges = np.sort(np.stack([closed, np.roll(closed, -1, axis=1)], axis=-1).reshape(-1, 2), axis=1)
     edges = edges[edges[:, 0] != edges[:, 1]]
     first, group = _distinct_rows(edges)

@@ -86,6 +86,11 @@ def side_ends(corners: Array, dimension: int) -> tuple[Array, Array]:
     return corners, np.where(corners < 0, -1, np.where(following < 0, corners[:, :1], following))
 
 
+def filled_corners(corners: Array) -> Array:
+    """The corners with a triangle's last one again in its unused slot, so that every row is a polygon."""
+    return np.where(corners < 0, np.roll(corners, 1, axis=1), corners)
+
+
 def measure_cells(points: Array, corners: Array, dimension: int) -> tuple[Array, Array]:
     """Signed volumes and centroids."""
     origin = points[corners[:, 0]]  # local coordinates keep map-sized ones from costing digits

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from crowdfv.errors import CrowdError
-from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
 from crowdfv.numerics.compiled import kernel, span
 from crowdfv.numerics.kernel_table import KernelTable, bilinear, look_up
 from crowdfv.numerics.neighbourhood import image_shifts, machine_memory
@@ -36,7 +36,7 @@ class FftEngine:
         self._table = table
         self._spacing, corner, self._shape = helper_grid(arrays, table)
         self._check_memory(1)
-        used = np.where(arrays.corners < 0, arrays.corners[:, :1], arrays.corners)
+        used = filled_corners(arrays.corners)
         polygons = (arrays.points - corner)[used] / self._spacing
         places = (arrays.centroids - corner) / self._spacing - 0.5  # a square's value stands at its centre
         if arrays.dimension == 1:

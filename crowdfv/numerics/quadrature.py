@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
 
 
 def cell_averages(arrays: MeshArrays, function: Callable[[Array], Array], points: int = 3) -> Array:
@@ -14,11 +14,7 @@ def cell_averages(arrays: MeshArrays, function: Callable[[Array], Array], points
     """
     nodes, weights = np.polynomial.legendre.leggauss(points)
     rule = list(zip((nodes + 1) / 2, weights, strict=True))
-    corners = (
-        np.where(arrays.corners < 0, arrays.corners[:, 2:3], arrays.corners)
-        if arrays.slots == 4
-        else arrays.corners
-    )
+    corners = filled_corners(arrays.corners)
     square = {2: [0, 1, 1, 0], 3: [0, 1, 2, 2], 4: [0, 1, 2, 3]}[arrays.slots]
     a, b, c, d = np.moveaxis(arrays.points[corners[:, square]] - arrays.centroids[:, None], 1, 0)
     centre = np.asarray(function(arrays.centroids), float)

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
 from crowdfv.numerics.compiled import kernel, run, span
 from crowdfv.numerics.reconstruction import Stencil
 
@@ -35,7 +35,7 @@ def _polygons(arrays: MeshArrays) -> Array:
     if arrays.dimension == 1:
         return arrays.points[arrays.corners[:, [0, 1, 1, 0]]] + np.outer([-1, -1, 1, 1], [0, 0.5])
     corners = arrays.corners[:, [0, 1, 2, -1]]
-    return arrays.points[np.where(corners < 0, corners[:, 2:3], corners)]
+    return arrays.points[filled_corners(corners)]
 
 
 def _boxes(polygons: Array) -> Array:

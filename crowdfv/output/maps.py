@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.numerics.arrays import Array, side_ends
+from crowdfv.numerics.arrays import Array, filled_corners, side_ends
 from crowdfv.output.axes import axes_or_new, field_label
 from crowdfv.simulation.result import Result
 
@@ -69,7 +69,7 @@ def plot_cells(
         if limits:
             ax.set_ylim(limits[0] - 0.03 * np.ptp(limits), limits[1] + 0.03 * np.ptp(limits))
         return ax
-    corners: Any = mesh.points[np.where(mesh.cells < 0, mesh.cells[:, :1], mesh.cells)]
+    corners: Any = mesh.points[filled_corners(mesh.cells)]
     cells = PolyCollection(
         corners, array=values, cmap=cmap or "YlOrRd", antialiased=False, linewidths=0, rasterized=True
     )

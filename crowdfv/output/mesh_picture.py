@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.output.axes import literal
 from crowdfv.output.maps import ROLE_COLOURS, draw_room, map_size
 
@@ -28,7 +28,7 @@ def save_mesh_picture(mesh: Mesh, roles: Mapping[str, str], path: Path) -> None:
 
 
 def _draw_plane(ax: Any, mesh: Mesh, roles: Mapping[str, str]) -> None:
-    corners: Any = mesh.points[np.where(mesh.cells < 0, mesh.cells[:, :1], mesh.cells)]
+    corners: Any = mesh.points[filled_corners(mesh.cells)]
     width = 0.3 if len(corners) < MOST_CELLS else 0
     ax.add_collection(PolyCollection(corners, facecolors="0.97", edgecolors="0.6", linewidths=width))
     for index, (name, cells) in enumerate(mesh.regions.items()):

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.numerics.quadrature import cell_averages
 from crowdfv.physics.functions import evaluate
 from crowdfv.physics.positions import Positions
@@ -78,7 +78,7 @@ def coverage(region: Any, mesh: Mesh) -> Array:
     if isinstance(region, shapely.Geometry) != (mesh.dim == 2):
         kind = "(a, b)" if mesh.dim == 1 else "a name or a Shapely polygon, such as shapely.box(0, 0, 5, 5)"
         raise CrowdError(f"On a {mesh.dim}D mesh a region is {kind}, not {region!s:.80}.")
-    corners = arrays.points[np.where(arrays.corners < 0, arrays.corners[:, :1], arrays.corners)]
+    corners = arrays.points[filled_corners(arrays.corners)]
     if mesh.dim == 1:
         return np.diff(np.clip(corners[..., 0], *sorted(region)))[:, 0] / arrays.volumes
     if not region.is_valid:
