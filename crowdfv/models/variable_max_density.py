@@ -139,7 +139,7 @@ class PushingSolver(Solver):
         model, stencil = self.model, self.navigator.stencil
         self.ahead.face(direction)
         slope = slope_from_behind(stencil, direction)
-        self._behind = (0,) * slope.shape[1], stencil.neighbours, slope
+        self._behind = *stencil.by_slot, slope.T
         # The boost and the maximal density drive each other to and fro, and a step must resolve that.
         stiffness = 2 * model.gamma * model.alpha_plus * (1 + model.beta * np.abs(slope).sum(axis=1).max())
         self._swing_time = 1 / math.sqrt(

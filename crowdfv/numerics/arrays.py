@@ -73,6 +73,11 @@ class MeshArrays:
         across = np.where(self.cell_signs > 0, self.right[self.cell_faces], self.left[self.cell_faces])
         return np.where(self.cell_signs == 0, np.arange(self.cell_count, dtype=INDEX)[:, None], across)
 
+    @cached_property
+    def faces_by_slot(self) -> tuple[tuple[int, ...], Array, Array]:
+        """For `lanes.around`: a tuple as long as the slots, and `cell_faces` and `cell_signs` transposed."""
+        return (0,) * self.slots, self.cell_faces.T.copy(), self.cell_signs.T.copy()
+
     def sum_over_faces(self, values: Array) -> Array:
         """For each cell, the plain sum of its faces' values."""
         return (values[self.cell_faces] * np.abs(self.cell_signs)).sum(axis=1)

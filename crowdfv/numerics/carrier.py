@@ -1,28 +1,23 @@
 """Speeds on the faces, from a velocity that is held in the cells and means nothing in vacuum."""
 
+from typing import Any
+
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.compiled import in_lanes, kernel, run, span
+from crowdfv.numerics.lanes import row
 
 
-@kernel
+@in_lanes
 def _mean_speed(
-    start: int,
-    stop: int,
-    left: Array,
-    right: Array,
-    normals: Array,
-    density: Array,
-    velocity: Array,
-    out: Array,
+    face: Any, left: Array, right: Array, normals: Array, density: Array, velocity: Array, out: Array
 ) -> None:
-    for face in span(start, stop):
-        a, b = left[face], right[face]
-        share = (density[b] + 1e-300) / (density[a] + density[b] + 2e-300)
-        x = velocity[0, a] + share * (velocity[0, b] - velocity[0, a])
-        y = velocity[1, a] + share * (velocity[1, b] - velocity[1, a])
-        out[face] = x * normals[face, 0] + y * normals[face, 1]
+    a, b, (nx, ny) = left[face], right[face], row(normals, face, 2)
+    share = (density[b] + 1e-300) / (density[a] + density[b] + 2e-300)
+    x = velocity[0][a] + share * (velocity[0][b] - velocity[0][a])
+    y = velocity[1][a] + share * (velocity[1][b] - velocity[1][a])
+    out[face] = x * nx + y * ny
 
 
 @kernel

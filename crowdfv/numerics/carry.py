@@ -67,7 +67,7 @@ class Cargo:
         self, arrays: MeshArrays, people: Array, values: Array, outside: Array, sides: Array | None = None
     ) -> None:
         self._mesh = (0,) * arrays.slots, arrays.cell_faces, arrays.cell_signs
-        self._slopes = None if sides is None else sides.reshape(arrays.cell_faces.shape) - values[:, None]
+        self._slopes = None if sides is None else (sides.reshape(-1, len(values)) - values).T
         # The spare last entry takes what a cell writes for the faces that nobody leaves it by.
         crossed = np.concatenate([values[arrays.left[: arrays.inner]], outside, [0.0]])
         self.crossed = crossed[:-1]

@@ -4,10 +4,12 @@ Densities are fractions of the maximum, `f(u) = u (1 - u)`, and `g` is the parab
 Equation numbers are those of Chertock, Kurganov, Polizzi and Timofeyev (2014).
 """
 
-import numpy as np
+import math
+from typing import Any
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import BLOCK, block, inlined, kernel, span
+from crowdfv.numerics.compiled import in_lanes, inlined, kernel, span
+from crowdfv.numerics.lane_arithmetic import where
 from crowdfv.numerics.sending_receiving import DUST
 
 Speeds = tuple[float, float, float, float]
@@ -44,15 +46,15 @@ def _waves(u: float, v: float, p: float, q: float, speeds: Speeds) -> tuple[floa
     """The least and the greatest eigenvalue if they are real, the greater modulus, and whether they are."""
     trace, discriminant = _trace_and_discriminant(u, v, p, q, speeds)
     real = discriminant >= 0
-    root = np.sqrt(discriminant if real else trace * trace - discriminant)
-    return (trace - root) / 2, (trace + root) / 2, (abs(trace) + root if real else root) / 2, real
+    root = math.sqrt(where(real, discriminant, trace * trace - discriminant))
+    return (trace - root) / 2, (trace + root) / 2, where(real, abs(trace) + root, root) / 2, real
 
 
 @inlined
 def within_reach(flux: float, speed: float, left: float, right: float) -> float:
     """The flux, held to `speed` times the people on the side that it leaves and the room on the other."""
     onward, back = min(left, 1 - right), min(right, 1 - left)
-    return max(min(flux, speed * onward if onward > DUST else 0.0), -speed * back if back > DUST else 0.0)
+    return max(min(flux, where(onward > DUST, speed * onward, 0.0)), where(back > DUST, -speed * back, 0.0))
 
 
 @kernel
@@ -62,10 +64,9 @@ def discriminant(u: Array, v: Array, speeds: Speeds, out: Array) -> None:
         out[i] = _trace_and_discriminant(u[i], v[i], 1.0, -1.0, speeds)[1]
 
 
-@kernel
+@in_lanes
 def central_upwind_flux(
-    start: int,
-    stop: int,
+    face: Any,
     left: Array,
     right: Array,
     u: Array,
@@ -78,30 +79,19 @@ def central_upwind_flux(
     v_out: Array,
 ) -> None:
     """(A.7) times `scale`, on inner faces. A group's `crossing` is `area * direction.n`."""
-    states, fastest = np.empty(6 * BLOCK), max(speeds)
-    second, third, fourth, u_flux, v_flux = [np.uint64(k * BLOCK) for k in range(1, 6)]
-    for first in range(start, stop, BLOCK):
-        base, count = block(first, stop)
-        for j in range(count):
-            a, b = left[base + j], right[base + j]
-            states[j], states[second + j], states[third + j], states[fourth + j] = u[a], u[b], v[a], v[b]
-        for j in range(count):
-            ul, ur, vl, vr = states[j], states[second + j], states[third + j], states[fourth + j]
-            p, q = u_crossing[base + j], v_crossing[base + j]
-            low_l, high_l, modulus_l, real_l = _waves(ul, vl, p, q, speeds)
-            low_r, high_r, modulus_r, real_r = _waves(ur, vr, p, q, speeds)
-            # Never quite zero, so that with no waves at all the two sides weigh the same.
-            modulus, real = max(modulus_l, modulus_r, DUST), real_l & real_r
-            high = max(high_l, high_r, DUST) if real else modulus
-            low = min(low_l, low_r, -DUST) if real else -modulus
-            share = high / (high - low)
-            hu = p * (share * f(ul) * g(vl, speeds) + (1 - share) * f(ur) * g(vr, speeds))
-            hv = q * (share * f(vl) * g(ul, speeds) + (1 - share) * f(vr) * g(ur, speeds))
-            states[u_flux + j] = within_reach(hu + share * low * (ur - ul), fastest * abs(p), ul, ur)
-            states[v_flux + j] = within_reach(hv + share * low * (vr - vl), fastest * abs(q), vl, vr)
-        for j in range(count):
-            u_out[base + j] = scale[base + j] * states[u_flux + j]
-            v_out[base + j] = scale[base + j] * states[v_flux + j]
+    a, b, p, q = left[face], right[face], u_crossing[face], v_crossing[face]
+    ul, ur, vl, vr = u[a], u[b], v[a], v[b]
+    low_l, high_l, modulus_l, real_l = _waves(ul, vl, p, q, speeds)
+    low_r, high_r, modulus_r, real_r = _waves(ur, vr, p, q, speeds)
+    # Never quite zero, so that with no waves at all the two sides weigh the same.
+    modulus, real = max(max(modulus_l, modulus_r), DUST), real_l & real_r
+    high = where(real, max(max(high_l, high_r), DUST), modulus)
+    low = where(real, min(min(low_l, low_r), -DUST), -modulus)
+    share, fastest = high / (high - low), max(speeds)
+    hu = p * (share * f(ul) * g(vl, speeds) + (1 - share) * f(ur) * g(vr, speeds))
+    hv = q * (share * f(vl) * g(ul, speeds) + (1 - share) * f(vr) * g(ur, speeds))
+    u_out[face] = scale[face] * within_reach(hu + share * low * (ur - ul), fastest * abs(p), ul, ur)
+    v_out[face] = scale[face] * within_reach(hv + share * low * (vr - vl), fastest * abs(q), vl, vr)
 
 
 @kernel

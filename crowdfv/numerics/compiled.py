@@ -5,18 +5,18 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from types import FunctionType
 from typing import Any
 
 import numba
 from numba.core import event
 
+from crowdfv.numerics import lane_arithmetic  # noqa: F401
+from crowdfv.numerics.lanes import WIDTH, pack
+
 # No fast-math: a result must not depend on where a loop is cut between threads or vector lanes.
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 inlined = numba.njit(inline="always", error_model="numpy")
-
-# A loop that gathers by index cannot run in vector registers, and with long arithmetic in it was measured
-# 3 to 7 times slower than two loops over a block: one that gathers, and one that does the arithmetic.
-BLOCK = 256
 
 # Below this many items for each thread, waking one costs more than it saves.
 ITEMS_PER_THREAD = 150_000
@@ -28,10 +28,34 @@ def span(start: int, stop: int) -> Any:
     return range(numba.uint64(start), numba.uint64(stop))
 
 
-@inlined
-def block(first: int, stop: int) -> tuple[Any, Any]:
-    """For `first in range(start, stop, BLOCK)`: that block's start and length, unsigned."""
-    return numba.uint64(first), numba.uint64(min(BLOCK, stop - first))
+def in_lanes(body: Callable[..., None]) -> Callable[..., None]:
+    """From `body(item, *arguments)`, the kernel `loop(start, stop, *arguments)`, in vector registers.
+
+    The body works on `lanes`, and cannot make arrays.
+    """
+    options: Any = {"error_model": "numpy", "_nrt": False}
+    source, scope = body.__code__, {"WIDTH": WIDTH, "pack": pack, "__name__": body.__module__}
+    scope["_body"] = numba.njit(**options | {"forceinline": True, "no_cpython_wrapper": True})(body)
+    # Numba cannot cache a closure over a compiled function. So each body gets a copy of the loop, under
+    # its own name and file.
+    code = _loop.__code__.replace(
+        co_filename=source.co_filename,
+        co_firstlineno=source.co_firstlineno,
+        co_name=source.co_name,
+        co_qualname=f"{source.co_qualname}_loop",
+    )
+    return numba.njit(cache=True, nogil=True, **options)(FunctionType(code, scope))
+
+
+_body: Any
+
+
+def _loop(start: int, stop: int, *arguments: Any) -> None:
+    rest = stop - (stop - start) % WIDTH
+    for first in range(start, rest, WIDTH):
+        _body(pack(first, WIDTH), *arguments)  # noqa: F821
+    for first in range(rest, stop):
+        _body(pack(first, 1), *arguments)  # noqa: F821
 
 
 def thread_count() -> int:
@@ -44,12 +68,12 @@ def thread_count() -> int:
 def run(loop: Callable[..., None], count: int, *arguments: Any) -> None:
     """Call `loop(start, stop, *arguments)` over `range(count)`, in threads if that is long.
 
-    Each start is a multiple of `BLOCK`.
+    Each start is a multiple of `WIDTH`.
     """
     if count < 2 * ITEMS_PER_THREAD:
         return loop(0, count, *arguments)
     parts = min(thread_count(), count // ITEMS_PER_THREAD)
-    edges = [count * part // parts // BLOCK * BLOCK for part in range(parts)] + [count]
+    edges = [count * part // parts // WIDTH * WIDTH for part in range(parts)] + [count]
     pool = _pool(os.getpid())
     others = [pool.submit(loop, edges[part], edges[part + 1], *arguments) for part in range(1, parts)]
     loop(0, edges[1], *arguments)

@@ -4,59 +4,68 @@ A flux is an array over faces: the amount that crosses each in unit time, along 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.compiled import in_lanes, run
+from crowdfv.numerics.lanes import around
 
 # Each stage mixes its flux into the running mean with a weight, and then steps from the start by a fraction
 # of dt. These are Shu and Osher's schemes; written so, the last mean is what crossed each face.
 STAGES = {1: ((1.0, 1.0),), 2: ((1.0, 1.0), (1 / 2, 1.0)), 3: ((1.0, 1.0), (1 / 2, 1 / 2), (2 / 3, 1.0))}
 
 
-@kernel
+@in_lanes
 def _apply(
-    start: int,
-    stop: int,
-    slots: tuple[int, ...],
+    cell: Any,
+    slots: tuple,
     faces: Array,
     signs: Array,
-    per_volume: Array,
+    volumes: Array,
     flux: Array,
     dt: float,
     values: Array,
     out: Array,
 ) -> None:
-    for cell in span(start, stop):
-        outflow = 0.0
-        for slot in range(len(slots)):  # a tuple's length is known to the compiler, which unrolls this
-            outflow += signs[cell, slot] * flux[faces[cell, slot]]
-        out[cell] = values[cell] - dt * per_volume[cell] * outflow
+    through = around(flux, faces, cell, slots)
+    outflow = signs[0][cell] * through[0]
+    for slot in range(1, len(slots)):  # a tuple's length is known to the compiler, which unrolls this
+        outflow += signs[slot][cell] * through[slot]
+    out[cell] = values[cell] - dt / volumes[cell] * outflow
 
 
-@kernel
-def _mix(start: int, stop: int, weight: float, flux: Array, mean: Array) -> None:
-    for face in span(start, stop):
-        mean[face] = (1 - weight) * mean[face] + weight * flux[face]
+@in_lanes
+def _mix(face: Any, weight: float, flux: Array, mean: Array) -> None:
+    mean[face] = (1 - weight) * mean[face] + weight * flux[face]
 
 
-@kernel
-def _swept(faces: Array, signs: Array, forward: Array, backward: Array) -> tuple[Array, Array]:
-    leaving, arriving = np.zeros(len(faces)), np.zeros(len(faces))
-    for cell in range(len(faces)):
-        for slot in range(faces.shape[1]):
-            along = signs[cell, slot] * forward[faces[cell, slot]]
-            against = signs[cell, slot] * backward[faces[cell, slot]]
-            leaving[cell] += max(along, against, 0.0)
-            arriving[cell] += max(-along, -against, 0.0)
-    return leaving, arriving
+@in_lanes
+def _swept(
+    cell: Any,
+    slots: tuple,
+    faces: Array,
+    signs: Array,
+    volumes: Array,
+    forward: Array,
+    backward: Array,
+    out: Array,
+) -> None:
+    most, least = around(forward, faces, cell, slots), around(backward, faces, cell, slots)
+    leaving = arriving = 0 * volumes[cell]
+    for slot in range(len(slots)):
+        along, against = signs[slot][cell] * most[slot], signs[slot][cell] * least[slot]
+        leaving += max(max(along, against), 0.0)
+        arriving -= min(min(along, against), 0.0)
+    out[0][cell], out[1][cell] = leaving / volumes[cell], arriving / volumes[cell]
 
 
-def swept_rates(arrays: MeshArrays, forward: Array, backward: Array) -> tuple[Array, Array]:
+def swept_rates(arrays: MeshArrays, forward: Array, backward: Array) -> Array:
     """The most that leaves and that enters each cell, over its volume, for fluxes between the two given."""
-    leaving, arriving = _swept(arrays.cell_faces, arrays.cell_signs, forward, backward)
-    return leaving / arrays.volumes, arriving / arrays.volumes
+    out = np.empty((2, arrays.cell_count))
+    run(_swept, arrays.cell_count, *arrays.faces_by_slot, arrays.volumes, forward, backward, out)
+    return out
 
 
 class Conservation:
@@ -64,7 +73,7 @@ class Conservation:
 
     def __init__(self, arrays: MeshArrays, rows: int = 1, stages: int = 1) -> None:
         self._stages = STAGES[stages]
-        self._mesh = (0,) * arrays.slots, arrays.cell_faces, arrays.cell_signs, 1 / arrays.volumes
+        self._mesh = *arrays.faces_by_slot, arrays.volumes
         self._mean, self._flux = np.zeros((2, rows, arrays.face_count))
         self._values = np.zeros((rows, arrays.cell_count))
 

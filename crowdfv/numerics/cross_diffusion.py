@@ -1,17 +1,18 @@
 """The explicit flux `-(g(v) grad(u) + (c1 - c2) f(u) grad(v))` of each of two groups: (4.10) and (A.7)."""
 
+from typing import Any
+
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.central_upwind import Speeds, f, g, within_reach
-from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.compiled import in_lanes, run
 from crowdfv.numerics.diffusion import Diffusion
 
 
-@kernel
+@in_lanes
 def _add_flux(
-    start: int,
-    stop: int,
+    face: Any,
     left: Array,
     right: Array,
     conductance: Array,
@@ -25,13 +26,13 @@ def _add_flux(
     v_out: Array,
 ) -> None:
     fastest, cross = max(speeds), speeds[1] - speeds[2]
-    for face in span(start, stop):
-        a, b = left[face], right[face]
-        mean_u, mean_v, reach = (u[a] + u[b]) / 2, (v[a] + v[b]) / 2, fastest * conductance[face]
-        pu = g(mean_v, speeds) * u_plain[face] + cross * f(mean_u) * v_plain[face]
-        pv = g(mean_u, speeds) * v_plain[face] + cross * f(mean_v) * u_plain[face]
-        u_out[face] += scale[face] * within_reach(pu, reach, u[a], u[b])
-        v_out[face] += scale[face] * within_reach(pv, reach, v[a], v[b])
+    a, b, reach = left[face], right[face], fastest * conductance[face]
+    ua, ub, va, vb = u[a], u[b], v[a], v[b]
+    mean_u, mean_v = (ua + ub) / 2, (va + vb) / 2
+    pu = g(mean_v, speeds) * u_plain[face] + cross * f(mean_u) * v_plain[face]
+    pv = g(mean_u, speeds) * v_plain[face] + cross * f(mean_v) * u_plain[face]
+    u_out[face] += scale[face] * within_reach(pu, reach, ua, ub)
+    v_out[face] += scale[face] * within_reach(pv, reach, va, vb)
 
 
 class CrossDiffusion:

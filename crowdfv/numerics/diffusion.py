@@ -10,13 +10,16 @@ The two-point part alone keeps bounds, and converges in 1D, on rectangles and on
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import kernel, run, span
-from crowdfv.numerics.reconstruction import Stencil
+from crowdfv.numerics.compiled import in_lanes, run
+from crowdfv.numerics.lane_arithmetic import where
+from crowdfv.numerics.lanes import around, row, set_pair
+from crowdfv.numerics.reconstruction import Stencil, mean_along
 
 
 def circumcentres(arrays: MeshArrays) -> Array:
@@ -52,56 +55,47 @@ def _between_circumcentres(arrays: MeshArrays) -> Array:
     return spans
 
 
-@kernel
-def _correction(
-    start: int, stop: int, left: Array, right: Array, skews: Array, gradient: Array, out: Array
-) -> None:
-    for face in span(start, stop):
-        a, b = left[face], right[face]
-        x, y = gradient[a, 0] + gradient[b, 0], gradient[a, 1] + gradient[b, 1]
-        out[face] = (x * skews[face, 0] + y * skews[face, 1]) / 2
+@in_lanes
+def _correction(face: Any, left: Array, right: Array, skews: Array, gradient: Array, out: Array) -> None:
+    """Times the conductance, which `skews` includes."""
+    out[face] = mean_along(skews, face, gradient, left[face], right[face])
 
 
-@kernel
+@in_lanes
 def _shares(
-    start: int,
-    stop: int,
-    neighbours: Array,
+    cell: Any,
+    slots: tuple,
     faces: Array,
     signs: Array,
-    conductance: Array,
+    neighbours: Array,
+    total: Array,
     values: Array,
     correction: Array,
     shares: Array,
 ) -> None:
-    """How much of the corrections each cell can give, and can take, without passing its neighbours."""
-    for cell in span(start, stop):
-        below = above = total = 0.0
-        giving = taking = 1e-300
-        for slot in range(faces.shape[1]):
-            face, rise = faces[cell, slot], values[neighbours[cell, slot]] - values[cell]
-            weight = signs[cell, slot] * conductance[face]
-            below, above, total = max(below, -rise), max(above, rise), total + abs(weight)
-            giving += max(weight * correction[face], 0.0)
-            taking -= min(weight * correction[face], 0.0)
-        shares[cell, 0], shares[cell, 1] = min(1.0, total * below / giving), min(1.0, total * above / taking)
+    """How much of the corrections each cell can give, and can take, without passing its neighbours.
+
+    `total` is the sum of its faces' conductances.
+    """
+    own, others = values[cell], around(values, neighbours, cell, slots)
+    through = around(correction, faces, cell, slots)
+    below = above = 0 * own
+    giving = taking = below + 1e-300
+    for slot in range(len(slots)):
+        below, above = max(below, own - others[slot]), max(above, others[slot] - own)
+        giving += max(signs[slot][cell] * through[slot], 0.0)
+        taking -= min(signs[slot][cell] * through[slot], 0.0)
+    set_pair(shares, cell, min(1.0, total[cell] * below / giving), min(1.0, total[cell] * above / taking))
 
 
-@kernel
+@in_lanes
 def _limited_flux(
-    start: int,
-    stop: int,
-    left: Array,
-    right: Array,
-    conductance: Array,
-    values: Array,
-    shares: Array,
-    out: Array,
+    face: Any, left: Array, right: Array, conductance: Array, values: Array, shares: Array, out: Array
 ) -> None:
-    for face in span(start, stop):
-        a, b = left[face], right[face]
-        share = min(shares[a, 0], shares[b, 1]) if out[face] > 0 else min(shares[a, 1], shares[b, 0])
-        out[face] = conductance[face] * (values[a] - values[b] + share * out[face])
+    a, b, correction = left[face], right[face], out[face]
+    (a_gives, a_takes), (b_gives, b_takes) = row(shares, a, 2), row(shares, b, 2)
+    share = where(correction > 0, min(a_gives, b_takes), min(a_takes, b_gives))
+    out[face] = conductance[face] * (values[a] - values[b]) + share * correction
 
 
 class Diffusion:
@@ -118,14 +112,19 @@ class Diffusion:
         self._passable = np.arange(arrays.face_count) < arrays.inner if passable is None else passable
         self._if_open = conductances(arrays, self.FLOOR)
         self.conductance = self._if_open * self._passable
-        self._skews = arrays.spans - (arrays.areas / self._if_open)[:, None] * arrays.normals
-        self._skewed = bool(np.any(np.abs(self._skews).max(axis=1) > 1e-9 * arrays.distances))
-        self.rate = (1 + self._skewed) * arrays.sum_over_faces(self.conductance) / arrays.volumes
+        skews = self._skews()
+        self._skewed = bool(np.any(np.abs(skews).max(axis=1) > 1e-9 * arrays.distances))
+        self._conducting_skews = skews * self.conductance[:, None]
+        self._total = arrays.sum_over_faces(self.conductance)
+        self.rate = (1 + self._skewed) * self._total / arrays.volumes
         self._gradient, self._shares = np.zeros((2, arrays.cell_count, 2))
 
     @cached_property
     def _stencil(self) -> Stencil:
         return Stencil(self.arrays, self._passable)
+
+    def _skews(self) -> Array:
+        return self.arrays.spans - (self.arrays.areas / self._if_open)[:, None] * self.arrays.normals
 
     def flux(self, values: Array, out: Array | None = None) -> Array:
         """(faces,), for a coefficient of 1. The correction is limited, so as to make no new extremum."""
@@ -133,16 +132,18 @@ class Diffusion:
         out = np.empty(arrays.face_count) if out is None else out
         cells = arrays.left, arrays.right
         if self._skewed:
+            gradient, tables = self._stencil.gradient(values, self._gradient), arrays.faces_by_slot
+            run(_correction, len(out), *cells, self._conducting_skews, gradient, out)
             run(
-                _correction,
-                len(out),
-                *cells,
-                self._skews,
-                self._stencil.gradient(values, self._gradient),
+                _shares,
+                len(values),
+                *tables,
+                self._stencil.neighbours.T,
+                self._total,
+                values,
                 out,
+                self._shares,
             )
-            around = self._stencil.neighbours, arrays.cell_faces, arrays.cell_signs
-            run(_shares, len(values), *around, self.conductance, values, out, self._shares)
         else:
             out[:] = 0
         run(_limited_flux, len(out), *cells, self.conductance, values, self._shares, out)
@@ -158,7 +159,7 @@ class Diffusion:
         if self._skewed:
             rows = np.repeat(np.arange(arrays.cell_count), arrays.slots)
             mean = (_picker(arrays.left, arrays) + _picker(arrays.right, arrays)) / 2
-            for weights, skews in zip(np.moveaxis(stencil.weights, 2, 0), self._skews.T, strict=True):
+            for weights, skews in zip(np.moveaxis(stencil.weights, 2, 0), self._skews().T, strict=True):
                 gradient = csr_array(
                     (weights.ravel(), (rows, stencil.neighbours.ravel())), (len(weights),) * 2
                 )

@@ -8,9 +8,10 @@ random: the continuous-time process exactly, at a cost that grows with the walke
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import BLOCK, block, inlined, kernel
+from crowdfv.numerics.compiled import inlined, kernel
 
 CERTAIN = 2**32  # the odds of a hop that always succeeds
+BLOCK = 256  # tries whose random numbers are drawn at once, in vector registers
 
 
 @inlined
@@ -41,7 +42,7 @@ def hop(
         for place in walkers:
             taken[place] = 1
         for done in range(0, tries[run], BLOCK):
-            base, count = block(done, tries[run])
+            base, count = np.uint64(done), np.uint64(min(BLOCK, tries[run] - done))
             for j in range(count):
                 bits = _random_bits(key, base + j)
                 picked[j], luck[j] = (bits >> half) * number >> half, bits & low

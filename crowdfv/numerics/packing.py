@@ -1,10 +1,14 @@
 """The source of the packing boost, in the model with a variable maximal density."""
 
+from typing import Any
+
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import kernel, span
-from crowdfv.numerics.reconstruction import Stencil
+from crowdfv.numerics.compiled import in_lanes, kernel
+from crowdfv.numerics.lane_arithmetic import where
+from crowdfv.numerics.lanes import around
+from crowdfv.numerics.reconstruction import Stencil, weighted_rise
 
 
 def slope_from_behind(stencil: Stencil, direction: Array) -> Array:
@@ -31,7 +35,7 @@ def _slope_from_behind(
     gradient: Array,
     direction: Array,
 ) -> Array:
-    weights = np.zeros(faces.shape)
+    weights = np.zeros(faces.T.shape).T
     for cell in range(len(faces)):
         x, y = direction[cell, 0], direction[cell, 1]
         behind = aside = 0.0
@@ -48,11 +52,10 @@ def _slope_from_behind(
     return weights
 
 
-@kernel
+@in_lanes
 def boost_source(
-    start: int,
-    stop: int,
-    slots: tuple[int, ...],
+    cell: Any,
+    slots: tuple,
     neighbours: Array,
     slope: Array,
     theta: Array,
@@ -62,8 +65,6 @@ def boost_source(
     out: Array,
 ) -> None:
     """`alpha_plus * max(theta - beta * grad(theta).w, 0)`, or `alpha_minus * theta` if that is negative."""
-    for cell in span(start, stop):
-        own, rise = theta[cell], 0.0
-        for slot in range(len(slots)):
-            rise += slope[cell, slot] * (theta[neighbours[cell, slot]] - own)
-        out[cell] = alpha_plus * max(own - beta * rise, 0.0) if own >= 0 else alpha_minus * own
+    own = theta[cell]
+    rise = weighted_rise(slope, cell, own, around(theta, neighbours, cell, slots))
+    out[cell] = where(own >= 0, alpha_plus * max(own - beta * rise, 0.0), alpha_minus * own)

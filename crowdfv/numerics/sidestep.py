@@ -1,15 +1,18 @@
 """Sidestepping: the direction `w = g / max(1, |g|)`, with `g = mu - length * grad(occupancy)`."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import BLOCK, block, kernel
+from crowdfv.numerics.compiled import in_lanes
+from crowdfv.numerics.lanes import row
 
 
-@kernel
+@in_lanes
 def sidestep_speed(
-    start: int,
-    stop: int,
+    face: Any,
     left: Array,
     right: Array,
     normals: Array,
@@ -27,23 +30,11 @@ def sidestep_speed(
     Across a face the gradient is the two-point one, which makes the scheme monotone. The cells' gradients
     give only the component along it, which can slow people but never turn them round.
     """
-    rise, sum_x, sum_y = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    normals, gradient = normals.reshape(-1), gradient.reshape(-1)
-    two, one = np.uint64(2), np.uint64(1)
-    for first in range(start, stop, BLOCK):
-        base, count = block(first, stop)
-        for j in range(count):
-            a, b = left[base + j], right[base + j]
-            rise[j] = occupancy[b] - occupancy[a]
-            sum_x[j] = gradient[two * a] + gradient[two * b]
-            sum_y[j] = gradient[two * a + one] + gradient[two * b + one]
-        for j in range(count):
-            face = base + j
-            normal = across[face] - stiffness[face] * rise[j]
-            tangential = along[face] - length / 2 * (
-                sum_y[j] * normals[two * face] - sum_x[j] * normals[two * face + one]
-            )
-            out[face] = areas[face] * normal / np.sqrt(max(1.0, normal * normal + tangential * tangential))
+    a, b = left[face], right[face]
+    (ax, ay), (bx, by), (nx, ny) = row(gradient, a, 2), row(gradient, b, 2), row(normals, face, 2)
+    normal = across[face] - stiffness[face] * (occupancy[b] - occupancy[a])
+    tangential = along[face] - length / 2 * ((ay + by) * nx - (ax + bx) * ny)
+    out[face] = areas[face] * normal / math.sqrt(max(1.0, normal * normal + tangential * tangential))
 
 
 def inverse_distances(arrays: MeshArrays) -> Array:

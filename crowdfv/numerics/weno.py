@@ -6,12 +6,13 @@ averages become point values before that and fluxes become averages after it, wh
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.compiled import BLOCK, block, inlined, kernel, run, span
+from crowdfv.numerics.compiled import in_lanes, inlined, run
 
 # The weights of the second and fourth differences.
 TO_POINTS = (-1 / 24, 3 / 640)
@@ -79,54 +80,45 @@ class _Axis:
         self.beside = np.where(beside < 0, own, beside).astype(INDEX)
 
 
-@kernel
+@in_lanes
 def _convert(
-    start: int,
-    stop: int,
-    before: Array,
-    after: Array,
-    second: float,
-    fourth: float,
-    values: Array,
-    out: Array,
+    item: Any, before: Array, after: Array, second: float, fourth: float, values: Array, out: Array
 ) -> None:
-    for i in span(start, stop):
-        near = values[before[i]] + values[after[i]] - 2 * values[i]
-        far = values[before[before[i]]] + values[after[after[i]]] - 2 * values[i]
-        out[i] = values[i] + second * near + fourth * (far - 4 * near)
+    lower, upper, own = before[item], after[item], values[item]
+    near, far = (
+        values[lower] + values[upper] - 2 * own,
+        values[before[lower]] + values[after[upper]] - 2 * own,
+    )
+    out[item] = own + second * near + fourth * (far - 4 * near)
 
 
-@kernel
-def _reconstruct(
-    start: int, stop: int, before: Array, after: Array, tiny: float, values: Array, out: Array
-) -> None:
+@in_lanes
+def _reconstruct(cell: Any, before: Array, after: Array, tiny: float, values: Array, out: Array) -> None:
     """The value on each cell's lower face, and on its upper one."""
-    a, b, d, e = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    for first in range(start, stop, BLOCK):
-        base, length = block(first, stop)
-        for j in range(length):
-            lower, upper = before[base + j], after[base + j]
-            a[j], b[j], d[j], e[j] = values[before[lower]], values[lower], values[upper], values[after[upper]]
-        for j in range(length):
-            out[0, base + j] = _weno(e[j], d[j], values[base + j], b[j], a[j], tiny)
-        for j in range(length):
-            out[1, base + j] = _weno(a[j], b[j], values[base + j], d[j], e[j], tiny)
+    lower, upper = before[cell], after[cell]
+    a, b, c, d, e = values[before[lower]], values[lower], values[cell], values[upper], values[after[upper]]
+    out[0][cell], out[1][cell] = _weno(e, d, c, b, a, tiny), _weno(a, b, c, d, e, tiny)
 
 
 @inlined
-def _weno(a: float, b: float, c: float, d: float, e: float, tiny: float) -> float:
+def _weight(linear: float, curvature: Any, slope: Any, tiny: float) -> Any:
+    roughness = tiny + 13 / 12 * (curvature * curvature) + slope * slope / 4
+    return linear / (roughness * roughness)
+
+
+@inlined
+def _weno(a: Any, b: Any, c: Any, d: Any, e: Any, tiny: float) -> Any:
     """The value between `c` and `d`."""
-    behind = 1 / (tiny + 13 / 12 * (a - 2 * b + c) ** 2 + (a - 4 * b + 3 * c) ** 2 / 4) ** 2
-    centred = 6 / (tiny + 13 / 12 * (b - 2 * c + d) ** 2 + (b - d) ** 2 / 4) ** 2
-    ahead = 3 / (tiny + 13 / 12 * (c - 2 * d + e) ** 2 + (3 * c - 4 * d + e) ** 2 / 4) ** 2
+    behind = _weight(1, a - 2 * b + c, a - 4 * b + 3 * c, tiny)
+    centred = _weight(6, b - 2 * c + d, b - d, tiny)
+    ahead = _weight(3, c - 2 * d + e, 3 * c - 4 * d + e, tiny)
     rise = behind * (2 * a - 7 * b + 5 * c) + centred * (2 * d - b - c) + ahead * (5 * d - 4 * c - e)
     return c + rise / (6 * (behind + centred + ahead))
 
 
-@kernel
+@in_lanes
 def _split(
-    start: int,
-    stop: int,
+    face: Any,
     lower: Array,
     upper: Array,
     speed: Array,
@@ -136,6 +128,5 @@ def _split(
     out: Array,
 ) -> None:
     """`(speed f + viscosity state) / 2` from below, plus `(speed f - viscosity state) / 2` from above."""
-    for face in span(start, stop):
-        a, b = lower[face], upper[face]
-        out[face] = (speed[face] * (carried[a] + carried[b]) + viscosity * (states[a] - states[b])) / 2
+    a, b = lower[face], upper[face]
+    out[face] = (speed[face] * (carried[a] + carried[b]) + viscosity * (states[a] - states[b])) / 2

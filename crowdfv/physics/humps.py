@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.search import place_of_maximum
-from crowdfv.numerics.sending_receiving import supply_and_demand
+from crowdfv.numerics.sending_receiving import signed_flow
 from crowdfv.physics.diagrams import Diagram
 
 STANDSTILL = 1e-7  # of the capacity: a valley this low is a zero of the flux
@@ -57,10 +57,9 @@ class Hump(Diagram):
 
     def supply(self, density: float) -> tuple[float, float]:
         """What a density of the whole sends and receives, to the last digit as the compiled loops have it."""
-        shape = self.ramps, self.capacity, self.peak_density, self.max_density
-        above_foot, sending, receiving = np.array([[density - self.foot], [0], [0]], float)
-        supply_and_demand(0, 1, above_foot, *shape, None, None, sending, receiving)
-        return float(sending[0]), float(receiving[0])
+        flow = np.array([density - self.foot], float)
+        signed_flow(0, 1, flow, self.ramps, self.peak_density, self.max_density, 1.0, flow)
+        return (self.capacity, -float(flow[0])) if np.signbit(flow[0]) else (float(flow[0]), self.capacity)
 
 
 class Humps(Diagram):

@@ -73,7 +73,7 @@ class Counter:
 
     def __init__(self, solver: Solver, so_far: HeadCount | None = None) -> None:
         self._solver, site = solver, solver.site
-        self._volumes = site.arrays.volumes * site.counted
+        self._volumes = site.arrays.volumes * site.counted if site.held else site.arrays.volumes
         pieces = counting_lines(site)
         self._lines = tuple(name for name, _, _ in pieces)
         self._tables = (

@@ -15,6 +15,7 @@ from crowdfv.numerics.arrays import INDEX, Array
 from crowdfv.numerics.burgers import burgers_flux
 from crowdfv.numerics.compiled import run
 from crowdfv.numerics.conservation import Conservation, swept_rates
+from crowdfv.numerics.upwind import face_states
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.routes import Direction, Route, Shortest
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
@@ -91,8 +92,7 @@ class Burgers(FluxOperator):
         left, right = arrays.left[faces], arrays.right[faces]
         summed = direction[np.where(no_left, right, left)] + direction[np.where(no_right, left, right)]
         self._speed = self._arrays.areas / 2 * np.einsum("fd,fd->f", summed, arrays.normals[faces])
-        if self.order == 2:
-            left, right = arrays.left_side[faces], arrays.right_side[faces]
+        left, right = (states[faces] for states in face_states(arrays, self.order)[:2])
         outside = INDEX(len(self._states) - 1)
         self._left, self._right = np.where(no_left, outside, left), np.where(no_right, outside, right)
         self._rate = self.order * np.max(swept_rates(self._arrays, self._speed, self._speed))

@@ -5,7 +5,7 @@ import numpy as np
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.compiled import run
 from crowdfv.numerics.flux_limiter import FluxLimiter
-from crowdfv.numerics.sending_receiving import supply_and_demand
+from crowdfv.numerics.sending_receiving import signed_flow
 from crowdfv.numerics.weno import Weno, check_grid
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.terms.site import Site
@@ -19,7 +19,7 @@ class FifthOrder:
         check_grid(arrays)
         self._site, self._diagram, self._period = site, diagram, -1
         self.speeds, self._flux = np.zeros((2, len(site.groups), arrays.face_count))
-        self._sending, self._receiving = np.zeros((2, 2 * arrays.cell_count))
+        self._flows = np.zeros(2 * arrays.cell_count)
         self._factor = None if factor is None else np.minimum(factor[arrays.left], factor[arrays.right])
         self._limiter = FluxLimiter(arrays, len(site.groups), diagram.max_density)
 
@@ -44,7 +44,15 @@ class FifthOrder:
         self._limiter.limit(values, dt, accurate, flux)
 
     def _carried(self, density: Array) -> Array:
-        diagram, sending, receiving = self._diagram, self._sending, self._receiving
-        shape = diagram.ramps, diagram.capacity, diagram.peak_density, diagram.max_density
-        run(supply_and_demand, len(density), density, *shape, None, None, sending, receiving)
-        return np.minimum(sending, receiving, out=sending)
+        diagram, flows = self._diagram, self._flows
+        run(
+            signed_flow,
+            len(density),
+            density,
+            diagram.ramps,
+            diagram.peak_density,
+            diagram.max_density,
+            1.0,
+            flows,
+        )
+        return np.abs(flows, out=flows)

@@ -11,8 +11,9 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import kernel, run, span
-from crowdfv.numerics.sending_receiving import godunov_flux, supply_and_demand
+from crowdfv.numerics.compiled import in_lanes, run
+from crowdfv.numerics.lane_arithmetic import where
+from crowdfv.numerics.sending_receiving import godunov_flux
 from crowdfv.physics.humps import Hump, Humps
 from crowdfv.physics.routes import Route
 from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTerm
@@ -41,25 +42,23 @@ class Godunov(SendingReceiving):
 
     def __init__(self, site: Site, humps: Humps, route: Route, order: int) -> None:
         super().__init__(site, humps, route, order)
-        self._humps = [(hump, self._sending.copy(), self._receiving.copy()) for hump in humps.parts]
-        self._above_foot, self._candidate = np.zeros(self._inside), np.zeros(site.arrays.face_count)
+        self._humps = [(hump, self._flows.copy()) for hump in humps.parts]
+        self._candidate = np.zeros(site.arrays.face_count)
         for door in site.inflows:
             width = site.arrays.areas[door.faces].sum()
-            for hump, sending, _ in self._humps:
-                sending[self._right[door.faces]] = self._offered_to(hump, door.rule, width)
+            for hump, flows in self._humps:
+                flows[self._right[door.faces]] = self._offered_to(hump, door.rule, width)
 
     def find_supply(self, total: Array) -> None:
-        if self.order == 2:
-            total = self.navigators[0].stencil.side_values(total, 0, self.diagram.max_density, self._sides)
-        for hump, sending, receiving in self._humps:
-            density = np.subtract(total, hump.foot, out=self._above_foot) if hump.foot else total
-            shape = hump.ramps, hump.capacity, hump.peak_density, hump.max_density
-            run(supply_and_demand, self._inside, density, *shape, None, self._factor, sending, receiving)
+        total = self._states(total)
+        for hump, flows in self._humps:
+            density = np.subtract(total, hump.foot, out=flows[: self._inside]) if hump.foot else total
+            self._find_flows(density, hump, hump.max_density, flows)
 
     def face_flux(self, speed: Array, out: Array) -> None:
-        for number, (_, sending, receiving) in enumerate(self._humps):
-            flux = self._candidate if number else out
-            run(godunov_flux, len(out), self._left, self._right, speed, sending, receiving, flux)
+        for number, (hump, flows) in enumerate(self._humps):
+            flux, capacity = self._candidate if number else out, hump.capacity * self._factor
+            run(godunov_flux, len(out), self._left, self._right, speed, flows, capacity, flux)
             if number:
                 run(_keep_stronger, len(out), flux, out)
 
@@ -70,7 +69,6 @@ class Godunov(SendingReceiving):
         return min(inflow.rate / width, hump.supply(self.diagram.parts[0].peak)[0])
 
 
-@kernel
-def _keep_stronger(start: int, stop: int, flux: Array, out: Array) -> None:
-    for face in span(start, stop):
-        out[face] = flux[face] if abs(flux[face]) > abs(out[face]) else out[face]
+@in_lanes
+def _keep_stronger(face: Any, flux: Array, out: Array) -> None:
+    out[face] = where(abs(flux[face]) > abs(out[face]), flux[face], out[face])

@@ -79,7 +79,7 @@ class NonlocalFlux(SendingReceiving):
             discomfort = strengths.epsilon if perception.wall_density is None else 0.0
         walls = wall_faces(site) if discomfort else np.empty(0, int)
         self._discomfort = discomfort * away_from_walls(arrays, walls, strengths.discomfort_range)
-        self._corrections = np.zeros((len(self.views), 2, arrays.cell_count))
+        self._corrections = np.zeros((len(self.views), arrays.cell_count, 2))
         self._speed = np.zeros(arrays.face_count)
         self._period, self._turns = -1, [0] * len(self.views)
 
@@ -122,13 +122,13 @@ class NonlocalFlux(SendingReceiving):
             average, gradient = view.perceive(total)
             averages.append(average)
             self._correct(gradient, correction)
-        corrections = self._corrections.transpose(0, 2, 1).copy()
+        corrections = self._corrections.copy()
         speed = self.walking_speed(total) * (1 if self.site.speed_factor is None else self.site.speed_factor)
         fields["velocity"] += speed[:, None] * corrections
         return fields | {"perceived_density": np.array(averages), "correction": corrections}
 
     def _correct(self, gradient: Array, out: Array) -> None:
-        run(avoid, out.shape[1], gradient, self._epsilon, self._discomfort, out)
+        run(avoid, len(out), gradient, self._epsilon, self._discomfort, out)
 
     def _corrected(self, vectors: Array, speed: Array, out: Array | None = None) -> Array:
         arrays, out = self.site.arrays, np.empty_like(speed) if out is None else out

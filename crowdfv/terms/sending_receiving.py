@@ -13,7 +13,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.compiled import run
 from crowdfv.numerics.conservation import swept_rates
-from crowdfv.numerics.sending_receiving import godunov_flux, supply_and_demand
+from crowdfv.numerics.sending_receiving import godunov_flux, signed_flow
 from crowdfv.numerics.upwind import face_states, upwind_flux
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
@@ -68,18 +68,16 @@ class SendingReceiving(FluxOperator):
         super().__init__(site, order)
         self.diagram, self.route = diagram, route
         self.navigators = [Navigator(route, site, diagram.free_speed, row) for row in range(len(site.groups))]
-        arrays, factor = site.arrays, site.speed_factor
+        arrays = site.arrays
         self._left, self._right, self._inside = face_states(arrays, 2 if order == 2 else 1)
         self._cells = face_states(arrays, 1)[:2]
-        self._factor = factor if factor is None or order != 2 else np.repeat(factor, arrays.slots)
         self._pace: Array | float = 1.0
-        self._shape = diagram.ramps, diagram.capacity, diagram.peak_density, diagram.max_density
-        self._sides, self._occupancy = np.zeros(self._inside), np.zeros(arrays.cell_count)
+        self._occupancy = np.zeros(arrays.cell_count)
         # Outside, an exit takes everyone, and an inflow sends what its rule says.
-        states = self._inside + arrays.face_count - arrays.inner
-        self._sending, self._receiving = np.zeros(states), np.full(states, np.inf)
+        self._flows = np.zeros(self._inside + arrays.face_count - arrays.inner)
         for door in site.inflows:
-            self._sending[self._right[door.faces]] = self._offered(door.rule, arrays.areas[door.faces].sum())
+            self._flows[self._right[door.faces]] = self._offered(door.rule, arrays.areas[door.faces].sum())
+        self._scale_speed(site.speed_factor)
 
     def slow_down(self, factor: Array) -> None:
         """From now on, multiply each cell's speed by its `factor`, from 0 to 1. Call it before `prepare`."""
@@ -92,8 +90,7 @@ class SendingReceiving(FluxOperator):
                 "To let people walk faster, raise the diagram's speed."
             )
         self._pace = np.array(factor, float)
-        whole = self._pace if fixed is None else self._pace * fixed
-        self._factor = whole if self.order == 1 else np.repeat(whole, arrays.slots)
+        self._scale_speed(self._pace if fixed is None else self._pace * fixed)
 
     def prepare(self, t: float, values: Array) -> float:
         changed = [guide.update(t, lambda: self.walking_speed(total_of(values))) for guide in self.navigators]
@@ -129,10 +126,7 @@ class SendingReceiving(FluxOperator):
 
     def find_supply(self, total: Array) -> None:
         """Work out what each cell, or at second order each side, can send and receive."""
-        if self.order == 2:
-            total = self.navigators[0].stencil.side_values(total, 0, self.diagram.max_density, self._sides)
-        supply = self._factor, self._sending, self._receiving
-        run(supply_and_demand, self._inside, total, *self._shape, None, *supply)
+        self._find_flows(self._states(total), self.diagram, self.diagram.max_density, self._flows)
 
     def face_speed(self, row: int, occupancy: Array) -> Array:
         """`area * w.n` for one group."""
@@ -140,7 +134,7 @@ class SendingReceiving(FluxOperator):
 
     def face_flux(self, speed: Array, out: Array) -> None:
         """The flux of the whole crowd at those face speeds, after `find_supply`."""
-        run(godunov_flux, len(out), self._left, self._right, speed, self._sending, self._receiving, out)
+        run(godunov_flux, len(out), self._left, self._right, speed, self._flows, self._capacity, out)
 
     def occupancy(self, total: Array) -> Array:
         """The density as a fraction of its maximum."""
@@ -178,6 +172,24 @@ class SendingReceiving(FluxOperator):
     def memory(self) -> dict[str, Array]:
         return {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
 
+    def _scale_speed(self, factor: Array | None) -> None:
+        """Set each state's `_factor` and `_capacity`, which are plain numbers if they are the same in all."""
+        self._factor: Array | float = 1.0
+        if factor is not None:
+            states = np.tile(factor, self._inside // len(factor))
+            self._factor = np.pad(states, (0, len(self._flows) - len(states)), constant_values=np.inf)
+        self._capacity = self.diagram.capacity * self._factor
+
+    def _states(self, total: Array) -> Array:
+        """The density in each cell, or at second order on each side, in the place of the flows."""
+        if self.order != 2:
+            return total
+        sides = self._flows[: self._inside]
+        return self.navigators[0].stencil.side_values(total, 0, self.diagram.max_density, sides)
+
+    def _find_flows(self, density: Array, diagram: Diagram, jam: Array | float, out: Array) -> None:
+        run(signed_flow, self._inside, density, diagram.ramps, diagram.peak_density, jam, self._factor, out)
+
     def _offered(self, inflow: Any, width: float) -> float:
         if inflow.rate is not None:
             return float(inflow.rate / width)
@@ -211,13 +223,13 @@ class LocalMaximum(SendingReceiving):
         jam = self._jam
         if self.order == 2:  # by way of the occupancy, whose bounds are the same in every cell
             stencil, slots = self.navigators[0].stencil, self.site.arrays.slots
-            filled = stencil.side_values(self.occupancy(total), 0, 1, self._sides)
+            filled = stencil.side_values(self.occupancy(total), 0, 1, self._flows[: self._inside])
             jam = stencil.side_values(jam, out=self._jam_sides)
             # No side may hold more than twice its cell's density, which the step limit allows for.
-            np.divide(2 * total.repeat(slots), filled, out=jam, where=filled * jam > 2 * total.repeat(slots))
+            most = np.tile(2 * total, slots)
+            np.divide(most, filled, out=jam, where=filled * jam > most)
             total = np.multiply(filled, jam, out=filled)
-        supply = self._factor, self._sending, self._receiving
-        run(supply_and_demand, self._inside, total, *self._shape, jam, *supply)
+        self._find_flows(total, self.diagram, jam, self._flows)
 
     def occupancy(self, total: Array) -> Array:
         return np.divide(total, self._jam, out=self._occupancy)

@@ -113,8 +113,8 @@ class TransportEquilibrium(Godunov):
 
     def _flux_in_cells(self) -> Array:
         """`q(density)` from the very numbers that the doors use, so that a steady flow stays even."""
-        for (_, sending, receiving), flux in zip(self._humps, self._own_flux, strict=True):
-            np.minimum(sending[: self._inside], receiving[: self._inside], out=flux)
+        for (_, flows), flux in zip(self._humps, self._own_flux, strict=True):
+            np.abs(flows[: self._inside], out=flux)
         return np.maximum(self._own_flux[0], self._own_flux[1], out=self._own_flux[0])
 
     def _find_lane(self, t: float) -> Lane:
