@@ -8,10 +8,10 @@ from crowdfv.numerics.compiled import kernel, span
 
 # Reassociation lets the sum run in vector registers; it is the same from run to run.
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _integral(values: Array, volumes: Array) -> float:
+def dot(a: Array, b: Array) -> float:
     total = 0.0
-    for cell in range(len(values)):
-        total += values[cell] * volumes[cell]
+    for i in range(len(a)):
+        total += a[i] * b[i]
     return total
 
 
@@ -32,7 +32,7 @@ def tally(
     """Fill one step's rows of a head count's table, and return the integral of all the densities."""
     everyone = 0.0
     for row in range(len(density)):
-        out[row, 0] = _integral(density[row], volumes)
+        out[row, 0] = dot(density[row], volumes)
         out[row, 3], out[row, 4] = added[row], removed[row]
         everyone += out[row, 0]
         for face in doors:

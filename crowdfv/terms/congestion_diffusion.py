@@ -122,6 +122,7 @@ class CongestionDiffusion:
             self._conductance = self._if_open * passable
             for door in self._doors:
                 self._conductance[door.faces] = self._if_open[door.faces] * door.rule.is_open(t)
+            self.newton.stiff_cells.expect(self._conductance)
 
     def advance(self, old: Array, values: Array, dt: float) -> Array:
         """Spread `values`, (groups, cells), in place, and return the flux.
@@ -149,7 +150,7 @@ class CongestionDiffusion:
 
     def memory(self) -> dict[str, Array]:
         """Live arrays that carry over from step to step."""
-        return {"push": self.push, "stiff_cells": self.newton.core}
+        return {"push": self.push, "stiff_cells": self.newton.stiff_cells.core}
 
     def load(self, density: Array, values: Array, outside: Array) -> Cargo:
         """Values that people of some density carry, reconstructed to this operator's order."""
