@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from types import FunctionType
@@ -18,8 +18,8 @@ from crowdfv.numerics.lanes import WIDTH, pack
 kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 inlined = numba.njit(inline="always", error_model="numpy")
 
-# Below this many items for each thread, waking one costs more than it saves.
-ITEMS_PER_THREAD = 150_000
+# Below this many items for each thread, of a nanosecond or two each, waking one costs more than it saves.
+ITEMS_PER_THREAD = 200_000
 
 
 @inlined
@@ -65,18 +65,32 @@ def thread_count() -> int:
     return max(1, int(asked)) if asked.isdigit() else cores
 
 
-def run(loop: Callable[..., None], count: int, *arguments: Any) -> None:
+def run(loop: Callable[..., None], count: int, *arguments: Any, cost: float = 1) -> None:
     """Call `loop(start, stop, *arguments)` over `range(count)`, in threads if that is long.
 
-    Each start is a multiple of `WIDTH`.
+    Each start is a multiple of `WIDTH`. `cost` is how many plain items one of these is worth.
     """
-    if count < 2 * ITEMS_PER_THREAD:
+    if count * cost < 2 * ITEMS_PER_THREAD:
         return loop(0, count, *arguments)
-    parts = min(thread_count(), count // ITEMS_PER_THREAD)
+    parts = min(thread_count(), int(count * cost / ITEMS_PER_THREAD))
     edges = [count * part // parts // WIDTH * WIDTH for part in range(parts)] + [count]
-    pool = _pool(os.getpid())
-    others = [pool.submit(loop, edges[part], edges[part + 1], *arguments) for part in range(1, parts)]
-    loop(0, edges[1], *arguments)
+    _together(lambda part: loop(edges[part], edges[part + 1], *arguments), parts)
+
+
+def run_each(work: Callable[[Any], None], jobs: Sequence[Any], cost: float) -> None:
+    """Call `work(job)` for every job, in threads if there is much to do. `cost` is as for `run`."""
+    waiting = iter(jobs)
+
+    def take_turns(part: int) -> None:
+        for job in waiting:
+            work(job)
+
+    _together(take_turns, min(thread_count(), len(jobs), int(len(jobs) * cost / ITEMS_PER_THREAD)))
+
+
+def _together(work: Callable[[int], None], parts: int) -> None:
+    others = [_pool(os.getpid()).submit(work, part) for part in range(1, parts)]
+    work(0)
     for other in others:
         other.result()
 

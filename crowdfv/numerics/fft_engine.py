@@ -1,14 +1,18 @@
 """Convolution on a helper grid whose spacing follows the kernel: deposit, transform, interpolate back."""
 
+from typing import Any
+
 import numpy as np
 from scipy import fft, ndimage
 
 from crowdfv.errors import CrowdError
-from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
-from crowdfv.numerics.compiled import kernel, span
+from crowdfv.numerics.arrays import INDEX, Array, MeshArrays, filled_corners
+from crowdfv.numerics.compiled import in_lanes, kernel, run, run_each
 from crowdfv.numerics.kernel_table import KernelTable, bilinear, look_up
+from crowdfv.numerics.lanes import row
 from crowdfv.numerics.neighbourhood import image_shifts, machine_memory
 from crowdfv.numerics.overlaps import overlaps
+from crowdfv.numerics.sparse_rows import SparseRows
 
 # Where viewers look different ways, the kernel is turned to so many headings, and each mixes the nearest 4.
 HEADINGS = 32
@@ -43,39 +47,58 @@ class FftEngine:
             polygons, places[:, 1] = polygons[:, [0, 1, 1, 0]], 0
             polygons[..., 1] = [0, 0, 2, 2]
         shifts = image_shifts(arrays, table.reach + MARGIN * self._spacing) / self._spacing
-        self._deposit = overlaps(polygons, self._shape)
+        deposit = overlaps(polygons, self._shape)
         for shift in shifts[1:]:
-            self._deposit += overlaps(polygons + shift, self._shape)
-        self._places = places
+            deposit += overlaps(polygons + shift, self._shape)
+        self._deposit = SparseRows.of(deposit)
+        self._squares, self._within = places.T.astype(INDEX, order="C"), np.ascontiguousarray(places % 1)
         self._spectra: dict[float, Array] = {}
-        self._product = np.zeros((3, self._shape[0], self._shape[1] // 2 + 1), complex)
-        self._fields = np.zeros((3, *self._shape))
 
     def turn(self, facing: Array) -> None:
         angles = np.arctan2(facing[:, 1], facing[:, 0])
         if self._table.dimension == 1 or np.all(angles == angles[0]):
-            alike = {angle: np.flatnonzero(angles == angle) for angle in np.unique(angles)}
-            views = [(angle, cells, np.ones(len(cells))) for angle, cells in alike.items()]
+            angles, taken = np.unique(angles, return_inverse=True)
+            taken, self._shares = taken[None], np.ones((1, len(taken)))
         else:
-            views = _mix_headings(angles)
-        self._check_memory(len(views))
+            angles, taken, self._shares = _mix_headings(angles)
+
+        # Each heading's field is kept only in the columns that have its viewers, one after another.
+        (x, y), (columns, rows) = self._squares[:, : len(facing)], self._shape
+        wanted = np.zeros((len(angles), columns), bool)
+        wanted[taken, x] = True
+        used = np.flatnonzero(wanted.any(axis=1))
+        self._check_memory(len(used))
+        first, last = wanted.argmax(axis=1), columns + 1 - wanted[:, ::-1].argmax(axis=1)
+        ends = np.cumsum((last - first) * wanted.any(axis=1))
+        self._corners = (((ends - last)[taken] + x) * rows + y).astype(INDEX)
+        self._fields = np.empty((3, ends[-1], rows))
         known = self._spectra
-        self._spectra = {a: known[a] if a in known else self._spectrum(a) for a, _, _ in views}
-        self._views = []
-        for angle, cells, shares in views:
-            x = self._places[cells, 0]
-            columns = slice(int(x.min()), int(x.max()) + 2)
-            self._views.append((self._spectra[angle], columns, cells.astype(np.uint32), shares))
+        self._spectra = {a: known[a] if a in known else self._spectrum(a) for a in angles[used]}
+        self._views = [
+            (
+                self._spectra[angles[k]],
+                slice(first[k], last[k]),
+                self._fields[:, ends[k] - last[k] + first[k] : ends[k]],
+            )
+            for k in used
+        ]
 
     def integrate(self, values: Array, out: Array) -> None:
-        spectrum = np.fft.rfft2((self._deposit @ values).reshape(self._shape))
-        product, fields = self._product[: len(out)], self._fields[: len(out)]
-        out[:] = 0
-        for weights, columns, cells, shares in self._views:
-            np.fft.ifft(np.multiply(weights[: len(out)], spectrum, out=product), axis=1, out=product)
-            # The second pass is needed only in the columns where this heading has viewers.
-            np.fft.irfft(product[:, columns], self._shape[1], out=fields[:, columns])
-            _interpolate(fields, self._places, cells, shares, out)
+        spectrum, parts, rows = (
+            fft.rfft2((self._deposit @ values).reshape(self._shape), norm="forward"),
+            len(out),
+            self._shape[1],
+        )
+
+        def transform_back(view: tuple[Array, slice, Array]) -> None:
+            weights, columns, field = view
+            product = fft.ifft(weights[:parts] * spectrum, axis=1, norm="forward", overwrite_x=True)
+            np.fft.irfft(product[:, columns], rows, norm="forward", out=field[:parts])
+
+        run_each(transform_back, self._views, cost=10 * spectrum.size)
+        fields = self._fields.reshape(3, -1)[:parts]
+        places = self._corners, self._shares, self._within
+        run(_interpolate, out.shape[1], *places, fields, rows, out, cost=parts * len(self._shares))
 
     def _spectrum(self, angle: float) -> Array:
         """The transforms of the x and y derivatives and of the kernel, each integrated over the squares."""
@@ -101,27 +124,21 @@ class FftEngine:
 
     def _check_memory(self, headings: int) -> None:
         squares = self._shape[0] * self._shape[1]
-        needed = squares * (150 + 24 * headings)
-        if needed > machine_memory() or squares > 2**28:
+        needed = squares * (150 + 48 * headings)
+        if needed > machine_memory() or squares > 2**28 or squares * headings >= 2**32:
             raise CrowdError(
                 f"The room is so much larger than the kernel that its helper grid would take "
                 f'{needed / 1e9:,.1f} GB of memory. Use engine="neighbours", or a larger radius.'
             )
 
 
-def _mix_headings(angles: Array) -> list[tuple[float, Array, Array]]:
-    """For each heading in use: its angle, the viewers who take from it, and their cubic Lagrange weights."""
+def _mix_headings(angles: Array) -> tuple[Array, Array, Array]:
+    """The headings' angles, and (4, viewers): the headings that each takes from, and their cubic weights."""
     below, t = np.divmod(angles * (HEADINGS / (2 * np.pi)), 1)
     ends, middle = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
-    shares = np.column_stack([ends * (2 - t), middle * (t - 1), -middle * t, ends * (t + 1)]).ravel()
-    headings = ((below.astype(np.int16)[:, None] + np.arange(-1, 3, dtype=np.int16)) % HEADINGS).ravel()
-    order = np.argsort(headings, kind="stable")
-    parts = np.split(order, np.cumsum(np.bincount(headings))[:-1])
-    return [
-        (2 * np.pi * heading / HEADINGS, part // 4, shares[part])
-        for heading, part in enumerate(parts)
-        if len(part)
-    ]
+    shares = np.array([ends * (2 - t), middle * (t - 1), -middle * t, ends * (t + 1)])
+    taken = (below.astype(np.int8) + np.arange(-1, 3, dtype=np.int8)[:, None]) % HEADINGS
+    return 2 * np.pi * np.arange(HEADINGS) / HEADINGS, taken, shares
 
 
 @kernel
@@ -133,12 +150,16 @@ def _sample(table: Array, cos: float, sin: float, xs: Array, ys: Array) -> Array
     return samples
 
 
-@kernel
-def _interpolate(fields: Array, places: Array, cells: Array, shares: Array, out: Array) -> None:
+@in_lanes
+def _interpolate(
+    viewer: Any, corners: Array, shares: Array, within: Array, fields: Array, rows: int, out: Array
+) -> None:
+    s, t = row(within, viewer, 2)
     for part in range(len(fields)):
-        field, total = fields[part], out[part]
-        for entry in span(0, len(cells)):
-            cell = cells[entry]
-            x, y = places[cell, 0], places[cell, 1]
-            i, j = np.uint32(x), np.uint32(y)
-            total[cell] += shares[entry] * bilinear(field, i, j, x - i, y - j)
+        field, total = fields[part], 0 * s
+        for heading in range(len(corners)):
+            corner = corners[heading][viewer]
+            total += shares[heading][viewer] * bilinear(
+                row(field, corner, 2), row(field[rows:], corner, 2), s, t
+            )
+        out[part][viewer] = total

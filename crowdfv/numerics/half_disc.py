@@ -4,12 +4,14 @@ Cells much smaller than the radius are pooled into square patches, which bounds 
 mesh. A patch, or a cell that stands alone, counts by the part of it that lies in the half disc.
 """
 
-import numba
 import numpy as np
+from scipy.sparse import coo_array
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
 from crowdfv.numerics.compiled import inlined, kernel, run, span
+from crowdfv.numerics.lanes import WIDTH
 from crowdfv.numerics.neighbourhood import neighbours_of_places
+from crowdfv.numerics.sparse_rows import SparseRows
 
 PATCHES_IN_RADIUS = {1: 32, 2: 4}  # by dimension: some 35 patches to a half disc
 
@@ -30,26 +32,33 @@ class HalfDisc:
         offsets = places - centres[patch]
         near = neighbours_of_places(arrays, centres, radii + widths / 2 + np.hypot(*offsets.T).max())
 
-        self._patch, self._volumes = patch.astype(INDEX), arrays.volumes * visible
-        self._sizes, self._amounts = np.bincount(patch, self._volumes), np.empty(len(sizes))
-        self._geometry = self._patch, offsets, near.starts, near.cells, near.displacements, radii, 1 / widths
+        volumes = arrays.volumes * visible
+        self._sizes = np.bincount(patch, volumes)
+        self._pool = SparseRows.of(coo_array((volumes, (patch, np.arange(len(patch))))))
+        self._geometry = (
+            patch.astype(INDEX),
+            offsets,
+            near.starts,
+            near.cells,
+            near.displacements,
+            radii,
+            1 / widths,
+        )
 
     def face(self, direction: Array) -> None:
         """Turn each cell's half disc to its unit direction, (cells, 2). A zero one sees all round."""
-        count, starts = len(direction), np.zeros(len(direction) + 1, np.int64)
-        run(_cover, count, *self._geometry, direction, starts, np.empty(0, INDEX), np.empty(0, np.float32))
-        np.cumsum(starts, out=starts)
-        self._rows = starts, np.empty(starts[-1], INDEX), np.empty(starts[-1], np.float32)
-        run(_cover, count, *self._geometry, direction, *self._rows)
-        seen = np.empty(count)
-        run(_sum_rows, count, *self._rows, self._sizes, np.ones(count), seen)
+        count, lengths = len(direction), np.zeros(len(direction), np.int64)
+        nothing = np.empty(0, INDEX), np.empty(0, np.float32)
+        run(_cover, count, *self._geometry, direction, lengths, *nothing, cost=50)
+        rows = self._seen = SparseRows(lengths, np.float32)
+        run(_cover, count, *self._geometry, direction, rows.firsts, rows.columns, rows.weights, cost=50)
+        seen = rows @ self._sizes
         self._per_area = np.divide(1, seen, out=np.zeros(count), where=seen > 0)
         self._blind = np.flatnonzero(seen == 0)
 
     def mean(self, values: Array, out: Array) -> Array:
         """Fill `out` with the mean ahead. A cell that sees nothing gets its own value."""
-        _pool(self._patch, self._volumes, values, self._amounts)
-        run(_sum_rows, len(values), *self._rows, self._amounts, self._per_area, out)
+        np.multiply(self._seen @ (self._pool @ values), self._per_area, out=out)
         out[self._blind] = values[self._blind]
         return out
 
@@ -76,7 +85,7 @@ def _cover(
     seen: Array,
     parts: Array,
 ) -> None:
-    """List the patches that each cell sees, and how much of each; with empty lists, only count them."""
+    """List the patches that each cell sees, and how much of each; without lists, count them in `starts`."""
     for cell in range(start, stop):
         count = 0
         for pair in span(firsts[patch[cell]], firsts[patch[cell] + 1]):
@@ -86,26 +95,8 @@ def _cover(
             part *= _ramp((radii[other] - np.sqrt(x * x + y * y)) * per_width[other])
             if part > 1e-6:
                 if len(seen):
-                    seen[starts[cell] + count], parts[starts[cell] + count] = other, part
+                    place = starts[cell] + count * WIDTH
+                    seen[place], parts[place] = other, part
                 count += 1
         if not len(seen):
-            starts[cell + 1] = count
-
-
-@kernel
-def _pool(patch: Array, volumes: Array, values: Array, out: Array) -> None:
-    out[:] = 0
-    for cell in range(len(values)):
-        out[patch[cell]] += volumes[cell] * values[cell]
-
-
-# Reassociation within a row is the same wherever the loop over rows is cut between threads.
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _sum_rows(
-    start: int, stop: int, starts: Array, seen: Array, parts: Array, amounts: Array, scale: Array, out: Array
-) -> None:
-    for cell in range(start, stop):
-        total = 0.0
-        for entry in span(starts[cell], starts[cell + 1]):
-            total += parts[entry] * amounts[seen[entry]]
-        out[cell] = scale[cell] * total
+            starts[cell] = count

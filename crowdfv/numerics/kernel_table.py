@@ -63,13 +63,11 @@ def look_up(values: Array, cos: float, sin: float, dx: float, dy: float) -> floa
     x = min(max(cos * dx + sin * dy + columns / 2, 0.0), float(columns))
     y = min(max(cos * dy - sin * dx + rows / 2, 0.0), float(rows))
     i, j = np.uint32(min(x, columns - 1.0)), np.uint32(min(y, rows - 1.0))
-    return bilinear(values, i, j, x - i, y - j)
+    k, m = i + np.uint32(1), j + np.uint32(1)
+    return bilinear((values[i, j], values[i, m]), (values[k, j], values[k, m]), x - i, y - j)
 
 
 @inlined
-def bilinear(values: Array, i: Any, j: Any, s: float, t: float) -> float:
-    """The value at `(i + s, j + t)`, for unsigned `i` and `j`."""
-    k, m = i + np.uint32(1), j + np.uint32(1)
-    return (1 - t) * ((1 - s) * values[i, j] + s * values[k, j]) + t * (
-        (1 - s) * values[i, m] + s * values[k, m]
-    )
+def bilinear(left: Any, right: Any, s: Any, t: Any) -> Any:
+    """The value at `(s, t)` in the unit square, from the lower and upper ones on its two sides."""
+    return (1 - t) * ((1 - s) * left[0] + s * right[0]) + t * ((1 - s) * left[1] + s * right[1])

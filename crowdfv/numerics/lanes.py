@@ -59,15 +59,26 @@ def pack(typing: Any, first: Any, width: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def row(typing: Any, table: Any, rows: Any, columns: Any) -> Any:
-    """`table[rows]` as a tuple, for a contiguous table of doubles with so many `columns`."""
+    """`table[rows]` as a tuple, for a contiguous table of doubles with so many `columns`.
+
+    From a 1D array it is that many entries from each index on.
+    """
     count = columns.literal_value
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = _rows_of(context, builder, table, args[0], count)
-        places = [builder.gep(data, [number]) for number in _numbers(builder, rows, args[1])]
-        _fetch(builder, places[:1], FAR_AHEAD if isinstance(rows, Lanes) else AHEAD)
-        _fetch(builder, places[4:5] if isinstance(rows, Pack) else [], AHEAD)
-        whole = _concatenate(builder, [builder.load(place, align=1) for place in places])
+        data, stride = (
+            context.make_array(table)(context, builder, args[0]).data,
+            count if table.ndim > 1 else 1,
+        )
+        places = [
+            builder.gep(data, [builder.mul(n, INT64(stride))]) for n in _numbers(builder, rows, args[1])
+        ]
+        if isinstance(rows, Pack):
+            _fetch(builder, places[:: 8 // stride], AHEAD * stride)  # eight doubles to a cache line
+        elif table.ndim == 2:  # a row for each cell, so the loop will move on through it
+            _fetch(builder, places[:1], FAR_AHEAD * stride)
+        line = ir.VectorType(ir.DoubleType(), count).as_pointer()
+        whole = _concatenate(builder, [builder.load(builder.bitcast(one, line), align=1) for one in places])
         picks = [range(column, count * rows.width, count) for column in range(count)]
         return cgutils.pack_array(builder, [_shuffle(builder, whole, whole, pick) for pick in picks])
 
@@ -80,12 +91,13 @@ def set_pair(typing: Any, table: Any, rows: Any, x: Any, y: Any) -> Any:
     """`table[rows] = x, y`, for a pack of rows of a contiguous table of doubles."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.gep(_rows_of(context, builder, table, args[0], 2), [args[1]])
-        _fetch(builder, [builder.gep(first, [INT64(lane)]) for lane in range(0, rows.width, 4)], AHEAD)
+        data = context.make_array(table)(context, builder, args[0]).data
+        places = [builder.gep(data, [builder.mul(n, INT64(2))]) for n in _numbers(builder, rows, args[1])]
+        _fetch(builder, places[::4], AHEAD * 2)
         pairs = _shuffle(
             builder, args[2], args[3], [i // 2 + i % 2 * rows.width for i in range(2 * rows.width)]
         )
-        builder.store(pairs, builder.bitcast(first, pairs.type.as_pointer()), align=1)
+        builder.store(pairs, builder.bitcast(places[0], pairs.type.as_pointer()), align=1)
 
     if table.layout == "C" and table.dtype == types.float64 and isinstance(rows, Pack):
         return types.none(table, rows, x, y), lower
@@ -105,16 +117,6 @@ def around(typing: Any, values: Any, table: Any, cells: Any, slots: Any) -> Any:
 
     if table.layout == "C" and table.dtype == types.uint32:
         return types.UniTuple(floats, len(slots))(values, table, cells, slots), lower
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, entry: Any) -> Any:
-    """For scalar loops: ask the memory for what lies some way beyond `array[entry]`, in the array or not."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _fetch(builder, _places(context, builder, array, args[0], [args[1]]), AHEAD)
-
-    return types.none(array, types.int64), lower
 
 
 @type_callable(operator.getitem)
@@ -198,11 +200,6 @@ def _numbers(builder: Any, kind: Any, items: Any) -> list[Any]:
 def _places(context: Any, builder: Any, kind: Any, value: Any, numbers: Sequence[Any]) -> list[Any]:
     array = context.make_array(kind)(context, builder, value)
     return [cgutils.get_item_pointer(context, builder, kind, array, [number]) for number in numbers]
-
-
-def _rows_of(context: Any, builder: Any, kind: Any, value: Any, columns: int) -> Any:
-    data = context.make_array(kind)(context, builder, value).data
-    return builder.bitcast(data, ir.VectorType(ir.DoubleType(), columns).as_pointer())
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
