@@ -9,7 +9,7 @@ import pickle
 import resource
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -63,7 +63,19 @@ def alone(name: str, cells: int, threads: int) -> tuple[float, int, str]:
         return process.submit(measure, name, pickle.dumps(room(cells)), threads).result()
 
 
+def memory_limit() -> Row:
+    """What a second thread can give a loop that waits for memory, as every loop on a million cells does."""
+    source, target = np.ones((2, 2, 12_000_000))
+    one = best_time(lambda: np.add(source, 1, out=target), 9)
+    with ThreadPoolExecutor(2) as pool:
+        two = best_time(lambda: list(pool.map(np.add, source, (1, 1), target)), 9)
+    rates = " and ".join(f"{2 * source.nbytes / seconds / 1e9:.0f}" for seconds in (one, two))
+    what = "NumPy adds 1 to an array of 192 MB: two threads against one"
+    return Row(what, "", f"{one / two:.2f} ({rates} GB a second)", None)
+
+
 def rows() -> Iterator[Row]:
+    yield memory_limit()
     for name in MODELS:
         costs, peaks, digests = zip(*(alone(name, cells, 1) for cells in CELLS), strict=True)
         growth, allowed = np.max(np.divide(costs[1:], costs[:-1])), 3 if name == "DissipativeAwRascle" else 2

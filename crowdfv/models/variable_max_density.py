@@ -16,7 +16,7 @@ density, Applied Mathematics and Computation (2025), doi:10.1016/j.amc.2025.1294
 
 import math
 from dataclasses import KW_ONLY
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -24,7 +24,7 @@ from pydantic import Field
 from crowdfv.errors import CrowdError
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import run
+from crowdfv.numerics.compiled import in_lanes, run
 from crowdfv.numerics.half_disc import HalfDisc
 from crowdfv.numerics.packing import boost_source, slope_from_behind
 from crowdfv.physics.diagrams import Triangular
@@ -120,12 +120,11 @@ class PushingSolver(Solver):
         return min(limit, self._swing_time)
 
     def step(self, t: float, dt: float) -> Array:
-        model, tau = self.model, self.tau
+        model = self.model
         source = self._find_source(total_of(self.density))
         flux = self.walking.advance(self.density, dt)
-        tau += np.multiply(self.boost[0], dt * model.gamma, out=self._work)
-        # The maximum gives way to those who are there; nobody is taken out to fit under it.
-        np.maximum(tau, total_of(self.density), out=tau).clip(self._lowest, model.tau_max, out=tau)
+        bounds = total_of(self.density), self._lowest, model.tau_max
+        run(_raise_maximum, len(self.tau), self.boost[0], dt * model.gamma, *bounds, self.tau)
         self._advance_boost(t, dt, source)
         return flux
 
@@ -150,8 +149,7 @@ class PushingSolver(Solver):
         model, theta = self.model, self._theta
         # Only the excess is averaged, so that the mean is exactly `tau_min` where nobody has pushed.
         self.ahead.mean(np.subtract(self.tau, model.tau_min, out=self._work), out=theta)
-        theta += model.tau_min - model.nu
-        np.subtract(total, theta, out=theta)
+        run(_crowding, len(total), total, model.tau_min - model.nu, theta)
         rates = model.alpha_plus, model.alpha_minus, model.beta
         run(boost_source, len(total), *self._behind, theta, *rates, self._source)
         if model.scale_by_density:
@@ -160,13 +158,34 @@ class PushingSolver(Solver):
 
     def _advance_boost(self, t: float, dt: float, source: Array) -> None:
         """In as many parts as the boost's own waves and damping need, so that they never slow the crowd's."""
-        model, boost, gain = self.model, self.boost[0], self._work
+        model, boost, rate = self.model, self.boost[0], self._work
         while dt > 0:
             part = dt / max(math.ceil(dt * (1 / self.waves.prepare(t, self.boost) + model.epsilon)), 1)
-            np.multiply(boost, -model.epsilon, out=gain)
-            gain += source
-            gain *= part
+            run(_boost_rate, len(boost), source, model.epsilon, boost, rate)
             self.waves.advance(self.boost, part)
-            boost += gain
-            boost.clip(model.u_min, model.u_max, out=boost)
+            run(_add_to_boost, len(boost), rate, part, model.u_min, model.u_max, boost)
             dt -= part
+
+
+@in_lanes
+def _crowding(cell: Any, density: Array, offset: float, ahead: Array) -> None:
+    """`theta`, in the place of the mean excess `ahead`."""
+    ahead[cell] = density[cell] - (ahead[cell] + offset)
+
+
+@in_lanes
+def _raise_maximum(
+    cell: Any, boost: Array, scale: float, density: Array, lowest: Array, highest: float, tau: Array
+) -> None:
+    """The maximum gives way to those who are there; nobody is taken out to fit under it."""
+    tau[cell] = min(max(max(tau[cell] + scale * boost[cell], density[cell]), lowest[cell]), highest)
+
+
+@in_lanes
+def _boost_rate(cell: Any, source: Array, epsilon: float, boost: Array, out: Array) -> None:
+    out[cell] = source[cell] - epsilon * boost[cell]
+
+
+@in_lanes
+def _add_to_boost(cell: Any, rate: Array, dt: float, lowest: float, highest: float, boost: Array) -> None:
+    boost[cell] = min(max(boost[cell] + dt * rate[cell], lowest), highest)

@@ -1,14 +1,17 @@
 """The eikonal equation `|grad(time)| = cost`, by fast marching on the cells' corners, and its directions."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.compiled import inlined, kernel
+from crowdfv.numerics.compiled import inlined, kernel, span
 
 # A face is a way out of a cell if at least this much of the direction points across it.
 WAY_OUT = 0.05
+ONE = np.uint64(1)  # unsigned numbers index arrays without a test for negative ones
 
 
 @inlined
@@ -19,30 +22,26 @@ def _from_edge(
     ex, ey = qx - px, qy - py
     squared, rise = ex * ex + ey * ey, time_q - time_p
     slack = cost * cost * squared - rise * rise
-    if slack <= 0:
-        return np.inf
-    root, height, foot = np.sqrt(slack), abs(px * ey - py * ex), -(px * ex + py * ey)
-    crossing = foot * root - rise * height
-    if crossing < 0 or crossing > squared * root:
-        return np.inf
-    return time_p + (rise * foot + height * root) / squared
+    root, height, foot = np.sqrt(max(slack, 0.0)), abs(px * ey - py * ex), -(px * ex + py * ey)
+    crossing, arrival = foot * root - rise * height, time_p + (rise * foot + height * root) / squared
+    return arrival if (slack > 0) & (crossing >= 0) & (crossing <= squared * root) else np.inf
 
 
 @inlined
-def _rise(heap: Array, keys: Array, place: Array, hole: int, node: int, key: float) -> None:
+def _rise(heap: Array, keys: Array, place: Array, hole: Any, node: Any, key: float) -> None:
     """Put a node in a binary heap at `hole` or above. `place` is where each node is in it."""
-    while hole > 1 and keys[hole >> 1] > key:
-        heap[hole], keys[hole] = heap[hole >> 1], keys[hole >> 1]
-        place[heap[hole]], hole = hole, hole >> 1
+    while keys[hole >> ONE] > key:  # the unused first key is lower than any
+        heap[hole], keys[hole] = heap[hole >> ONE], keys[hole >> ONE]
+        place[heap[hole]], hole = hole, hole >> ONE
     heap[hole], keys[hole], place[node] = node, key, hole
 
 
 @inlined
-def _pop(heap: Array, keys: Array, place: Array, size: int) -> int:
-    node, hole, last, key = heap[1], 1, heap[size], keys[size]
+def _pop(heap: Array, keys: Array, place: Array, size: Any) -> Any:
+    node, hole, last, key = heap[1], ONE, heap[size], keys[size]
     keys[size] = np.inf
-    while 2 * hole < size:
-        child = 2 * hole + (keys[2 * hole + 1] < keys[2 * hole])
+    while hole + hole < size:
+        child = hole + hole + np.uint64(keys[hole + hole + ONE] < keys[hole + hole])
         heap[hole], keys[hole] = heap[child], keys[child]
         place[heap[hole]], hole = hole, child
     _rise(heap, keys, place, hole, last, key)
@@ -52,43 +51,39 @@ def _pop(heap: Array, keys: Array, place: Array, size: int) -> int:
 
 @kernel
 def _march(
-    nodes: Array, places: Array, first: Array, cells: Array, slots: Array, cost: Array, time: Array
+    others: tuple, first: Array, cells: Array, nodes: Array, places: Array, cost: Array, time: Array
 ) -> None:
+    """Entries `first[node] : first[node + 1]` are the node's `cells`, with their other `nodes` and where
+    those lie from it. `others` is as long as these are many; the last node stands for an unused corner.
+    """
     heap, place = np.empty(len(time) + 2, np.uint32), np.zeros(len(time), np.uint32)
-    keys, settled, size = np.empty(len(heap)), np.zeros(len(time), np.bool_), 0
-    for node in range(len(time)):
+    keys, settled, size = np.full(len(heap), -1.0), np.full(len(time), np.inf), np.uint64(0)
+    for node in span(0, len(time)):
         if time[node] == 0:
-            size += 1
+            size += ONE
             _rise(heap, keys, place, size, node, 0.0)
     while size:
-        node, size = _pop(heap, keys, place, size), size - 1
-        now = time[node]
-        settled[node] = True
-        for entry in range(first[node], first[node + 1]):
-            cell, own = cells[entry], np.int64(slots[entry])
-            for slot in range(nodes.shape[1]):
-                target = nodes[cell, slot]
-                if slot == own or target < 0:
-                    continue
-                px, py = (
-                    places[cell, own, 0] - places[cell, slot, 0],
-                    places[cell, own, 1] - places[cell, slot, 1],
-                )
+        node, size = _pop(heap, keys, place, size), size - ONE
+        now = settled[node] = time[node]
+        for entry in span(first[node], first[node + ONE]):
+            price = cost[cells[entry]]
+            for slot in range(len(others)):
+                target, px, py = nodes[entry, slot], -places[entry, slot, 0], -places[entry, slot, 1]
                 ahead = time[target] > now
-                best = now + cost[cell] * np.sqrt(px * px + py * py) if ahead else np.inf
-                for third in range(nodes.shape[1]):
-                    other = nodes[cell, third]
-                    if third in (own, slot) or other < 0 or not settled[other]:
-                        continue
-                    qx = places[cell, third, 0] - places[cell, slot, 0]
-                    qy = places[cell, third, 1] - places[cell, slot, 1]
+                best = now + price * np.sqrt(px * px + py * py) if ahead else np.inf
+                for third in range(len(others)):
+                    other, qx, qy = (
+                        nodes[entry, third],
+                        places[entry, third, 0] + px,
+                        places[entry, third, 1] + py,
+                    )
                     # Only at an obtuse corner can a node be improved after it has settled.
-                    if ahead or px * qx + py * qy < 0:
-                        best = min(best, _from_edge(px, py, qx, qy, now, time[other], cost[cell]))
+                    if (third != slot) & (settled[other] < np.inf) & (ahead | (px * qx + py * qy < 0)):
+                        best = min(best, _from_edge(px, py, qx, qy, now, time[other], price))
                 if best < time[target] * (1 - 1e-12):
                     time[target] = best
-                    size += place[target] == 0
-                    _rise(heap, keys, place, int(np.int64(place[target])) or size, target, best)
+                    size += np.uint64(place[target] == 0)
+                    _rise(heap, keys, place, np.uint64(place[target]) or size, target, best)
 
 
 @kernel
@@ -137,6 +132,27 @@ def _drain(
                 drained[other], stack[height], height = True, other, height + 1
 
 
+@kernel
+def _open_traps(
+    outlets: Array, faces: Array, signs: Array, neighbours: Array, time: Array, across: Array, along: Array
+) -> None:
+    """The mean of two cells' directions can leave a pocket with no way out. Turn one face of each."""
+    drained, stack = np.zeros(len(time), np.bool_), np.empty(len(time), INDEX)
+    _drain(outlets, faces, signs, neighbours, across, drained, stack)
+    trapped = np.flatnonzero(~drained & np.isfinite(time)).astype(INDEX)
+    while len(trapped):
+        soonest, row, way = np.inf, 0, 0
+        for number, cell in enumerate(trapped):
+            for slot in range(faces.shape[1]):
+                beside = neighbours[cell, slot]
+                if drained[beside] and signs[cell, slot] and time[beside] < soonest:
+                    soonest, row, way = time[beside], number, slot
+        face = faces[trapped[row], way]
+        across[face], along[face] = signs[trapped[row], way], 0
+        _drain(trapped[row : row + 1], faces, signs, neighbours, across, drained, stack)
+        trapped = trapped[~drained[trapped]]
+
+
 class Eikonal:
     """Directions to the `targets` (boundary faces), over the inner faces that are `passable`."""
 
@@ -158,14 +174,12 @@ class Eikonal:
         self._nodes = np.where(used, labels.reshape(used.shape), -1).astype(np.int32)
         by_node = own[used][np.argsort(labels[used.ravel()], kind="stable")]
         first = np.searchsorted(labels[by_node], np.arange(count + 1)).astype(INDEX)
-        places = arrays.points[arrays.corners] - arrays.centroids[:, None]
-        self._tables = (
-            places,
-            first,
-            (by_node // arrays.slots).astype(INDEX),
-            (by_node % arrays.slots).astype(np.uint8),
-        )
-        self._start = np.full(count, np.inf)
+        cells, slots = np.divmod(by_node[:, None], arrays.slots)
+        others = cells, (slots + np.arange(1, arrays.slots)) % arrays.slots
+        places = arrays.points[arrays.corners[others]] - arrays.points[arrays.corners[cells, slots]]
+        nodes = np.where(used[others], self._nodes[others], count).astype(INDEX)
+        self._tables = (0,) * (arrays.slots - 1), first, cells.ravel().astype(INDEX), nodes, places
+        self._start = np.append(np.full(count, np.inf), -1)
         sides = arrays.left_side[targets]
         self._start[labels[np.append(sides, following[sides])]] = 0
 
@@ -183,24 +197,8 @@ class Eikonal:
         Where no target can be reached, the time is infinite and the direction zero.
         """
         arrays, time = self._arrays, self._start.copy()
-        _march(self._nodes, *self._tables, cost, time)
+        _march(*self._tables, cost, time)
         time, direction = _descend(self._nodes, self._weights, time)
         across, along = _onto_faces(arrays.left, arrays.right, arrays.normals, direction)
-        self._open_traps(time, across, along)
+        _open_traps(self._outlets, arrays.cell_faces, self._signs, arrays.neighbours, time, across, along)
         return time, direction, across, along
-
-    def _open_traps(self, time: Array, across: Array, along: Array) -> None:
-        """The mean of two cells' directions can leave a pocket with no way out. Turn one face of each."""
-        arrays = self._arrays
-        drained, stack = np.zeros(len(time), bool), np.empty(len(time), INDEX)
-        tables = arrays.cell_faces, self._signs, arrays.neighbours, across, drained, stack
-        _drain(self._outlets, *tables)
-        trapped = np.flatnonzero(~drained & np.isfinite(time))
-        while len(trapped):
-            beside = arrays.neighbours[trapped]
-            escape = np.where(drained[beside] & (self._signs[trapped] != 0), time[beside], np.inf)
-            row, slot = np.unravel_index(escape.argmin(), escape.shape)
-            face = arrays.cell_faces[trapped[row], slot]
-            across[face], along[face] = self._signs[trapped[row], slot], 0
-            _drain(trapped[row : row + 1].astype(INDEX), *tables)
-            trapped = trapped[~drained[trapped]]
