@@ -5,35 +5,39 @@ from collections.abc import Iterator
 import numpy as np
 import peer_steps
 from support import box, emptying_block, emptying_block_scenario, l1_error
-from timing import Row, at_least, at_most, best_time, flux_step_time, room, step_time, wavy
+from timing import ROUNDS, Row, at_least, at_most, best_time, flux_step_time, ratio_row, room, step_time, wavy
 
 import crowdfv as cf
 
 
+def one_round(mesh: cf.Mesh) -> list[float]:
+    """Seconds a cell: our first-order step, the three peers', a copy, our second-order and default steps."""
+    default = cf.Scenario(mesh, cf.Hughes(), [cf.Crowd(density=lambda x, y: 5 * wavy(x, y))])
+    count = len(mesh.cells)
+    return [
+        flux_step_time(mesh) / count,
+        peer_steps.numpy_step(mesh),
+        peer_steps.fipy_upwind_step(mesh),
+        peer_steps.hughes2d_step(),
+        peer_steps.copy_step(mesh),
+        flux_step_time(mesh, 2) / count,
+        step_time(default) / count,
+    ]
+
+
 def one_step() -> Iterator[Row]:
     mesh = room(100_000)
-    first, second = (flux_step_time(mesh, order) / len(mesh.cells) for order in (1, 2))
+    first, *others = np.transpose([one_round(mesh) for _ in range(ROUNDS)])
+    numpy, fipy, hughes2d, copy, second, default = others / first
+    what = f"First-order step, {len(mesh.cells):,} triangles, no sidestep"
+    yield Row(what, "", f"{np.median(first) * 1e9:.1f} ns a cell", None)
+    yield ratio_row("... times as fast as vectorised NumPy", numpy, 4)
+    yield ratio_row("... as FiPy's explicit upwind step", fipy, 700)
+    yield ratio_row("... as hughes2d (extrapolated from 750 cells)", hughes2d, 10_000)
+    yield Row("... times the cost of copying 48 bytes a cell", "", f"{np.median(1 / copy):.1f}", None)
+    yield ratio_row("Second-order step, in first-order steps", second, 6, at_most)
     yield Row(
-        f"First-order step, {len(mesh.cells):,} triangles, no sidestep",
-        "",
-        f"{first * 1e9:.1f} ns a cell",
-        None,
-    )
-    yield at_least("... times as fast as vectorised NumPy", peer_steps.numpy_step(mesh) / first, 4)
-    yield at_least("... as FiPy's explicit upwind step", peer_steps.fipy_upwind_step(mesh) / first, 700)
-    yield at_least(
-        "... as hughes2d (extrapolated from 750 cells)", peer_steps.hughes2d_step() / first, 10_000
-    )
-    yield Row(
-        "... times the cost of copying 48 bytes a cell", "", f"{first / peer_steps.copy_step(mesh):.1f}", None
-    )
-    yield at_most("Second-order step, in first-order steps", second / first, 6)
-    default = cf.Scenario(mesh, cf.Hughes(), [cf.Crowd(density=lambda x, y: 5 * wavy(x, y))])
-    yield Row(
-        "Default step (Weidmann, sidestep), in first-order steps",
-        "",
-        f"{step_time(default) / len(mesh.cells) / first:.1f}",
-        None,
+        "Default step (Weidmann, sidestep), in first-order steps", "", f"{np.median(default):.1f}", None
     )
 
 

@@ -1,7 +1,5 @@
 """One first-order step for the flux `rho (1 - rho) (1, 0)`, by other means, in seconds a cell."""
 
-from functools import cache
-
 import numpy as np
 from peers import hughes2d_rightward
 from support import box
@@ -63,7 +61,6 @@ def fipy_godunov_step(mesh: cf.Mesh) -> float:
     return best_time(step, 3) / len(mesh.cells)
 
 
-@cache
 def hughes2d_step() -> float:
     """On 750 triangles, since its set-up is quadratic. Its time for each cell is the same on 3,000."""
     mesh = box(10, 5, 0.4)

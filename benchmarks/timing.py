@@ -1,13 +1,15 @@
 """What the benchmarks share. Each topic is a module whose `rows()` yields `Row`s."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 import crowdfv as cf
+
+ROUNDS = 7  # of a ratio near its target, since a shared machine changes pace from one second to the next
 
 
 class Row(NamedTuple):
@@ -41,6 +43,12 @@ def best_time(work: Callable[[], object], repeats: int = 5, calls: int = 1) -> f
             work()
         times.append((time.perf_counter() - start) / calls)
     return min(times)
+
+
+def ratio_row(what: str, ratios: Sequence[float], target: float, judge: Callable[..., Row] = at_least) -> Row:
+    """The median of several rounds, each of which timed both sides within moments, and their range."""
+    row = judge(what, float(np.median(ratios)), target)
+    return row._replace(measured=f"{row.measured} ({_rounded(min(ratios))} to {_rounded(max(ratios))})")
 
 
 @cache

@@ -7,6 +7,7 @@ Lanes never mix, so a result does not depend on their number. `lane_arithmetic` 
 """
 
 import operator
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ AHEAD, FAR_AHEAD = 256, 2048
 
 intrinsic: Any = extending.intrinsic  # its own hints count the typing context among the arguments
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
+HALVES = (0, 32) if sys.byteorder == "little" else (32, 0)
 
 
 class Pack(types.Type):
@@ -136,15 +138,18 @@ def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     (array, items), lanes = signature.args, signature.return_type
     places = _places(context, builder, array, args[0], _numbers(builder, items, args[1]))
     _fetch(builder, places[:1], AHEAD if isinstance(items, Pack) else FAR_AHEAD)
-    convert = {
-        types.float64: lambda vector, _: vector,
-        types.float32: builder.fpext,
-        types.int8: builder.sitofp,
-    }
-    if isinstance(items, Pack) and array.layout == "C" and array.dtype in convert:
-        stored = ir.VectorType(context.get_data_type(array.dtype), items.width)
-        vector = builder.load(builder.bitcast(places[0], stored.as_pointer()), align=1)
-        return convert[array.dtype](vector, context.get_value_type(lanes))
+    if isinstance(items, Pack) and array.layout == "C" and items.width > 1:
+        if array.dtype == types.uint32:  # loads are scarcer than shifts, so two indices share one
+            words = [
+                builder.load(builder.bitcast(place, INT64.as_pointer()), align=1) for place in places[::2]
+            ]
+            halves = [builder.lshr(word, INT64(shift)) for word in words for shift in HALVES]
+            return join(builder, [builder.trunc(half, INT32) for half in halves])
+        if array.dtype in (types.float64, types.float32, types.int8):
+            stored = ir.VectorType(context.get_data_type(array.dtype), items.width)
+            vector = builder.load(builder.bitcast(places[0], stored.as_pointer()), align=1)
+            widen = builder.sitofp if array.dtype == types.int8 else builder.fpext
+            return widen(vector, context.get_value_type(lanes))
     # One by one, which is quicker than the processor's own gather.
     entries = [context.unpack_value(builder, array.dtype, place) for place in places]
     return join(builder, [context.cast(builder, entry, array.dtype, lanes.dtype) for entry in entries])
