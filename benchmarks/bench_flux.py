@@ -5,17 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 import peer_steps
 from support import box, emptying_block, emptying_block_scenario, l1_error
-from timing import ROUNDS, Row, at_least, at_most, best_time, flux_step_time, ratio_row, room, step_time, wavy
+from timing import (
+    ROUNDS,
+    Row,
+    at_least,
+    at_most,
+    best_time,
+    flux_step_time,
+    ratio_row,
+    room,
+    step_time,
+    wavy,
+    with_threads,
+)
 
 import crowdfv as cf
 
 
 def one_round(mesh: cf.Mesh) -> list[float]:
-    """Seconds a cell: our first-order step, the three peers', a copy, our second-order and default steps."""
+    """Seconds a cell: our first-order step, that on one thread, the peers, a copy, and two other steps."""
     default = cf.Scenario(mesh, cf.Hughes(), [cf.Crowd(density=lambda x, y: 5 * wavy(x, y))])
     count = len(mesh.cells)
+    with with_threads(1):
+        alone = flux_step_time(mesh)
     return [
         flux_step_time(mesh) / count,
+        alone / count,
         peer_steps.numpy_step(mesh),
         peer_steps.fipy_upwind_step(mesh),
         peer_steps.hughes2d_step(),
@@ -28,13 +43,22 @@ def one_round(mesh: cf.Mesh) -> list[float]:
 def one_step() -> Iterator[Row]:
     mesh = room(100_000)
     first, *others = np.transpose([one_round(mesh) for _ in range(ROUNDS)])
-    numpy, fipy, hughes2d, copy, second, default = others / first
+    alone, numpy, fipy, hughes2d, copy, second, default = others / first
     what = f"First-order step, {len(mesh.cells):,} triangles, no sidestep"
     yield Row(what, "", f"{np.median(first) * 1e9:.1f} ns a cell", None)
     yield ratio_row("... times as fast as vectorised NumPy", numpy, 4)
     yield ratio_row("... as FiPy's explicit upwind step", fipy, 700)
     yield ratio_row("... as hughes2d (extrapolated from 750 cells)", hughes2d, 10_000)
     yield Row("... times the cost of copying 48 bytes a cell", "", f"{np.median(1 / copy):.1f}", None)
+    ratios = "{:.1f}, {:,.0f}, {:,.0f} and {:.1f}".format(
+        *np.median([numpy / alone, fipy / alone, hughes2d / alone, alone / copy], axis=1)
+    )
+    yield Row(
+        "... those four ratios on one thread",
+        "",
+        f"{ratios}, at {np.median(alone * first) * 1e9:.1f} ns a cell",
+        None,
+    )
     yield ratio_row("Second-order step, in first-order steps", second, 6, at_most)
     yield Row(
         "Default step (Weidmann, sidestep), in first-order steps", "", f"{np.median(default):.1f}", None

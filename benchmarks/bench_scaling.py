@@ -4,17 +4,17 @@ Each measurement has a process of its own, which starts from the stored points a
 """
 
 import hashlib
-import os
 import pickle
 import resource
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from timing import Row, at_least, best_time, room, wavy
+from timing import ROUNDS, Row, best_time, ratio_row, room, wavy, with_threads
 
 import crowdfv as cf
 
@@ -48,19 +48,34 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+def start(name: str, stored_mesh: bytes) -> cf.Run:
+    return cf.Run(cf.Scenario(pickle.loads(stored_mesh), *MODELS[name](), until=1e9, save_every=1e9))
+
+
 def measure(name: str, stored_mesh: bytes, threads: int) -> tuple[float, int, str]:
     """The seconds for each cell in a step, the process's peak bytes, and a digest of the last density."""
-    os.environ["CROWDFV_THREADS"] = str(threads)
-    mesh = pickle.loads(stored_mesh)
-    run = cf.Run(cf.Scenario(mesh, *MODELS[name](), until=1e9, save_every=1e9))
-    seconds = best_time(run.step, 4, max(1, min(50, 500_000 // len(mesh.cells))))
-    digest = hashlib.sha256(run.finish().field().tobytes()).hexdigest()
-    return seconds / len(mesh.cells), peak_bytes(), digest
+    with with_threads(threads):
+        run = start(name, stored_mesh)
+        count = len(run.mesh.cells)
+        seconds = best_time(run.step, ROUNDS, max(1, min(50, 500_000 // count)))
+        digest = hashlib.sha256(run.finish().field().tobytes()).hexdigest()
+    return seconds / count, peak_bytes(), digest
 
 
-def alone(name: str, cells: int, threads: int) -> tuple[float, int, str]:
+def thread_gains(name: str, stored_mesh: bytes) -> list[float]:
+    """One run takes its steps on one thread and on two by turns."""
+    run = start(name, stored_mesh)
+
+    def seconds(threads: int) -> float:
+        with with_threads(threads):
+            return best_time(run.step, 2)
+
+    return [seconds(1) / seconds(2) for _ in range(ROUNDS)]
+
+
+def alone(work: Callable[..., Any], name: str, cells: int, *arguments: int) -> Any:
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        return process.submit(measure, name, pickle.dumps(room(cells)), threads).result()
+        return process.submit(work, name, pickle.dumps(room(cells)), *arguments).result()
 
 
 def memory_limit() -> Row:
@@ -77,7 +92,7 @@ def memory_limit() -> Row:
 def rows() -> Iterator[Row]:
     yield memory_limit()
     for name in MODELS:
-        costs, peaks, digests = zip(*(alone(name, cells, 1) for cells in CELLS), strict=True)
+        costs, peaks, digests = zip(*(alone(measure, name, cells, 1) for cells in CELLS), strict=True)
         growth, allowed = np.max(np.divide(costs[1:], costs[:-1])), 3 if name == "DissipativeAwRascle" else 2
         yield Row(
             f"{name}: ns a cell in a step, at 10,000, 100,000 and a million cells, on one thread",
@@ -87,9 +102,10 @@ def rows() -> Iterator[Row]:
         )
         memory = ", ".join(f"{peak / 1e9:.2f}" for peak in peaks)
         yield Row("... peak memory of the process, in GB", "under 2", memory, peaks[-1] < 2e9)
-        shared, _, digest = alone(name, CELLS[-1], 2)
-        row = at_least("... two threads against one, at a million", costs[-1] / shared, 1.5)
-        same = digest == digests[-1]
+        row = ratio_row(
+            "... two threads against one, at a million", alone(thread_gains, name, CELLS[-1]), 1.5
+        )
+        same = alone(measure, name, CELLS[-1], 2)[2] == digests[-1]
         yield row._replace(
             measured=f"{row.measured}, {'identical' if same else 'different'}", met=row.met and same
         )

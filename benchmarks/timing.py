@@ -1,9 +1,12 @@
 """What the benchmarks share. Each topic is a module whose `rows()` yields `Row`s."""
 
+import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -31,6 +34,10 @@ def at_most(what: str, measured: float, target: float) -> Row:
 
 def _rounded(number: float) -> str:
     return f"{float(f'{number:.3g}'):,g}"
+
+
+def with_threads(count: int) -> AbstractContextManager:
+    return mock.patch.dict(os.environ, CROWDFV_THREADS=str(count))
 
 
 def best_time(work: Callable[[], object], repeats: int = 5, calls: int = 1) -> float:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import in_lanes, kernel, run, span
+from crowdfv.numerics.compiled import in_lanes, kernel, span
 from crowdfv.numerics.lanes import row
+from crowdfv.numerics.threads import run
 
 
 @in_lanes

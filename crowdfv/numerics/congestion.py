@@ -13,10 +13,11 @@ import numpy as np
 
 from crowdfv.errors import StepFailed
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import in_lanes, inlined, run
+from crowdfv.numerics.compiled import in_lanes, inlined
 from crowdfv.numerics.lane_arithmetic import where
 from crowdfv.numerics.lanes import around
 from crowdfv.numerics.stiff_cells import StiffCells
+from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states
 
 Potential = Callable[[Array], tuple[Array, Array]]  # phi and d(phi)/dz, from z

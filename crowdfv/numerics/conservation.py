@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import in_lanes, run
+from crowdfv.numerics.compiled import in_lanes
 from crowdfv.numerics.lanes import around
+from crowdfv.numerics.threads import run
 
 # Each stage mixes its flux into the running mean with a weight, and then steps from the start by a fraction
 # of dt. These are Shu and Osher's schemes; written so, the last mean is what crossed each face.

@@ -6,8 +6,9 @@ import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.central_upwind import Speeds, f, g, within_reach
-from crowdfv.numerics.compiled import in_lanes, run
+from crowdfv.numerics.compiled import in_lanes
 from crowdfv.numerics.diffusion import Diffusion
+from crowdfv.numerics.threads import run
 
 
 @in_lanes

@@ -16,10 +16,11 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import in_lanes, run
+from crowdfv.numerics.compiled import in_lanes
 from crowdfv.numerics.lane_arithmetic import where
 from crowdfv.numerics.lanes import around, row, set_pair
 from crowdfv.numerics.reconstruction import Stencil, mean_along
+from crowdfv.numerics.threads import run
 
 
 def circumcentres(arrays: MeshArrays) -> Array:

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
 from crowdfv.numerics.compiled import inlined, kernel, span
+from crowdfv.numerics.lanes import prefetch
 
 # A face is a way out of a cell if at least this much of the direction points across it.
 WAY_OUT = 0.05
@@ -65,6 +66,11 @@ def _march(
     while size:
         node, size = _pop(heap, keys, place, size), size - ONE
         now = settled[node] = time[node]
+        coming = first[heap[1]]  # the front jumps about the mesh, so no processor foresees this
+        prefetch(cells, coming)
+        for step in range(0, 8, 2):
+            prefetch(nodes, coming + step)
+            prefetch(places, coming + step)
         for entry in span(first[node], first[node + ONE]):
             price = cost[cells[entry]]
             for slot in range(len(others)):

@@ -7,12 +7,13 @@ from scipy import fft, ndimage
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays, filled_corners
-from crowdfv.numerics.compiled import in_lanes, kernel, run, run_each
+from crowdfv.numerics.compiled import in_lanes, kernel
 from crowdfv.numerics.kernel_table import KernelTable, bilinear, look_up
 from crowdfv.numerics.lanes import row
 from crowdfv.numerics.neighbourhood import image_shifts, machine_memory
 from crowdfv.numerics.overlaps import overlaps
 from crowdfv.numerics.sparse_rows import SparseRows
+from crowdfv.numerics.threads import run, run_each
 
 # Where viewers look different ways, the kernel is turned to so many headings, and each mixes the nearest 4.
 HEADINGS = 32

@@ -3,8 +3,9 @@
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.compiled import kernel, span
 from crowdfv.numerics.sending_receiving import DUST
+from crowdfv.numerics.threads import run
 
 
 class FluxLimiter:

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.compiled import inlined, kernel, run, span
+from crowdfv.numerics.compiled import inlined, kernel, span
 from crowdfv.numerics.lanes import WIDTH
 from crowdfv.numerics.neighbourhood import neighbours_of_places
 from crowdfv.numerics.sparse_rows import SparseRows
+from crowdfv.numerics.threads import run
 
 PATCHES_IN_RADIUS = {1: 32, 2: 4}  # by dimension: some 35 patches to a half disc
 

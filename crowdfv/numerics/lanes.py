@@ -121,6 +121,18 @@ def around(typing: Any, values: Any, table: Any, cells: Any, slots: Any) -> Any:
         return types.UniTuple(floats, len(slots))(values, table, cells, slots), lower
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, entry: Any) -> Any:
+    """For scalar loops: ask the memory for the start of `array[entry]`, which will be needed later."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        indices = [args[1]] + [INT64(0)] * (array.ndim - 1)
+        whole = context.make_array(array)(context, builder, args[0])
+        _fetch(builder, [cgutils.get_item_pointer(context, builder, array, whole, indices)], 0)
+
+    return types.none(array, types.int64), lower
+
+
 @type_callable(operator.getitem)
 def _type_read(context: Any) -> Any:
     def typer(array: Any, items: Any) -> Any:

@@ -10,9 +10,10 @@ import numpy as np
 
 from crowdfv.numerics.aggregation import Coarsening
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import in_lanes, inlined, kernel, run
+from crowdfv.numerics.compiled import in_lanes, inlined, kernel
 from crowdfv.numerics.laplacian import Factors
 from crowdfv.numerics.tally import dot
+from crowdfv.numerics.threads import run
 
 COARSEST = 1000  # nodes
 DAMPING = 1.3  # of a sweep, which would otherwise leave a chequered error as it is

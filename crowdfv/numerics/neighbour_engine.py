@@ -3,9 +3,10 @@
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.compiled import kernel, span
 from crowdfv.numerics.kernel_table import KernelTable, look_up
 from crowdfv.numerics.neighbourhood import find_neighbours
+from crowdfv.numerics.threads import run
 
 
 class NeighbourEngine:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.compiled import in_lanes, inlined, kernel, run
+from crowdfv.numerics.compiled import in_lanes, inlined, kernel
 from crowdfv.numerics.lanes import around, row, set_pair
+from crowdfv.numerics.threads import run
 
 
 @inlined

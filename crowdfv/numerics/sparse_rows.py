@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.compiled import kernel, run
+from crowdfv.numerics.compiled import kernel
 from crowdfv.numerics.lanes import WIDTH, pack
+from crowdfv.numerics.threads import run
 
 
 @kernel

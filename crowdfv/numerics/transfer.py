@@ -4,8 +4,9 @@ import numpy as np
 import shapely
 
 from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
-from crowdfv.numerics.compiled import kernel, run, span
+from crowdfv.numerics.compiled import kernel, span
 from crowdfv.numerics.reconstruction import Stencil
+from crowdfv.numerics.threads import run
 
 ROOM = 64  # for corners: each of four cuts can at worst double the four that a cell starts with
 

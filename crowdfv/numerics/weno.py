@@ -12,7 +12,8 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.compiled import in_lanes, inlined, run
+from crowdfv.numerics.compiled import in_lanes, inlined
+from crowdfv.numerics.threads import run
 
 # The weights of the second and fourth differences.
 TO_POINTS = (-1 / 24, 3 / 640)

@@ -17,8 +17,8 @@ from crowdfv.errors import CrowdError
 from crowdfv.models.base import FluxSolver, Model, Setup, Solver
 from crowdfv.models.counterflow import Counterflow
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.compiled import thread_count
 from crowdfv.numerics.exclusion import CERTAIN, hop
+from crowdfv.numerics.threads import thread_count
 from crowdfv.terms.base import FluxOperator
 from crowdfv.terms.site import Site
 

@@ -12,7 +12,7 @@ from crowdfv.geometry.geo import script_constants
 from crowdfv.geometry.load import find_room
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plan import Plan
-from crowdfv.numerics.compiled import thread_count
+from crowdfv.numerics.threads import thread_count
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.studies.meshing import is_ready, mesh_at, on_mesh
 from crowdfv.studies.workers import Failure, attempt

@@ -13,8 +13,8 @@ import numpy as np
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import INDEX, Array
 from crowdfv.numerics.burgers import burgers_flux
-from crowdfv.numerics.compiled import run
 from crowdfv.numerics.conservation import Conservation, swept_rates
+from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.routes import Direction, Route, Shortest

@@ -18,8 +18,8 @@ from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.fipy_access import CellVariable
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.central_upwind import central_upwind_flux, discriminant, door_flux
-from crowdfv.numerics.compiled import run
 from crowdfv.numerics.cross_diffusion import CrossDiffusion
+from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.routes import Direction, Route, Shortest

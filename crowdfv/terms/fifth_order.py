@@ -3,9 +3,9 @@
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import run
 from crowdfv.numerics.flux_limiter import FluxLimiter
 from crowdfv.numerics.sending_receiving import signed_flow
+from crowdfv.numerics.threads import run
 from crowdfv.numerics.weno import Weno, check_grid
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.terms.site import Site

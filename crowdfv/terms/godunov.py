@@ -11,9 +11,10 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import in_lanes, run
+from crowdfv.numerics.compiled import in_lanes
 from crowdfv.numerics.lane_arithmetic import where
 from crowdfv.numerics.sending_receiving import godunov_flux
+from crowdfv.numerics.threads import run
 from crowdfv.physics.humps import Hump, Humps
 from crowdfv.physics.routes import Route
 from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTerm

@@ -6,10 +6,10 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import run
 from crowdfv.numerics.eikonal import Eikonal
 from crowdfv.numerics.reconstruction import Stencil
 from crowdfv.numerics.sidestep import inverse_distances, sidestep_speed
+from crowdfv.numerics.threads import run
 from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.routes import Direction, Quickest, Route
 from crowdfv.terms.site import Site, faces_of

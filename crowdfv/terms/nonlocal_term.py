@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import run
 from crowdfv.numerics.correction import add_to_faces, avoid, away_from_walls
+from crowdfv.numerics.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.kernels import Kernel

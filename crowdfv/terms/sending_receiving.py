@@ -11,9 +11,9 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import run
 from crowdfv.numerics.conservation import swept_rates
 from crowdfv.numerics.sending_receiving import godunov_flux, signed_flow
+from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states, upwind_flux
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram

@@ -7,8 +7,8 @@ import numpy as np
 
 from crowdfv.fipy_access import CellVariable, FaceVariable, Variable
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import run
 from crowdfv.numerics.conservation import swept_rates
+from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states, upwind_flux
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import vectors_at

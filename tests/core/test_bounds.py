@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from support import UNIT, box, random_density, random_room
 
 import crowdfv as cf
-from crowdfv.numerics import compiled
 
 DIAGRAMS = [
     cf.Weidmann(),
@@ -61,12 +60,3 @@ def test_head_count_is_exact_on_any_mesh(seed, radius):
         cf.Crowd(density=lambda x, y: x * y / 50),
     ]
     assert abs(cf.Run(cf.Scenario(mesh, cf.Hughes(), crowds)).inside - (0.5 + 2 * disc.area + 12.5)) < 1e-11
-
-
-def test_threads_do_not_change_a_bit(monkeypatch):
-    crowd = cf.Crowd(density=random_density(1, 5.4))
-    scenario = cf.Scenario(box(10, 5, 0.2), cf.Hughes(), [crowd], until=1, order=2)
-    alone = cf.simulate(scenario).field()
-    monkeypatch.setattr(compiled, "ITEMS_PER_THREAD", 300)
-    monkeypatch.setenv("CROWDFV_THREADS", "3")
-    np.testing.assert_array_equal(cf.simulate(scenario).field(), alone)

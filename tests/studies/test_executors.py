@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 import crowdfv as cf
 from crowdfv.geometry.load import find_room
-from crowdfv.numerics.compiled import thread_count
+from crowdfv.numerics.threads import thread_count
 from crowdfv.studies import sweep
 
 VALUES = {"door_width": [1, 2], "sidestep": [0.5, 1]}
