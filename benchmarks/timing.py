@@ -78,4 +78,5 @@ def step_time(scenario: cf.Scenario, repeats: int = 7, calls: int = 20) -> float
 def flux_step_time(mesh: cf.Mesh, order: int = 1) -> float:
     """The yardstick: a step for the flux `rho (1 - rho)` in a fixed direction, without sidestepping."""
     model = cf.Hughes(cf.Greenshields(1, 1), cf.Direction((1, 0)))
-    return step_time(cf.Scenario(mesh, model, [cf.Crowd(density=wavy)], order=order))
+    # Batches as long as the peers', so that neither side has more chance of a quiet moment.
+    return step_time(cf.Scenario(mesh, model, [cf.Crowd(density=wavy)], order=order), calls=60)

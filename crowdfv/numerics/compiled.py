@@ -8,7 +8,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from crowdfv.numerics import lane_arithmetic  # noqa: F401
+from crowdfv.numerics import lane_arithmetic  # noqa: F401 (importing it teaches Numba)
 from crowdfv.numerics.lanes import WIDTH, pack
 
 # No fast-math: a result must not depend on where a loop is cut between threads or vector lanes.
@@ -41,7 +41,7 @@ def in_lanes(body: Callable[..., None]) -> Callable[..., None]:
     return numba.njit(cache=True, nogil=True, **options)(FunctionType(code, scope))
 
 
-_body: Any
+_body: Any  # in each copy of `_loop`, its own
 
 
 def _loop(start: int, stop: int, *arguments: Any) -> None:

@@ -25,8 +25,8 @@ Potential = Callable[[Array], tuple[Array, Array]]  # phi and d(phi)/dz, from z
 STIFF = 0.1  # the diffusion number of a step, beyond which Jacobi's sweeps would be slow
 TOLERANCE = 1e-4  # the last change of density, as a share of the room left; it is applied, and errs by less
 REUSE = 0.1  # after a change smaller than this, the last factors still serve
-ITERATIONS = 200
 NEAR = 0.003  # after a change greater than this, a rough linear solve will do
+ITERATIONS = 200
 
 
 @in_lanes
@@ -56,6 +56,7 @@ def _gain(cell: Any, links: tuple, shortfall: Array, increment: Array) -> Any:
 
 @in_lanes
 def _rows(cell: Any, links: tuple, work: tuple, out: Array) -> None:
+    """The linear system's `excess`, and its known side."""
     _, _, slope, shortfall, storage, _, increment = work
     out[0][cell] = min(storage[cell] / slope[cell], 1e30)  # in vacuum, the slope is 0
     out[1][cell] = _gain(cell, links, shortfall, increment)

@@ -58,7 +58,7 @@ def _between_circumcentres(arrays: MeshArrays) -> Array:
 
 @in_lanes
 def _correction(face: Any, left: Array, right: Array, skews: Array, gradient: Array, out: Array) -> None:
-    """Times the conductance, which `skews` includes."""
+    """`skews` are multiplied by the conductance, and so is the result."""
     out[face] = mean_along(skews, face, gradient, left[face], right[face])
 
 

@@ -66,19 +66,10 @@ def row(typing: Any, table: Any, rows: Any, columns: Any) -> Any:
     From a 1D array it is that many entries from each index on.
     """
     count = columns.literal_value
+    stride = count if table.ndim > 1 else 1
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data, stride = (
-            context.make_array(table)(context, builder, args[0]).data,
-            count if table.ndim > 1 else 1,
-        )
-        places = [
-            builder.gep(data, [builder.mul(n, INT64(stride))]) for n in _numbers(builder, rows, args[1])
-        ]
-        if isinstance(rows, Pack):
-            _fetch(builder, places[:: 8 // stride], AHEAD * stride)  # eight doubles to a cache line
-        elif table.ndim == 2:  # a row for each cell, so the loop will move on through it
-            _fetch(builder, places[:1], FAR_AHEAD * stride)
+        places = _row_starts(context, builder, signature, args, stride)
         line = ir.VectorType(ir.DoubleType(), count).as_pointer()
         whole = _concatenate(builder, [builder.load(builder.bitcast(one, line), align=1) for one in places])
         picks = [range(column, count * rows.width, count) for column in range(count)]
@@ -93,13 +84,10 @@ def set_pair(typing: Any, table: Any, rows: Any, x: Any, y: Any) -> Any:
     """`table[rows] = x, y`, for a pack of rows of a contiguous table of doubles."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(table)(context, builder, args[0]).data
-        places = [builder.gep(data, [builder.mul(n, INT64(2))]) for n in _numbers(builder, rows, args[1])]
-        _fetch(builder, places[::4], AHEAD * 2)
-        pairs = _shuffle(
-            builder, args[2], args[3], [i // 2 + i % 2 * rows.width for i in range(2 * rows.width)]
-        )
-        builder.store(pairs, builder.bitcast(places[0], pairs.type.as_pointer()), align=1)
+        first = _row_starts(context, builder, signature, args, 2)[0]
+        by_turns = [i // 2 + i % 2 * rows.width for i in range(2 * rows.width)]
+        pairs = _shuffle(builder, args[2], args[3], by_turns)
+        builder.store(pairs, builder.bitcast(first, pairs.type.as_pointer()), align=1)
 
     if table.layout == "C" and table.dtype == types.float64 and isinstance(rows, Pack):
         return types.none(table, rows, x, y), lower
@@ -217,6 +205,18 @@ def _numbers(builder: Any, kind: Any, items: Any) -> list[Any]:
 def _places(context: Any, builder: Any, kind: Any, value: Any, numbers: Sequence[Any]) -> list[Any]:
     array = context.make_array(kind)(context, builder, value)
     return [cgutils.get_item_pointer(context, builder, kind, array, [number]) for number in numbers]
+
+
+def _row_starts(context: Any, builder: Any, signature: Any, args: Any, stride: int) -> list[Any]:
+    """For the arguments `table, rows`, where rows are `stride` doubles apart."""
+    table, rows = signature.args[:2]
+    data = context.make_array(table)(context, builder, args[0]).data
+    places = [builder.gep(data, [builder.mul(n, INT64(stride))]) for n in _numbers(builder, rows, args[1])]
+    if isinstance(rows, Pack):
+        _fetch(builder, places[:: 8 // stride], AHEAD * stride)  # eight doubles to a cache line
+    elif table.ndim == 2:  # a row for each cell, so the loop will move on through it
+        _fetch(builder, places[:1], FAR_AHEAD * stride)
+    return places
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:

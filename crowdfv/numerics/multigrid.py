@@ -88,21 +88,16 @@ class Multigrid:
         self._matrix, self._jacobi = (self._neighbours, weights, excess), 1 / (excess + self._coupling)
         # A node that its own excess holds, as in vacuum, takes little part, or it would hold its whole group.
         self._free = self._coupling * self._jacobi
-        self._coarser.update(self._coarse_weights, self._coarsening.sum_nodes(excess * self._free) + 1e-200)
+        coarse_excess = self._coarsening.sum_nodes(excess * self._free) + 1e-200  # never an empty row
+        self._coarser.update(self._coarse_weights, coarse_excess)
 
     def solve(self, known: Array) -> Array:
         """A rough solution, by one V-cycle. It is valid until the next call."""
         size, x, work = len(known), self._x, self._work
         run(_times, size, self._jacobi, known, x)
         run(_residual, size, self._matrix, known, x, self._free, work)
-        run(
-            _add_coarse,
-            size,
-            self._coarsening.groups,
-            self._coarser.solve(self._coarsening.sum_nodes(work)),
-            self._free,
-            x,
-        )
+        coarse = self._coarser.solve(self._coarsening.sum_nodes(work))
+        run(_add_coarse, size, self._coarsening.groups, coarse, self._free, x)
         run(_relax, size, self._matrix, known, x, self._jacobi, work)
         return work
 
@@ -121,15 +116,8 @@ class Multigrid:
             energies.append(dot(residual, smoothed))
             run(_combine, size, smoothed, energies[-1] / energies[-2], direction, direction)
             run(_multiply, size, self._matrix, direction, product)
-            run(
-                _descend,
-                size,
-                np.divide(energies[-1], dot(direction, product)),
-                direction,
-                product,
-                x,
-                residual,
-            )
+            length = np.divide(energies[-1], dot(direction, product))
+            run(_descend, size, length, direction, product, x, residual)
         return x, done
 
 

@@ -1,4 +1,4 @@
-"""Sums for the head count, in a fixed order."""
+"""Sums in a fixed order, for the head count above all."""
 
 import numba
 
@@ -9,6 +9,7 @@ from crowdfv.numerics.compiled import kernel, span
 # Reassociation lets the sum run in vector registers; it is the same from run to run.
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
 def dot(a: Array, b: Array) -> float:
+    """Unlike NumPy's, it does not depend on the number of threads."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
