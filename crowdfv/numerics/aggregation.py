@@ -1,6 +1,6 @@
 """Coarser graphs for multigrid, by joining nodes along their heavy links. Graphs are as in `laplacian`.
 
-After Y. Notay, An aggregation-based algebraic multigrid method, ETNA 37 (2010).
+Pairing twice over, with a check on each pair's quality, is Yvan Notay's idea.
 """
 
 import numpy as np
@@ -48,9 +48,8 @@ class Coarsening:
 
     def sum_links(self, weights: Array) -> Array:
         """The weights of the groups' graph."""
-        return _sum_into(self._places, weights.ravel(), self.neighbours.size + 1)[:-1].reshape(
-            self.neighbours.shape
-        )
+        sums = _sum_into(self._places, weights.ravel(), self.neighbours.size + 1)
+        return sums[:-1].reshape(self.neighbours.shape)
 
     def sum_nodes(self, values: Array) -> Array:
         """The total of each group."""
@@ -65,9 +64,8 @@ class Coarsening:
         self.groups = groups.astype(INDEX)
         self.neighbours = np.tile(np.arange(count, dtype=INDEX), (slots.max(initial=0) + 1, 1))
         self.neighbours[slots, rows] = columns
-        self._places = np.full(
-            neighbours.size, self.neighbours.size, INDEX
-        )  # links within a group are dropped
+        # Links within a group go to a spare last place.
+        self._places = np.full(neighbours.size, self.neighbours.size, INDEX)
         self._places[cut.ravel()] = (slots * count + rows)[links]
 
 

@@ -40,7 +40,7 @@ class FftEngine:
     def __init__(self, arrays: MeshArrays, table: KernelTable) -> None:
         self._table = table
         self._spacing, corner, self._shape = helper_grid(arrays, table)
-        self._check_memory(1)
+        self._check_memory(1, 0)
         used = filled_corners(arrays.corners)
         polygons = (arrays.points - corner)[used] / self._spacing
         places = (arrays.centroids - corner) / self._spacing - 0.5  # a square's value stands at its centre
@@ -68,28 +68,20 @@ class FftEngine:
         wanted = np.zeros((len(angles), columns), bool)
         wanted[taken, x] = True
         used = np.flatnonzero(wanted.any(axis=1))
-        self._check_memory(len(used))
         first, last = wanted.argmax(axis=1), columns + 1 - wanted[:, ::-1].argmax(axis=1)
-        ends = np.cumsum((last - first) * wanted.any(axis=1))
+        widths = (last - first) * wanted.any(axis=1)
+        ends = np.cumsum(widths)
+        self._check_memory(len(used), int(ends[-1]) * rows)
         self._corners = (((ends - last)[taken] + x) * rows + y).astype(INDEX)
         self._fields = np.empty((3, ends[-1], rows))
         known = self._spectra
         self._spectra = {a: known[a] if a in known else self._spectrum(a) for a in angles[used]}
-        self._views = [
-            (
-                self._spectra[angles[k]],
-                slice(first[k], last[k]),
-                self._fields[:, ends[k] - last[k] + first[k] : ends[k]],
-            )
-            for k in used
-        ]
+        fields = np.split(self._fields, ends, axis=1)
+        self._views = [(self._spectra[angles[k]], slice(first[k], last[k]), fields[k]) for k in used]
 
     def integrate(self, values: Array, out: Array) -> None:
-        spectrum, parts, rows = (
-            fft.rfft2((self._deposit @ values).reshape(self._shape), norm="forward"),
-            len(out),
-            self._shape[1],
-        )
+        spectrum = fft.rfft2((self._deposit @ values).reshape(self._shape), norm="forward")
+        parts, rows = len(out), self._shape[1]
 
         def transform_back(view: tuple[Array, slice, Array]) -> None:
             weights, columns, field = view
@@ -123,10 +115,11 @@ class FftEngine:
         grid[:, : stencils.shape[1], : stencils.shape[2]] = stencils
         return np.fft.rfft2(np.roll(grid, (-half, -(stencils.shape[2] // 2)), axis=(1, 2))).conj()
 
-    def _check_memory(self, headings: int) -> None:
+    def _check_memory(self, headings: int, kept: int) -> None:
+        """`kept` counts the squares of all the headings' fields."""
         squares = self._shape[0] * self._shape[1]
-        needed = squares * (150 + 48 * headings)
-        if needed > machine_memory() or squares > 2**28 or squares * headings >= 2**32:
+        needed = squares * (150 + 24 * headings) + 24 * kept
+        if needed > machine_memory() or squares > 2**28 or kept >= 2**32:
             raise CrowdError(
                 f"The room is so much larger than the kernel that its helper grid would take "
                 f'{needed / 1e9:,.1f} GB of memory. Use engine="neighbours", or a larger radius.'
@@ -160,7 +153,6 @@ def _interpolate(
         field, total = fields[part], 0 * s
         for heading in range(len(corners)):
             corner = corners[heading][viewer]
-            total += shares[heading][viewer] * bilinear(
-                row(field, corner, 2), row(field[rows:], corner, 2), s, t
-            )
+            left, right = row(field, corner, 2), row(field[rows:], corner, 2)
+            total += shares[heading][viewer] * bilinear(left, right, s, t)
         out[part][viewer] = total

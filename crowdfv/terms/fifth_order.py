@@ -45,14 +45,6 @@ class FifthOrder:
 
     def _carried(self, density: Array) -> Array:
         diagram, flows = self._diagram, self._flows
-        run(
-            signed_flow,
-            len(density),
-            density,
-            diagram.ramps,
-            diagram.peak_density,
-            diagram.max_density,
-            1.0,
-            flows,
-        )
+        shape = diagram.ramps, diagram.peak_density, diagram.max_density
+        run(signed_flow, len(density), density, *shape, 1.0, flows)
         return np.abs(flows, out=flows)
