@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from crowdfv.numerics.arrays import Array, MeshArrays, assemble, side_ends
+from crowdfv.numerics.arrays import Array, MeshArrays, assemble, filled_corners, side_ends
 from crowdfv.numerics.neighbourhood import cell_reaches
 
 
@@ -54,7 +54,7 @@ def _passage(arrays: MeshArrays, faces: Array, depth: float) -> shapely.Geometry
     far = near + depth * outward[index.reshape(ends.shape)]
     swept = shapely.union_all(shapely.convex_hull(shapely.multipoints(np.hstack([near, far]))))
     close = shapely.contains_xy(swept.buffer(1.1 * cell_reaches(arrays).max()), *arrays.centroids.T)
-    corners = np.where(arrays.corners[close] < 0, arrays.corners[close, :1], arrays.corners[close])
+    corners = filled_corners(arrays.corners[close])
     parts = shapely.get_parts(swept - shapely.union_all(shapely.polygons(arrays.points[corners])))
     return shapely.union_all(parts[shapely.intersects(parts, shapely.multipoints(near.reshape(-1, 2)))])
 

@@ -16,6 +16,7 @@ from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.compiled import in_lanes, inlined
 from crowdfv.numerics.lane_arithmetic import where
 from crowdfv.numerics.lanes import around
+from crowdfv.numerics.reconstruction import weighted_rise
 from crowdfv.numerics.stiff_cells import StiffCells
 from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states
@@ -34,10 +35,8 @@ def _linearise(cell: Any, links: tuple, volumes: Array, target: Array, limit: fl
     slots, across, weights, coupling = links
     z, phi, slope, shortfall, storage, stiff, increment = work
     own, others, room = phi[cell], around(phi, across, cell, slots), 1 / (1 + z[cell])
-    outflow = 0 * room
-    for slot in range(len(slots)):
-        outflow += weights[slot][cell] * (own - others[slot])
-    shortfall[cell] = missing = volumes[cell] * (target[cell] - limit * z[cell] * room) - outflow
+    inflow = weighted_rise(weights, cell, own, others)
+    shortfall[cell] = missing = volumes[cell] * (target[cell] - limit * z[cell] * room) + inflow
     storage[cell] = stored = volumes[cell] * limit * room * room
     diffused = coupling[cell] * slope[cell]
     stiff[cell] = where(diffused > STIFF * stored, 1.0, stiff[cell])

@@ -58,14 +58,14 @@ def _march(
     those lie from it. `others` is as long as these are many; the last node stands for an unused corner.
     """
     heap, place = np.empty(len(time) + 2, np.uint32), np.zeros(len(time), np.uint32)
-    keys, settled, size = np.full(len(heap), -1.0), np.full(len(time), np.inf), np.uint64(0)
+    keys, settled, size = np.full(len(heap), -1.0), np.zeros(len(time), np.bool_), np.uint64(0)
     for node in span(0, len(time)):
         if time[node] == 0:
             size += ONE
             _rise(heap, keys, place, size, node, 0.0)
     while size:
         node, size = _pop(heap, keys, place, size), size - ONE
-        now = settled[node] = time[node]
+        now, settled[node] = time[node], True
         coming = first[heap[1]]  # the front jumps about the mesh, so no processor foresees this
         prefetch(cells, coming)
         for step in range(0, 8, 2):
@@ -84,7 +84,7 @@ def _march(
                         places[entry, third, 1] + py,
                     )
                     # Only at an obtuse corner can a node be improved after it has settled.
-                    if (third != slot) & (settled[other] < np.inf) & (ahead | (px * qx + py * qy < 0)):
+                    if (third != slot) & settled[other] & (ahead | (px * qx + py * qy < 0)):
                         best = min(best, _from_edge(px, py, qx, qy, now, time[other], price))
                 if best < time[target] * (1 - 1e-12):
                     time[target] = best

@@ -6,7 +6,6 @@ Sections 2 and 3 of Chertock, Kurganov, Polizzi and Timofeyev (2014).
 """
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import KW_ONLY
 from typing import Annotated, ClassVar
 
@@ -18,12 +17,11 @@ from crowdfv.models.base import FluxSolver, Model, Setup, Solver
 from crowdfv.models.counterflow import Counterflow
 from crowdfv.numerics.arrays import INDEX, Array
 from crowdfv.numerics.exclusion import CERTAIN, hop
-from crowdfv.numerics.threads import thread_count
+from crowdfv.numerics.threads import run
 from crowdfv.terms.base import FluxOperator
 from crowdfv.terms.site import Site
 
 HOPS_PER_STEP = 12  # the automaton is exact at any step; this only spaces its frames and head counts
-TRIES_PER_THREAD = 200_000  # below this, starting a thread costs more than it saves
 
 
 class LatticeModel(Model):
@@ -120,14 +118,9 @@ class _Ensemble(Solver):
         tries = random.poisson(np.diff(self._first) * self._rate * dt)
         keys = random.integers(2**64, size=runs, dtype=np.uint64)
         arguments = self._places, self._first, tries, keys, self._ahead, self._odds
-        threads = min(thread_count(), 1 + int(tries.sum()) // TRIES_PER_THREAD)
-        edges = np.linspace(0, runs, threads + 1).astype(int)
-        with ThreadPoolExecutor(threads) as pool:
-            others = [
-                pool.submit(hop, edges[part], edges[part + 1], *arguments) for part in range(1, threads)
-            ]
-            counts = hop(0, edges[1], *arguments) + sum(other.result() for other in others)
-        hops, present = self._walker * counts.reshape(2, -1, 2).transpose(0, 2, 1)
+        counts: list[Array] = []  # whole numbers, so the order in which the threads finish does not matter
+        run(lambda start, stop: counts.append(hop(start, stop, *arguments)), runs, cost=tries.mean())
+        hops, present = self._walker * np.sum(counts, axis=0).reshape(2, -1, 2).transpose(0, 2, 1)
         self.density[:] = present
         arrays = self.site.arrays
         crossed = np.array([hops[0, arrays.left], -hops[1, arrays.right]]) * self.site.passable(t)

@@ -67,7 +67,8 @@ class Burgers(FluxOperator):
         cell_faces.ravel()[arrays.right_side[gates]] = arrays.face_count + np.arange(len(gates))
         self._arrays = replace(arrays, cell_faces=cell_faces, areas=arrays.areas[self._faces])
         self.conservation = Conservation(self._arrays, stages=order)
-        self._states = np.zeros(arrays.cell_count * (1 if order == 1 else arrays.slots) + 1)  # then outside
+        *self._beside, inside = face_states(arrays, order)
+        self._states = np.zeros(inside + 1)  # then outside
         self._changes = 0
 
     def prepare(self, t: float, values: Array) -> float:
@@ -92,7 +93,7 @@ class Burgers(FluxOperator):
         left, right = arrays.left[faces], arrays.right[faces]
         summed = direction[np.where(no_left, right, left)] + direction[np.where(no_right, left, right)]
         self._speed = self._arrays.areas / 2 * np.einsum("fd,fd->f", summed, arrays.normals[faces])
-        left, right = (states[faces] for states in face_states(arrays, self.order)[:2])
+        left, right = (states[faces] for states in self._beside)
         outside = INDEX(len(self._states) - 1)
         self._left, self._right = np.where(no_left, outside, left), np.where(no_right, outside, right)
         self._rate = self.order * np.max(swept_rates(self._arrays, self._speed, self._speed))
