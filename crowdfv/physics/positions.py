@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.points_file import read_points
@@ -13,6 +15,7 @@ from crowdfv.numerics.reconstruction import Stencil
 from crowdfv.numerics.spreading import deposit, locate, overflow
 
 RADIUS = 0.8  # metres over which one person is spread: alone, they make a density of 1.5 at most
+BATCH = 5_000  # positions located at once; one outside the room takes 20 kB
 FULL = 0.99  # of the maximal density, which some models must stay below
 
 
@@ -27,7 +30,7 @@ def _as_points(given: Any) -> tuple[tuple[float, ...], ...] | None:
     points = points[:, None] if points.ndim == 1 else points
     if points.ndim != 2 or points.shape[1] > 2 or not points.size or not np.isfinite(points).all():
         raise ValueError("be a CSV file's path, or finite numbers with a row (x, y) for each person")
-    return tuple(map(tuple, points.tolist()))
+    return tuple(zip(*points.T.tolist(), strict=True))
 
 
 Positions = Annotated[Any, PlainValidator(_as_points)]
@@ -43,8 +46,11 @@ def spread_positions(
         raise CrowdError(
             f"On a {arrays.dimension}D mesh, each of the positions is {shape}. Change their columns."
         )
+    room = np.maximum(limit - taken, 0) * arrays.volumes
+    _check_fit(len(points), room.sum(), "the room", limit)
     points = np.pad(points, ((0, 0), (0, 2 - arrays.dimension)))
-    cells, outside = locate(arrays, points)
+    batches = [locate(arrays, points[start : start + BATCH]) for start in range(0, len(points), BATCH)]
+    cells, outside = map(np.concatenate, zip(*batches, strict=True))
     # The mesh cuts a little off a curved wall.
     astray = np.flatnonzero(outside > 0.1 * arrays.volumes[cells] ** (1 / arrays.dimension))
     if len(astray):
@@ -52,7 +58,23 @@ def spread_positions(
             f"{len(astray)} of the positions lie outside the room; the first is number {astray[0] + 1}, at "
             f"{positions[astray[0]]}. Check their units and origin, or leave them out."
         )
+    links = np.ones(passable.sum(), bool), (arrays.left[passable], arrays.right[passable])
+    count, parts = connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)
+    people, places = np.bincount(parts[cells], minlength=count), np.bincount(parts, room)
+    fullest = (people - places).argmax()
+    around = positions[(parts[cells] == fullest).argmax()]
+    _check_fit(people[fullest], places[fullest], f"the closed part around {around}", limit)
     neighbours = Stencil(arrays, passable).neighbours
     density = deposit(points, cells, RADIUS, arrays.centroids, arrays.volumes, neighbours)
-    overflow(density, np.maximum(FULL * limit - taken, 0), arrays.volumes, neighbours)
+    for ceiling in (FULL * limit, limit):  # the second moves people only where a part is all but full
+        overflow(density, np.maximum(ceiling - taken, 0), arrays.volumes, neighbours)
     return density
+
+
+def _check_fit(people: int, places: float, where: str, limit: float) -> None:
+    if people > places * (1 + 1e-12):
+        raise CrowdError(
+            f"More people than fit: {people:,} positions, and {where} holds {places:.6g} people at the "
+            f"maximal density {limit:.4g}, beside any other crowd. Give one row for each person, at one "
+            "moment, or raise the maximum of the model or its diagram."
+        )

@@ -13,6 +13,7 @@ from crowdfv.simulation.lines import counting_lines
 from crowdfv.terms.site import faces_of
 
 INSIDE, ENTERED, LEFT, ADDED, REMOVED, FIRST_LINE = range(6)
+HELD_COLUMNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,8 @@ class HeadCount:
     """`table` is (steps + 1, groups, columns), with a row for each of `times`.
 
     Its columns: people inside; those who entered and left through doors in that step; the running totals
-    that the model has added and removed; and those who crossed each of `lines` in that step.
+    that the model has added and removed; and those who crossed each of `lines` in that step. A run with
+    held regions has the columns of `held` after those.
     """
 
     times: Array
@@ -42,6 +44,32 @@ class HeadCount:
         """(steps + 1, groups): those who have vanished so far other than through a door."""
         return self.table[..., REMOVED]
 
+    @property
+    def books_held(self) -> bool:
+        """Whether the table has columns for held regions."""
+        return self.table.shape[2] > FIRST_LINE + len(self.lines)
+
+    @property
+    def held(self) -> Array:
+        """(steps + 1, groups, 3): whom held regions added in each step, whom they removed, and newcomers.
+
+        Newcomers are the net number that each sent into the room, less those who entered it by a door.
+        """
+        return (
+            self.table[..., -HELD_COLUMNS:]
+            if self.books_held
+            else np.zeros((*self.inside.shape, HELD_COLUMNS))
+        )
+
+    @cached_property
+    def people(self) -> float:
+        """All who were ever inside: once each, even if they change group, and nobody in a held region."""
+        held_added, held_removed, newcomers = np.moveaxis(self.held[1:], 2, 0)
+        added = np.diff(self.added, axis=0) - held_added
+        removed = np.diff(self.removed, axis=0) - held_removed
+        arrived = self.table[..., ENTERED].sum() + newcomers.sum() + added.sum()
+        return float(self.inside[0].sum() + arrived - _changed_group(added, removed).sum())
+
     @cached_property
     def so_far(self) -> Array:
         """The table with running totals in every column but the first."""
@@ -51,7 +79,7 @@ class HeadCount:
 
     @property
     def everyone(self) -> Array:
-        """(steps + 1, groups): all who have been inside so far."""
+        """(steps + 1, groups): those at the start, and all who have entered or been added to each group."""
         return self.inside[0] + self.so_far[..., ENTERED] + self.so_far[..., ADDED]
 
     @property
@@ -64,8 +92,15 @@ class HeadCount:
         """(steps + 1, groups): net crossings so far, each group's counted in the way that it mostly went."""
         if name not in self.lines:
             raise unknown_name("curve or exit", name, self.lines)
-        pieces = self.so_far[..., FIRST_LINE:][..., np.array(self.lines) == name]
+        pieces = self.so_far[..., FIRST_LINE + np.flatnonzero(np.array(self.lines) == name)]
         return (pieces * np.where(pieces[-1] < 0, -1, 1)).sum(axis=2)
+
+
+def _changed_group(added: Array, removed: Array) -> Array:
+    """For each step, the most of those added who can have been removed from another group."""
+    gains, losses = added.sum(axis=1), removed.sum(axis=1)
+    between_groups = gains + losses - (added + removed).max(axis=1)
+    return np.minimum(np.minimum(gains, losses), between_groups).clip(min=0)
 
 
 class Counter:
@@ -85,15 +120,17 @@ class Counter:
             ),
         )
         if so_far is None:
+            columns = FIRST_LINE + len(pieces) + (HELD_COLUMNS if site.held else 0)
             self._times, self._rows = np.zeros(1), 0
-            self._table = np.zeros((1, len(site.groups), FIRST_LINE + len(pieces)))
+            self._table = np.zeros((1, len(site.groups), columns))
             self.record(0.0, 0.0, np.zeros((len(site.groups), site.arrays.face_count)))
         else:
+            # An older result file has no columns for held regions, and goes on without them.
             self._times, self._table, self._rows = so_far.times.copy(), so_far.table.copy(), len(so_far.times)
             self.inside = float(so_far.inside[-1].sum())
 
-    def record(self, t: float, dt: float, flux: Array) -> None:
-        """Count after the step of length `dt` that ended at `t`."""
+    def record(self, t: float, dt: float, flux: Array, held: Array | None = None) -> None:
+        """Count after the step of length `dt` that ended at `t`. `held` is what `Holder.restore` gave."""
         if self._rows == len(self._times):
             self._times, self._table = (
                 np.concatenate([a, np.zeros_like(a)]) for a in (self._times, self._table)
@@ -109,6 +146,8 @@ class Counter:
             *self._tables,
             row,
         )
+        if held is not None and row.shape[1] > FIRST_LINE + len(self._lines):
+            row[:, -HELD_COLUMNS:] = held
         self._times[self._rows] = t
         self._rows += 1
 

@@ -1,6 +1,7 @@
 """`Result`: the frames and the head count of a run."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.physics.crowds import coverage
@@ -83,12 +84,19 @@ class Result:
         """When `fraction` of all who were ever inside had left for good, or None if that never came."""
         if not 0 < fraction <= 1:
             raise CrowdError(f"time_to_clear: fraction={fraction} must lie in (0, 1], such as 0.99.")
-        return self._time_below((1 - fraction) * self.count.everyone[-1].sum())
+        if "FixedDensity" in self.roles.values() and self.count.added.any() and not self.count.books_held:
+            warnings.warn(
+                "This result, from an older crowdfv, counts all whom a held region added among the crowd, so "
+                "time_to_clear may be too early. Run the scenario again.",
+                CrowdWarning,
+                stacklevel=2,
+            )
+        return self._time_below((1 - fraction) * self.count.people)
 
     @property
     def evacuation_time(self) -> float | None:
         """When less than half a person and less than 1% remained, or None if that never came."""
-        return self._time_below(empty_below(self.count.everyone[-1].sum()))
+        return self._time_below(empty_below(self.count.people))
 
     def flow(self, name: str, t: ArrayLike, *, window: float = 1.0, group: str | None = None) -> Any:
         """The people a second through a named curve or exit, averaged over `window` seconds around `t`."""

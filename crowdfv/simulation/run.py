@@ -1,13 +1,14 @@
 """The one time loop."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
-from crowdfv.errors import CrowdError, StepFailed
+from crowdfv.errors import CrowdError, CrowdWarning, StepFailed
 from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import Array
 from crowdfv.simulation.ending import Ending
@@ -16,6 +17,7 @@ from crowdfv.simulation.held import Holder
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.setup import set_up
+from crowdfv.simulation.workload import Workload
 
 DEFAULT_CFL = 0.9
 RETRIES = 10  # halvings of a step that fails
@@ -58,7 +60,17 @@ class Run:
             raise CrowdError(
                 f"dt={scenario.dt:.4g} is unstable here. Use at most {self._limit:.4g}, or leave dt out."
             )
-        self._save()
+        frame = self._frame()
+        self.workload = Workload(scenario, self.ending.duration, self._step_length(), _bytes(frame))
+        self.workload.check()
+        if self.ending.until != scenario.until:
+            warnings.warn(
+                f"until={scenario.until:g} is out of reach, so the run will end once the crowd no longer "
+                "changes. Give an earlier time, 'empty' or 'steady'.",
+                CrowdWarning,
+                stacklevel=3,
+            )
+        self._save(frame)
 
     @property
     def steps(self) -> int:
@@ -81,16 +93,7 @@ class Run:
 
     def step(self) -> None:
         """Take one step, count, save a frame if one is due, and set `status` if the run is over."""
-        scenario, t = self.scenario, self.t
-        if scenario.dt is None:
-            dt = min(self._limit * (scenario.cfl or DEFAULT_CFL), self.ending.crossing_time)
-        else:  # a route can change so that the given step is no longer stable
-            dt = min(scenario.dt, self._limit * (1 + 1e-9))
-        if not dt > 0:
-            raise CrowdError(
-                f"The stable step is {dt} at t = {t:.6g}: the model has broken down. Check its values."
-            )
-        stop = self._next_stop()
+        t, dt, stop = self.t, self._step_length(), self._next_stop()
         end = stop if t + dt * (1 + 1e-9) >= stop else t + dt
         dt = stop - t if end == stop else dt
         for retry in range(RETRIES + 1):
@@ -108,14 +111,13 @@ class Run:
         if np.shape(flux) != shape:
             raise _bad_return(self.solver, "step", flux, f"the flux of people, (groups, faces) = {shape}")
         self.t = end
-        self._holder.restore()
-        self.counter.record(end, dt, flux)
+        self.counter.record(end, dt, flux, self._holder.restore(dt, flux))
         if not math.isfinite(self.counter.inside):
             raise CrowdError(f"The density became NaN or infinite at t = {end:.6g}. Try a smaller cfl.")
         self._limit = self.solver.prepare(end)
         self.status = self.ending.status(end) or self.status
         if end >= self._frame_due:
-            self._save()
+            self._save(self._frame())
 
     def finish(self) -> Result:
         """Save the last frame, and hand over the result."""
@@ -123,6 +125,17 @@ class Run:
             self._keep(self._frame(), due=False)
             self.times.append(self.t)
         return self._result(self.times, self.frames)
+
+    def _step_length(self) -> float:
+        if self.scenario.dt is None:
+            dt = min(self._limit * (self.scenario.cfl or DEFAULT_CFL), self.ending.crossing_time)
+        else:  # a route can change so that the given step is no longer stable
+            dt = min(self.scenario.dt, self._limit * (1 + 1e-9))
+        if not dt > 0:
+            raise CrowdError(
+                f"The stable step is {dt} at t = {self.t:.6g}: the model has broken down. Check its values."
+            )
+        return dt
 
     def _frame(self) -> Frame:
         fields = {"density": self.solver.density} | self.solver.fields()
@@ -150,13 +163,12 @@ class Run:
 
     def _next_stop(self) -> float:
         """The next time that a step must land on."""
-        until = math.inf if isinstance(self.scenario.until, str) else self.scenario.until
+        until = math.inf if isinstance(self.ending.until, str) else self.ending.until
         frame = self._frame_due if self.scenario.save_every else math.inf
         return min(self._stops[self.solver.site.period(self.t)], until, frame)
 
-    def _save(self) -> None:
-        frame = self._frame()
-        self._frame_due = self._next_frame_time(sum(values.nbytes for values in frame.values()))
+    def _save(self, frame: Frame) -> None:
+        self._frame_due = self._next_frame_time(_bytes(frame))
         self._keep(frame, due=True)
         self.times.append(self.t)
 
@@ -165,7 +177,7 @@ class Run:
         cast(list[Frame], self.frames).append(frame)
 
     def _next_frame_time(self, frame_bytes: int) -> float:
-        until, interval = self.scenario.until, self.scenario.save_every
+        until, interval = self.ending.until, self.scenario.save_every
         if interval is None:
             frames = min(max(FRAME_BYTES // frame_bytes, 4), 100)
             if isinstance(until, str):  # the end is unknown, so the frames thin out as the run goes on
@@ -187,6 +199,10 @@ class Run:
             status=self.status or "interrupted",
             message=self.ending.stall_message(self.t) if self.status == "stalled" else "",
         )
+
+
+def _bytes(frame: Frame) -> int:
+    return sum(values.nbytes for values in frame.values())
 
 
 def _bad_return(owner: object, method: str, value: object, wanted: str) -> CrowdError:

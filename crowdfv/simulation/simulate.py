@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.numerics.neighbourhood import machine_memory
 from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
@@ -43,7 +44,9 @@ def simulate(
             "crowds), or read a TOML file with load_scenario(path)."
         )
     if output is None:
-        return drive(Run(scenario), progress, callbacks)
+        run = Run(scenario)
+        run.workload.check_memory(machine_memory())
+        return drive(run, progress, callbacks)
     if str(output).lower().endswith(OTHER_FORMATS):
         raise CrowdError(
             f"The output {output} would be an HDF5 result file, whatever its name. End it in .h5. Pictures "
@@ -127,7 +130,7 @@ def _progress_bar(run: Run, wanted: bool | None) -> Iterator[list[Callback]]:
     if not (sys.stderr.isatty() if wanted is None else wanted):
         yield []
         return
-    until, most = run.scenario.until, run.inside
+    until, most = run.ending.until, run.inside
     shape = "{desc}" if until == "steady" else "{percentage:3.0f}%|{bar}| {desc}"
     with tqdm(total=1.0, bar_format=shape + " [{elapsed}]", miniters=0) as bar:
 
