@@ -1,12 +1,16 @@
 """The one module that imports FiPy and touches its private names."""
 
+import functools
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from crowdfv.errors import CrowdError
 
 
 @contextmanager
@@ -27,9 +31,10 @@ def _quiet_import() -> Iterator[None]:
 
 
 with _quiet_import():
-    from fipy import CellVariable, FaceVariable, LinearLUSolver, Variable
+    from fipy import CellVariable, FaceVariable, FixedFlux, FixedValue, LinearLUSolver, Variable
     from fipy.meshes.mesh1D import Mesh1D
     from fipy.meshes.mesh2D import Mesh2D
+    from fipy.terms.abstractBinaryTerm import _AbstractBinaryTerm
     from fipy.terms.coupledBinaryTerm import _CoupledBinaryTerm
     from fipy.terms.nonDiffusionTerm import _NonDiffusionTerm
 
@@ -88,10 +93,28 @@ class DerivedVariable(CellVariable):
         return self.compute()
 
 
+@dataclass
+class Solving:
+    """What our terms know of the `solve` or `sweep` of the equation that they stand in."""
+
+    sweeping: bool
+    has_transient_term: bool
+    afterwards: list[Callable[[], None]] = field(default_factory=list)  # to be called once it has succeeded
+    shares_of_limit: list[float] = field(default_factory=list)  # each explicit term's dt over its longest
+
+
 class FipyTerm(_NonDiffusionTerm):
-    """A FiPy term that is `coeff` times what `linearise` returns, and survives FiPy's algebra."""
+    """A FiPy term that is `coeff` times what `linearise` returns, and survives FiPy's algebra.
+
+    While `linearise` runs, `_solving` is None if the term is only being read, as by `justResidualVector`.
+    `_fixed_values` holds the `FixedValue`s among the `boundaryConditions`, and `_forward` says whether the
+    term has the sign of the equation's `TransientTerm` or, without one, the opposite sign to its diffusion.
+    """
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to `__rmul__`
+    _solving: Solving | None = None
+    _fixed_values: tuple[Any, ...] = ()
+    _forward = True
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Any]:
         """`(L, b)` such that `L @ var - b` is the term, integrated over each cell.
@@ -108,10 +131,10 @@ class FipyTerm(_NonDiffusionTerm):
         return twin
 
     def __mul__(self, factor: Any) -> Any:
-        if not isinstance(factor, int | float | np.integer | np.floating):
+        if np.shape(factor) != () or np.asarray(factor).dtype.kind not in "fiub":
             return super().__mul__(factor)  # FiPy's error
         scaled = self.copy()
-        scaled.coeff = self.coeff * float(factor)
+        scaled.coeff = self.coeff * (factor if isinstance(factor, Variable) else float(factor))
         return scaled
 
     __rmul__ = __mul__
@@ -119,9 +142,24 @@ class FipyTerm(_NonDiffusionTerm):
     def __neg__(self) -> Any:
         return self * -1
 
+    def _diffusivity(self, var: Any) -> Any:
+        """A diffusion term's coefficient across each of FiPy's faces; None for any other term."""
+        return None
+
+    def _getDiffusionGeomCoeff(self, var: Any) -> Any:
+        # By this, FiPy's convection and source terms choose their upwind side and what to take implicitly.
+        if (self.var is not None and var is not self.var) or (diffusivity := self._diffusivity(var)) is None:
+            return None
+        conductance = float(self.coeff) * diffusivity * var.mesh._faceAreas / var.mesh._cellDistances
+        return FaceVariable(mesh=var.mesh, elementshape=(1,), value=np.asarray(conductance)[None])
+
     def _getDefaultSolver(self, var: Any, solver: Any, *args: Any, **kwargs: Any) -> Any:
         # FiPy's default skips an update that is small beside the right-hand side, as a short step's is.
         return LinearLUSolver(*args, **{"criterion": "initial", **kwargs})
+
+    def _buildAndAddMatrices(self, var: Any, SparseMatrix: Any, **options: Any) -> Any:
+        self._is_source = self.var is not None and var is not self.var  # in another variable's equation
+        return super()._buildAndAddMatrices(var, SparseMatrix, **options)
 
     def _buildMatrix(
         self,
@@ -132,30 +170,85 @@ class FipyTerm(_NonDiffusionTerm):
         transientGeomCoeff: Any = None,
         diffusionGeomCoeff: Any = None,
     ) -> tuple[Any, Any, Any]:
-        matrix = SparseMatrix(mesh=var.mesh)
-        if self.coeff == 0:
-            return var, matrix, np.zeros(len(var))
-        inertia = None if transientGeomCoeff is None else np.asarray(transientGeomCoeff) / self.coeff
-        implicit, known = self.linearise(var, None if dt is None else float(dt), inertia)
+        matrix, factor = SparseMatrix(mesh=var.mesh), float(self.coeff)
+        inertia = None if transientGeomCoeff is None else np.asarray(transientGeomCoeff) / (factor or 1e-300)
+        sign = self._getDiagonalSign(transientGeomCoeff, diffusionGeomCoeff)
+        self._forward = self._is_source or bool(factor * sign >= 0)
+        self._fixed_values, supplied = _sort_conditions(boundaryConditions, SparseMatrix, len(var))
+        implicit, right_side = self.linearise(var, None if dt is None else float(dt), inertia)
         if implicit is not None:
             entries = implicit.tocoo()
-            matrix.addAt(self.coeff * entries.data, entries.row, entries.col)
-        return var, matrix, self.coeff * known
+            matrix.addAt(factor * entries.data, entries.row, entries.col)
+        return var, matrix, factor * right_side + supplied
 
 
-def _find_ours(term: Any) -> FipyTerm | None:
-    if isinstance(term, FipyTerm):
-        return term
-    return (_find_ours(term.term) or _find_ours(term.other)) if hasattr(term, "other") else None
+def face_constraints(variable: Any, fixed_values: tuple[Any, ...] = ()) -> tuple[Any, Any]:
+    """Where a face variable is constrained or fixed, and its values there, on FiPy's faces."""
+    where = np.zeros(variable.shape, bool)
+    for constraint in variable.constraints:
+        where |= np.asarray(True if constraint.where is None else constraint.where, bool)
+    values = np.array(variable.value, float) if variable.constraints else np.zeros(variable.shape)
+    for condition in fixed_values:
+        faces = np.asarray(condition.faces, bool)
+        where, values = where | faces, np.where(faces, np.asarray(condition.value.value, float), values)
+    return np.atleast_2d(where).any(axis=0), values
+
+
+def _sort_conditions(conditions: Any, SparseMatrix: Any, cells: int) -> tuple[tuple[Any, ...], Any]:
+    """The `FixedValue`s, and what the `FixedFlux`es supply. FiPy counts each of those once an equation."""
+    fixed_values, supplied = [], np.zeros(cells)
+    for given in conditions:
+        condition = given._getDerivative(0)
+        if isinstance(condition, FixedValue):
+            fixed_values.append(condition)
+        elif isinstance(condition, FixedFlux):
+            supplied += condition._buildMatrix(SparseMatrix, cells, 0, None)[1]
+        else:
+            raise CrowdError(
+                f"crowdfv's terms cannot obey the boundary condition {type(given).__name__}. "
+                "Use FixedValue, FixedFlux or constrain."
+            )
+    return tuple(fixed_values), supplied
+
+
+def _our_terms(term: Any) -> list[FipyTerm]:
+    if isinstance(term, _AbstractBinaryTerm):
+        return _our_terms(term.term) + _our_terms(term.other)
+    return [term] if isinstance(term, FipyTerm) else []
+
+
+def _announced(stock: Callable[..., Any]) -> Callable[..., Any]:
+    """FiPy builds a term in the same way to solve it and to read it. This tells ours which it is."""
+
+    @functools.wraps(stock)
+    def method(system: Any, *args: Any, **kwargs: Any) -> Any:
+        solvings = []
+        for equation in system._uncoupledTerms:
+            solvings.append(Solving(stock.__name__ == "sweep", bool(equation._transientVars)))
+            for term in _our_terms(equation):
+                term._solving = solvings[-1]
+        try:
+            answer = stock(system, *args, **kwargs)
+        finally:
+            for term in _our_terms(system):
+                term._solving = None
+        for solving in solvings:
+            for action in solving.afterwards:
+                action()
+        return answer
+
+    return method
 
 
 def _coupled_solver(self: Any, var: Any, solver: Any, *args: Any, **kwargs: Any) -> Any:
-    ours = _find_ours(self)
-    if ours is None:
-        return _stock_coupled_solver(self, var, solver, *args, **kwargs)
-    return ours._getDefaultSolver(var, solver, *args, **kwargs)
+    """Equations joined by `&` do not ask their terms for a solver."""
+    if ours := _our_terms(self):
+        return ours[0]._getDefaultSolver(var, solver, *args, **kwargs)
+    return _stock_coupled_solver(self, var, solver, *args, **kwargs)
 
 
-# Equations joined by `&` do not ask their terms for a solver. Those without a term of ours are untouched.
+# Equations without a term of ours behave as before.
 _stock_coupled_solver = _CoupledBinaryTerm._getDefaultSolver
 _CoupledBinaryTerm._getDefaultSolver = _coupled_solver
+for _kind in (_AbstractBinaryTerm, FipyTerm):
+    _kind.solve, _kind.sweep = _announced(_kind.solve), _announced(_kind.sweep)

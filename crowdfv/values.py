@@ -3,13 +3,16 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Mapping
-from types import GenericAlias
+from collections.abc import Callable, Iterator, Mapping
+from types import FunctionType, GenericAlias
 from typing import Annotated, Any, Self, dataclass_transform, get_type_hints
 
+import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from scipy.spatial import KDTree
 
 from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.fipy_access import CellVariable, FaceVariable, Variable
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -20,7 +23,11 @@ _ADAPTERS: dict[type, dict[str, TypeAdapter]] = {}
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
 class Value:
-    """Each subclass becomes a frozen dataclass. A field that breaks its annotation raises `CrowdError`."""
+    """Each subclass becomes a frozen dataclass. A field that breaks its annotation raises `CrowdError`.
+
+    A FiPy `Variable` may stand for a number or a vector. The field holds its value, and `Follower` renews
+    that.
+    """
 
     def __init_subclass__(cls, *, kw_only: bool = False, eq: bool = True) -> None:
         dataclasses.dataclass(frozen=True, kw_only=kw_only, eq=eq)(cls)
@@ -34,6 +41,8 @@ class Value:
     def __post_init__(self) -> None:
         for name, adapter in _adapters(self).items():
             given = getattr(self, name)
+            if _holds_variable(given):
+                self.__dict__.setdefault("_variables", {})[name], given = given, _present_value(given)
             try:
                 object.__setattr__(self, name, adapter.validate_python((given,))[0])
             except ValidationError as error:
@@ -45,7 +54,88 @@ class Value:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+        return dataclasses.replace(self, **self.__dict__.get("_variables", {}) | changes)  # type: ignore[type-var]
+
+
+class Follower:
+    """Follows the FiPy variables in some values, in mappings and lists of them, and in their functions."""
+
+    def __init__(self, things: Any) -> None:
+        self._things, self._variables = things, list(variables_in(things))
+        self._seen: list[Any] = [None] * len(self._variables)
+
+    def changed(self) -> bool:
+        """Whether a variable has changed since the last call. At the first, whether there is any."""
+        before, self._seen = self._seen, [np.array(variable.value) for variable in self._variables]
+        return not all(map(np.array_equal, before, self._seen))
+
+    def renewed(self) -> Any:
+        """The things, made again from what the variables hold now."""
+        return _renewed(self._things)
+
+
+def variables_in(thing: Any) -> Iterator[Any]:
+    """The FiPy variables that something was given, or that its functions name."""
+    if isinstance(thing, Variable):
+        yield thing
+    elif isinstance(thing, FunctionType):
+        closed = [cell.cell_contents for cell in thing.__closure__ or () if _is_filled(cell)]
+        named = [thing.__globals__.get(name) for name in thing.__code__.co_names]
+        yield from (
+            one for one in (*closed, *named, *(thing.__defaults__ or ())) if isinstance(one, Variable)
+        )
+    else:
+        for part in _parts(thing).values():
+            yield from variables_in(part)
+
+
+def _is_filled(cell: Any) -> bool:
+    try:
+        return cell.cell_contents is not None
+    except ValueError:  # the enclosing function has not set it yet
+        return False
+
+
+def _parts(thing: Any) -> Mapping[Any, Any]:
+    if isinstance(thing, Value):
+        fields = {name: getattr(thing, name) for name in _adapters(thing)}
+        return fields | thing.__dict__.get("_variables", {})
+    if isinstance(thing, Mapping):
+        return thing
+    return dict(enumerate(thing)) if isinstance(thing, tuple | list) else {}
+
+
+def _renewed(thing: Any) -> Any:
+    if not _parts(thing) or next(variables_in(thing), None) is None:
+        return thing
+    parts = {key: _renewed(part) for key, part in _parts(thing).items()}
+    if isinstance(thing, Value):
+        return thing.replace(**parts)
+    return parts if isinstance(thing, Mapping) else tuple(parts.values())
+
+
+def _holds_variable(given: Any) -> bool:
+    if isinstance(given, tuple | list):
+        return len(given) < 100 and any(map(_holds_variable, given))  # a longer list holds positions
+    return isinstance(given, Variable)
+
+
+def _present_value(given: Any) -> Any:
+    """Plain numbers for the variables. A field of vectors becomes a function of the place."""
+    if isinstance(given, tuple | list):
+        return tuple(map(_present_value, given))
+    if isinstance(given, CellVariable | FaceVariable) and given.rank == 1:
+        faces = given.arithmeticFaceValue if isinstance(given, CellVariable) else given
+        cells = given if isinstance(given, CellVariable) else _cell_means(given)
+        places = KDTree(np.hstack([given.mesh.cellCenters.value, given.mesh.faceCenters.value]).T)
+        vectors = np.hstack([np.asarray(cells), np.asarray(faces)])
+        return lambda *place: tuple(vectors[:, places.query(np.stack(place, axis=-1))[1]])
+    return np.asarray(given.value).tolist() if isinstance(given, Variable) else given
+
+
+def _cell_means(on_faces: Any) -> Any:
+    faces = np.ma.filled(on_faces.mesh.cellFaceIDs, -1)
+    return (on_faces.value[:, faces] * (faces >= 0)).sum(axis=1) / (faces >= 0).sum(axis=0)
 
 
 def _refusing_unknown_names(init: Callable[..., None]) -> Callable[..., None]:

@@ -31,6 +31,7 @@ class Model(Value):
     orders: ClassVar[tuple[int, ...]] = (1, 2)
     default_order: ClassVar[int] = 1
     groups_share_limit: ClassVar[bool] = True  # if not, `density_limit` holds for each group alone
+    uses_velocity: ClassVar[bool] = False  # whether it reads the `velocity` of crowds and inflows
 
     def start(self, setup: Setup) -> "Solver":
         """A solver at time zero."""
@@ -39,6 +40,10 @@ class Model(Value):
     def density_limit(self) -> float:
         """The greatest total density that a crowd may start with."""
         return np.inf
+
+    def ignored(self) -> dict[str, str]:
+        """The parameters that have no effect with these settings, each with the reason."""
+        return {}
 
     def group_names(self, given: Iterable[str | None]) -> tuple[str, ...]:
         """The groups to keep apart, from those of the crowds and inflows, in which None means unnamed."""

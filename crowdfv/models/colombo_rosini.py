@@ -45,6 +45,13 @@ class ColomboRosini(Model):
         if self.nonclassical or self.s is not None or self.delta_s is not None:
             self._kinetics.check()
 
+    def ignored(self) -> dict[str, str]:
+        return (
+            {}
+            if self.nonclassical
+            else dict.fromkeys(("s", "delta_s"), "the classical solution has no panic")
+        )
+
     def psi(self, density: ArrayLike) -> Any:
         """The density in panic that a nonclassical shock leads to from `density`."""
         return self._kinetics.psi(density)[()]

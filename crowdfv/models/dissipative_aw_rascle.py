@@ -12,7 +12,7 @@ Mathematical Models and Methods in Applied Sciences 34 (2024).
 from collections.abc import Callable
 from dataclasses import KW_ONLY
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -50,8 +50,14 @@ class DissipativeAwRascle(Model):
     relaxation: Positive = 0.5
     congestion: Callable[..., Any] | None = None
 
+    uses_velocity: ClassVar[bool] = True
+
     def check(self) -> None:
         self.law()
+
+    def ignored(self) -> dict[str, str]:
+        unrouted = {} if self.route else dict.fromkeys(("speed", "relaxation"), "there is no route")
+        return unrouted | ({"gamma": "congestion= takes its place"} if self.congestion else {})
 
     def law(self) -> Congestion:
         """The congestion function and its strength."""

@@ -49,6 +49,11 @@ class Nonlocal(Model):
     def check(self) -> None:
         self._term(self.default_order)
 
+    def ignored(self) -> dict[str, str]:
+        default = self.epsilon if self.wall_density is None else 0
+        strength = default if self.discomfort is None else self.discomfort
+        return {} if strength else {"discomfort_range": "the discomfort is zero"}
+
     def density_limit(self) -> float:
         return self.diagram.max_density
 

@@ -78,6 +78,11 @@ class Conservation:
         self._mean, self._flux = np.zeros((2, rows, arrays.face_count))
         self._values = np.zeros((rows, arrays.cell_count))
 
+    @property
+    def latest_flux(self) -> Array:
+        """What `mean_flux` last returned."""
+        return self._mean
+
     def apply(self, values: Array, flux: Array, dt: float, out: Array) -> None:
         """`out = values - dt div(flux)`. `out` may be `values`."""
         for row in range(len(values)):

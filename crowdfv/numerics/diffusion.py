@@ -50,6 +50,8 @@ def two_point_defect(arrays: MeshArrays) -> float:
 
 
 def _between_circumcentres(arrays: MeshArrays) -> Array:
+    if np.all(np.hypot(*arrays.spans.T) <= arrays.distances * (1 + 1e-14)):
+        return arrays.spans  # the centroids serve as well, and are never at one place
     centres = circumcentres(arrays)
     spans = arrays.spans - centres[arrays.left]
     spans[: arrays.inner] += centres[arrays.right[: arrays.inner]]
@@ -155,19 +157,21 @@ class Diffusion:
 
         A boundary face has `-c * outside` besides, for the value on it.
         """
-        arrays, stencil = self.arrays, self._stencil
-        matrix = differences(arrays)
+        matrix = differences(self.arrays)
         if self._skewed:
-            rows = np.repeat(np.arange(arrays.cell_count), arrays.slots)
-            mean = (_picker(arrays.left, arrays) + _picker(arrays.right, arrays)) / 2
-            for weights, skews in zip(np.moveaxis(stencil.weights, 2, 0), self._skews().T, strict=True):
-                gradient = csr_array(
-                    (weights.ravel(), (rows, stencil.neighbours.ravel())), (len(weights),) * 2
-                )
-                matrix += (
-                    diags_array(skews) @ mean @ (gradient - diags_array(weights.sum(axis=1, dtype=float)))
-                )
+            matrix += self.derivative(self._skews())
         return diags_array(self._if_open) @ matrix, self._if_open
+
+    def derivative(self, vectors: Array) -> csr_array:
+        """(faces, cells): the derivative along a vector on each face, from its cells' mean gradient."""
+        arrays, stencil = self.arrays, self._stencil
+        rows = np.repeat(np.arange(arrays.cell_count), arrays.slots)
+        mean = (_picker(arrays.left, arrays) + _picker(arrays.right, arrays)) / 2
+        matrix = csr_array(mean.shape)
+        for weights, components in zip(np.moveaxis(stencil.weights, 2, 0), vectors.T, strict=True):
+            gradient = csr_array((weights.ravel(), (rows, stencil.neighbours.ravel())), (len(weights),) * 2)
+            matrix += diags_array(components) @ mean @ (gradient - diags_array(weights.sum(axis=1)))
+        return matrix
 
 
 def differences(arrays: MeshArrays) -> csr_array:

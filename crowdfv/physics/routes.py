@@ -54,3 +54,17 @@ class Direction(Route):
     def check(self) -> None:
         if not callable(self.vector_or_function) and not np.any(self.vector_or_function):
             raise CrowdError("Direction: the vector is zero. Give one such as (1, 0).")
+
+
+def opposite(route: Route) -> Direction | None:
+    """The route that goes the other way everywhere. One that sidesteps or seeks an exit has none."""
+    if not isinstance(route, Direction) or route.sidestep:
+        return None
+    given = route.vector_or_function
+    if callable(given):
+        return Direction(lambda *place: _negative(given(*place)))
+    return Direction(_negative(given))
+
+
+def _negative(vector: Any) -> Any:
+    return tuple(-component for component in vector) if isinstance(vector, tuple | list) else -vector

@@ -1,5 +1,6 @@
 """From a scenario to what its solver starts from, with every check that can be made before the run."""
 
+import dataclasses
 import warnings
 
 import numpy as np
@@ -21,6 +22,7 @@ def set_up(scenario: Scenario) -> Setup:
     sources = [rule for rule in rules if isinstance(rule, Inflow | FixedDensity)]
     groups = model.group_names([crowd.group for crowd in scenario.crowds] + [rule.group for rule in sources])
     site = Site(mesh, scenario.boundaries, groups)
+    _warn_of_ignored(scenario)
     crowds = _place(scenario, site)
     density = np.zeros((len(groups), len(mesh.cells)))
     for crowd, share in crowds:
@@ -38,6 +40,18 @@ def set_up(scenario: Scenario) -> Setup:
 def describe_place(site: Site, cell: int | np.integer) -> str:
     """A cell's coordinates, for a message."""
     return "(" + ", ".join(f"{x:.2f}" for x in site.arrays.centroids[cell, : site.mesh.dim]) + ")"
+
+
+def _warn_of_ignored(scenario: Scenario) -> None:
+    model, name = scenario.model, type(scenario.model).__name__
+    defaults = {field.name: field.default for field in dataclasses.fields(model)}
+    ignored = {f"{key}=": why for key, why in model.ignored().items() if getattr(model, key) != defaults[key]}
+    movers = {f"crowds[{number}]": crowd for number, crowd in enumerate(scenario.crowds)}
+    for place, mover in (movers | {repr(k): rule for k, rule in (scenario.boundaries or {}).items()}).items():
+        if getattr(mover, "velocity", None) is not None and not model.uses_velocity:
+            ignored[f"the velocity= of {place}"] = "it has no desired velocity (its uses_velocity is False)"
+    for what, why in ignored.items():
+        warnings.warn(f"{name} ignores {what}, since {why}. Leave it out.", CrowdWarning, stacklevel=5)
 
 
 def _place(scenario: Scenario, site: Site) -> tuple[tuple[Crowd, Array], ...]:

@@ -1,16 +1,19 @@
 """What all terms share: each owns an operator on plain arrays, which FiPy and `simulate` both call."""
 
+import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from crowdfv.errors import CrowdError
-from crowdfv.fipy_access import FipyTerm, Watcher
-from crowdfv.geometry.fipy_mesh import as_mesh
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.fipy_access import CellVariable, FipyTerm, Variable
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.conservation import Conservation
 from crowdfv.physics.boundaries import Boundary
+from crowdfv.terms.binding import Binding
+from crowdfv.terms.coefficients import Outline
 from crowdfv.terms.site import DEFAULT_GROUP, Site
 
 
@@ -19,6 +22,8 @@ class FluxOperator:
 
     There is a row for each of the site's groups. A subclass writes `prepare` and `fill_flux`.
     """
+
+    carries_people = True  # so that an inflow's rate is what should come
 
     def __init__(self, site: Site, order: int) -> None:
         self.site, self.order = site, order
@@ -42,6 +47,16 @@ class FluxOperator:
         """The rate at which `advance` would lower the values, which are left as they are."""
         return self.conservation.divergence(self.conservation.mean_flux(self.fill_flux, values, dt))
 
+    def constrain(self, outline: Outline | None) -> None:
+        """Take what FiPy's constraints say of the outline, before `prepare`."""
+        if outline is not None and outline.without_rule(self.site).any():
+            warnings.warn(
+                "The variable is constrained on faces for which an explicit term has no rule, so its crowd "
+                "meets a wall there. Give the term boundaries={name: Inflow(density=...)}, Exit() or Wall().",
+                CrowdWarning,
+                stacklevel=2,
+            )
+
     def fields(self, values: Array) -> dict[str, Array]:
         """Cell values worth saving beside `values`, such as the velocity."""
         return {}
@@ -55,7 +70,7 @@ class CrowdTerm(FipyTerm):
     """A FiPy term with an operator for each variable that it is solved for.
 
     FiPy has no clock, so the term keeps one for timed doors and routes: it starts at zero and moves on by
-    `dt` whenever the variable's old value is renewed. `time`, a FiPy `Variable`, overrides it.
+    `dt` with each step that is solved. `time`, a FiPy `Variable`, overrides it.
     """
 
     groups: tuple[str, ...] = (DEFAULT_GROUP,)
@@ -65,7 +80,7 @@ class CrowdTerm(FipyTerm):
     ) -> None:
         super().__init__(coeff=1.0, var=var)
         self.boundaries, self.time = boundaries, time
-        self._bindings: dict[int, _Binding] = {}  # shared with the copies that FiPy's algebra makes
+        self._bindings: list[Binding] = []  # shared with the copies that FiPy's algebra makes
 
     def operator(self, site: Site) -> Any:
         """This term on plain arrays."""
@@ -73,54 +88,124 @@ class CrowdTerm(FipyTerm):
 
     def bind(self, var: Any, dt: float | None) -> tuple[Any, float]:
         """The operator for a variable, and the time at which the present step starts."""
-        if id(var) not in self._bindings:
-            if var.rank != 0 or not np.issubdtype(var.dtype, np.floating):
-                raise CrowdError(
-                    f"{type(self).__name__} needs a scalar variable of floats: value=0.0, not 0."
-                )
-            site = Site(as_mesh(var.mesh), self.boundaries, self.groups)
-            self._bindings[id(var)] = _Binding(var, self.operator(site))
-        binding = self._bindings[id(var)]
-        if binding.watcher.assigned():
-            binding.t += binding.dt
-        binding.dt = dt or 0.0
-        return binding.operator, binding.t if self.time is None else float(self.time)
+        binding = self._binding(var)
+        if self._solving and dt:
+            self._solving.afterwards.append(binding.clock.stepper(dt))
+        return binding.operator(self)
 
-
-class _Binding:
-    def __init__(self, var: Any, operator: Any) -> None:
-        self.var, self.operator, self.watcher = var, operator, Watcher(var.old)
-        self.t = self.dt = 0.0
+    def _binding(self, var: Any) -> Binding:
+        for binding in self._bindings:
+            if binding.var is var:
+                return binding
+        if not isinstance(var, CellVariable) or var.rank != 0 or not np.issubdtype(var.dtype, np.floating):
+            raise CrowdError(
+                f"{type(self).__name__} needs a scalar CellVariable of floats: value=0.0, not 0. For a "
+                "vector, give each component an equation, and join them with &."
+            )
+        self._bindings.append(Binding(self, var))
+        return self._bindings[-1]
 
 
 class FluxTerm(CrowdTerm):
     """`div(flux)`, explicit, for a `FluxOperator`. At second order the flux is a Runge-Kutta step's mean."""
+
+    def __init__(
+        self, boundaries: Mapping[str, Boundary] | None = None, time: Any = None, var: Any = None
+    ) -> None:
+        super().__init__(boundaries, time, var)
+        self._signs = {True}  # shared likewise: False is added once any copy has been negated
 
     def variables(self, var: Any) -> tuple[Any, ...]:
         """The variables that the flux of `var` depends on, one for each of `groups`, itself among them."""
         return (var,)
 
     def stable_step(self, var: Any = None) -> float:
-        """The longest `dt` that keeps the bounds in `TransientTerm() + term`, at the present state."""
-        var = self.var if var is None else var
-        binding = self._bindings.get(id(var))
-        operator, t = self.bind(var, binding.dt if binding else None)
-        return float(operator.prepare(t, _old_values(self.variables(var))))
+        """The longest `dt` that keeps the bounds beside `TransientTerm()`, at the present state."""
+        var, limits = self.var if var is None else var, []
+        binding = self._binding(var)
+        for forward in self._signs:  # the term cannot tell on which side of `==` it has ended up
+            if forward or self._reversed() is not None:
+                operator, t = binding.operator(self, forward)
+                operator.constrain(binding.outline(operator.site))
+                limits.append(operator.prepare(t, _finite([one.old for one in self.variables(var)])))
+        return float(min(limits) / max(abs(float(self.coeff)), 1e-300))
 
-    def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[None, Array]:
-        operator, t = self.bind(var, dt)
-        variables = self.variables(var)
-        volumes, values = operator.site.arrays.volumes, _old_values(variables)
-        limit = operator.prepare(t, values)
-        pace = 0.0 if inertia is None or not np.all(inertia) else float(np.max(volumes / inertia))
-        step = (dt or 0.0) * pace
-        if abs(step) > limit * (1 + 1e-9):
+    def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:
+        solving, binding, variables = self._solving, self._binding(var), self.variables(var)
+        steady = solving is not None and not solving.has_transient_term and dt is None
+        forward = self._forward or (inertia is None and not steady)
+        if not forward and self._reversed() is None:
             raise CrowdError(
-                f"dt={dt:.4g} is unstable for {type(self).__name__} on this mesh. "
-                f"Use at most {limit / abs(pace):.4g}; the term's stable_step(var) gives the limit."
+                f"{type(self).__name__} has the opposite sign to the TransientTerm, which would turn time "
+                "back on its crowd. Write TransientTerm() + term == ..., or TransientTerm() == -term."
             )
-        row = [other is var for other in variables].index(True)
-        return None, -volumes * operator.divergence(values, step)[row]
+        self.bind(var, dt)
+        operator, t = binding.operator(self, forward)
+        operator.constrain(binding.outline(operator.site, self._fixed_values))
+        values = _finite([one if steady else one.old for one in variables])
+        step = self._checked_step(dt, inertia, operator.site.arrays.volumes, operator.prepare(t, values))
+        row, sign = [one is var for one in variables].index(True), 1 if forward else -1
+        outflow = sign * operator.site.arrays.volumes * operator.divergence(values, step)[row]
+        if solving and step:
+            solving.afterwards.append(partial(binding.count_inflows, operator, t, step))
+        if not steady:
+            return None, -outflow
+        matrix = self._steady_matrix(operator)
+        return (None, -outflow) if matrix is None else (sign * matrix, sign * matrix @ values[row] - outflow)
+
+    def __mul__(self, factor: Any) -> Any:
+        scaled = super().__mul__(factor)
+        if isinstance(factor, Variable) or factor < 0:
+            self._signs.add(False)
+        return scaled
+
+    __rmul__ = __mul__
+
+    def _reversed(self) -> Any:
+        """A term whose flux is minus this one's, if there is one."""
+        return None
+
+    def _steady_matrix(self, operator: Any) -> Any:
+        """The part of the term to take implicitly in an equation with no `TransientTerm`, if any."""
+        message = (
+            f"{type(self).__name__} is explicit, so without a TransientTerm it is taken at the present value "
+            "and not solved for. Add TransientTerm(), and take steps until nothing changes."
+        )
+        if not (self._solving and self._solving.sweeping):
+            raise CrowdError(message)
+        warnings.warn(f"{message} Sweeps may diverge.", CrowdWarning, stacklevel=2)
+
+    def _checked_step(self, dt: float | None, inertia: Any, volumes: Array, limit: float) -> float:
+        """The step that the operator sees, which the factors of this term and the `TransientTerm` scale."""
+        name, solving = type(self).__name__, self._solving
+        if inertia is None or not dt or not np.all(inertia):
+            if solving and dt and (inertia is not None or not solving.has_transient_term):
+                warnings.warn(
+                    f"{name} is explicit, and has no TransientTerm beside it in some or all cells. So it is "
+                    "taken at the old value, and nothing checks that dt is stable. Add TransientTerm().",
+                    CrowdWarning,
+                    stacklevel=2,
+                )
+            return 0.0
+        if np.min(inertia) < 0 < np.max(inertia):
+            raise CrowdError(f"The TransientTerm beside {name} changes sign. Give it one sign everywhere.")
+        pace = float(np.max(volumes / np.abs(inertia)))
+        if not 0 < dt * pace <= limit * (1 + 1e-9):
+            raise CrowdError(
+                f"dt={dt:.4g} is unstable for {name} on this mesh. Use more than 0 and at most "
+                f"{limit / pace:.4g}: the scaled term's stable_step(var), times the TransientTerm's "
+                "coefficient."
+            )
+        if solving and not self._is_source:
+            solving.shares_of_limit.append(dt * pace / limit)
+            if sum(solving.shares_of_limit) > 1 + 1e-9:
+                warnings.warn(
+                    "dt is stable for each explicit term alone, but may not be for their sum. Keep 1 / dt "
+                    "above the sum of 1 / stable_step(var) over the terms.",
+                    CrowdWarning,
+                    stacklevel=2,
+                )
+        return dt * pace
 
 
 def check_order(owner: object, order: int, orders: tuple[int, ...] = (1, 2)) -> int:
@@ -130,8 +215,8 @@ def check_order(owner: object, order: int, orders: tuple[int, ...] = (1, 2)) -> 
     return order
 
 
-def _old_values(variables: tuple[Any, ...]) -> Array:
-    values = np.array([var.old.value for var in variables], float)
+def _finite(variables: list[Any]) -> Array:
+    values = np.array([var.value for var in variables], float)
     if not np.isfinite(values).all():
         raise CrowdError("The variable holds NaN or infinite values. Check its start and the other terms.")
     return values

@@ -17,7 +17,7 @@ from crowdfv.numerics.conservation import Conservation, swept_rates
 from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states
 from crowdfv.physics.boundaries import Boundary
-from crowdfv.physics.routes import Direction, Route, Shortest
+from crowdfv.physics.routes import Direction, Route, Shortest, opposite
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
 from crowdfv.terms.navigator import Navigator
 from crowdfv.terms.site import Site, faces_of
@@ -51,6 +51,11 @@ class BurgersTerm(FluxTerm):
         """This term on plain arrays."""
         return Burgers(site, Navigator(self.route, site, 1.0), self.order, shared=False)
 
+    def _reversed(self) -> Any:
+        twin = self.copy()
+        twin.route = opposite(self.route)
+        return twin.route and twin
+
 
 class Burgers(FluxOperator):
     """The operator, on one row. A `shared` navigator is another operator's, which must be prepared first.
@@ -58,6 +63,8 @@ class Burgers(FluxOperator):
     The two sides of a closed gate have different fluxes, so each gate face stands twice: in its own place as
     the left cell sees it, and after all the site's faces as the right cell does.
     """
+
+    carries_people = False
 
     def __init__(self, site: Site, navigator: Navigator, order: int, *, shared: bool = True) -> None:
         self.site, self.order, self._navigator, self._shared = site, order, navigator, shared

@@ -55,22 +55,22 @@ class CongestionDiffusionTerm(CrowdTerm):
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:
         operator, t = self.bind(var, dt)
-        arrays, old = operator.site.arrays, np.array(var.old.value)
+        arrays, old, limit = operator.site.arrays, np.array(var.old.value), operator.law.max_density
         pace = 0.0 if inertia is None or not np.all(inertia) else -arrays.volumes / inertia
         if not dt or np.min(pace) <= 0 or np.ptp(pace) > 1e-9 * np.max(pace):
             raise CrowdError(
                 "CongestionDiffusionTerm needs dt, and a TransientTerm with a constant coefficient on the "
                 "other side: TransientTerm() + ... == CongestionDiffusionTerm(...)."
             )
-        if var.arithmeticFaceValue.constraints or var.faceGrad.constraints:
+        if self._binding(var).outline(operator.site, self._fixed_values):
             raise CrowdError(
-                "CongestionDiffusionTerm does not read FiPy's constraints. Hold the density on a curve with "
-                "boundaries={name: Inflow(density=...)}."
+                "CongestionDiffusionTerm does not read FiPy's constraints or FixedValue. Hold the density on "
+                "a curve with boundaries={name: Inflow(density=...)}."
             )
-        if not np.all((old >= -1e-9 * self.law.max_density) & (old < self.law.max_density)):
+        if not np.all((old >= -1e-9 * limit) & (old < limit)):
             raise CrowdError(
                 f"The density runs from {old.min():.6g} to {old.max():.6g}, but must stay from 0 to below "
-                f"the maximum, {self.law.max_density:g}. Start it so; with other terms, sweep twice a step."
+                f"the maximum, {limit:g}. Start it so; with other terms, sweep twice a step."
             )
         step, target = dt * float(np.max(pace)), old
         last_old, last_step, last_matrix, last_known = self._sweeps.get(id(var), (old, 0.0, None, old))
@@ -79,7 +79,8 @@ class CongestionDiffusionTerm(CrowdTerm):
             target = var.value - step * (last_matrix @ var.value - last_known) / arrays.volumes
         operator.prepare(t)
         matrix, known = operator.linearise(np.maximum(old, 0), target, step)
-        self._sweeps[id(var)] = old, step, matrix, known
+        if self._solving:
+            self._sweeps[id(var)] = old, step, matrix, known
         return matrix, known
 
 

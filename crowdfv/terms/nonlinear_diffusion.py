@@ -7,23 +7,24 @@ import numpy as np
 from scipy.sparse import diags_array
 
 from crowdfv.errors import CrowdError
-from crowdfv.fipy_access import CellVariable, FaceVariable
+from crowdfv.fipy_access import Variable
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.diffusion import Diffusion, conductances, differences
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import evaluate
 from crowdfv.terms.base import CrowdTerm
+from crowdfv.terms.coefficients import Outline, on_faces
 from crowdfv.terms.site import Site
 
 
 class NonlinearDiffusionTerm(CrowdTerm):
-    """Diffusion whose `coefficient` is a number, a FiPy variable, or a plain function of the value.
+    """Diffusion whose `coefficient` is a plain function of the value, or a scalar or tensor as FiPy takes it.
 
     Use it like FiPy's `DiffusionTerm`, and `sweep` if the coefficient depends on the value. It obeys
-    `constrain` on the outline, for the value and for `faceGrad`; an open `Inflow` holds its density, and
-    nothing diffuses through walls, exits or closed gates. It is of second order, but may overshoot a little
-    beside a jump. `monotone=True` never does, but converges only on triangles that are Delaunay, as gmsh's
-    are, and on rectangles.
+    `constrain` on the outline, for the value and for `faceGrad`, and `boundaryConditions`; an open `Inflow`
+    holds its density, and nothing diffuses through walls, exits or closed gates. It is of second order, but
+    may overshoot a little beside a jump. `monotone=True` never does, but converges only for a scalar
+    coefficient, on rectangles and on triangles that are Delaunay, as gmsh's are.
     """
 
     def __init__(
@@ -44,75 +45,98 @@ class NonlinearDiffusionTerm(CrowdTerm):
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:
         operator, t = self.bind(var, dt)
-        return operator.linearise(t, var)
+        return operator.linearise(t, var, self._binding(var).outline(operator.site, self._fixed_values))
+
+    @property
+    def _diffusionVars(self) -> list[Any]:
+        return self._vars  # by which FiPy orders coupled equations
+
+    def _diffusivity(self, var: Any) -> Array:
+        operator, _ = self._binding(var).operator(self)
+        site, diffusivity = operator.site, np.zeros(var.mesh.numberOfFaces)
+        faces = site.fipy_faces(var.mesh)
+        diffusivity[faces] = operator.split_coefficient(np.asarray(var.arithmeticFaceValue)[faces])[0]
+        return diffusivity
 
 
 class NonlinearDiffusion:
     """The operator. For explicit steps, `numerics.diffusion.Diffusion` gives the same flux, limited."""
 
     def __init__(self, site: Site, coefficient: Any, monotone: bool) -> None:
-        self.site, self._coefficient, self._monotone = site, coefficient, monotone
-        self._differences = differences(site.arrays)
-        self._period = -1
-        self._fipy_faces: Array | None = None
+        self.site, self._monotone = site, monotone
+        if isinstance(coefficient, tuple | list):  # FiPy's list, with an entry for each two orders
+            if len(coefficient) != 1:
+                raise CrowdError(
+                    f"NonlinearDiffusionTerm: FiPy reads a coefficient of {len(coefficient)} entries as a "
+                    f"term of order {2 * len(coefficient)}, and this one is of order 2. Wrap a tensor in a "
+                    "list, as in [((1, 0), (0, 2))]; for a higher order, couple two equations."
+                )
+            coefficient = coefficient[0]
+        self._coefficient, self._differences, self._period = coefficient, differences(site.arrays), -1
 
-    def linearise(self, t: float, var: Any) -> tuple[Any, Array]:
+    def linearise(self, t: float, var: Any, outline: Outline | None = None) -> tuple[Any, Array]:
         """`(L, b)` for the term `L @ var - b`, with the coefficient frozen at the present value."""
         arrays, values = self.site.arrays, np.asarray(var.value)
         if self.site.period(t) != self._period:
             self._set_doors(t)
-        held, on_faces = self._constraint(var.arithmeticFaceValue)
-        on_faces = np.where(held, on_faces, (values[arrays.left] + values[arrays.right]) / 2)
+        held, face_values = (
+            np.zeros(arrays.face_count, bool),
+            (values[arrays.left] + values[arrays.right]) / 2,
+        )
+        if outline is not None:
+            if (outline.held | outline.sloped)[: arrays.inner].any():
+                raise CrowdError(
+                    "NonlinearDiffusionTerm obeys constraints on the outline only, not on inner faces."
+                )
+            held, face_values = outline.held.copy(), np.where(outline.held, outline.values, face_values)
         for door in self.site.open_inflows(t, 0):
             if door.rule.density is not None:
-                held[door.faces], on_faces[door.faces] = True, door.rule.density
-        coefficient = self._face_coefficient(on_faces)
-        known = held * self._conductance * on_faces
-        sloped, slope = self._constraint(var.faceGrad)
-        if sloped.any():
-            known += (sloped & ~held) * arrays.areas * (slope.T * arrays.normals[:, : len(slope)]).sum(axis=1)
-        flux = diags_array(coefficient * (self._passable | held)) @ self._flux
-        return -self._differences.T @ flux, -self._differences.T @ (coefficient * known)
+                held[door.faces], face_values[door.faces] = True, door.rule.density
+        across, sideways = self.split_coefficient(face_values)
+        flux = diags_array(across * (self._passable | held)) @ self._flux
+        if sideways.any():
+            flux -= self._diffusion.derivative(sideways * (arrays.areas * (self._passable | held))[:, None])
+        inflow = held * across * self._conductance * face_values
+        if outline is not None:
+            conormals = across[:, None] * arrays.normals + sideways
+            inflow += (outline.sloped & ~held) * arrays.areas * (outline.gradients * conormals).sum(axis=1)
+        return -self._differences.T @ flux, -self._differences.T @ inflow
+
+    def split_coefficient(self, face_values: Array) -> tuple[Array, Array]:
+        """`n . D` on each face, as its component along the normal `n` and the (faces, 2) rest."""
+        given, arrays = self._coefficient, self.site.arrays
+        if callable(given) and not isinstance(given, Variable):
+            values = evaluate(given, "the diffusion coefficient", face_values)
+        else:
+            values = on_faces(given, self.site, "NonlinearDiffusionTerm: the coefficient")
+        normals, sideways = arrays.normals.T[: arrays.dimension], np.zeros_like(arrays.normals)
+        if values.shape[:-1] not in ((), (len(normals),), (len(normals),) * 2):
+            raise CrowdError(
+                f"NonlinearDiffusionTerm: the coefficient has the shape {values.shape[:-1]}. On a "
+                f"{arrays.dimension}D mesh, give a scalar, the diagonal of a tensor, or a whole tensor."
+            )
+        across = lowest = values
+        if values.ndim > 1:
+            tensors = values if values.ndim == 3 else np.eye(len(normals))[..., None] * values
+            lowest = np.linalg.eigvalsh(tensors.T + np.moveaxis(tensors, 2, 0)) / 2
+            conormals = np.einsum("if,ijf->jf", normals, tensors)
+            across = (conormals * normals).sum(axis=0)
+            sideways[:, : len(normals)] = (conormals - across * normals).T
+        rounding = 1e-9 * np.abs(values).max()
+        if lowest.min() < -rounding:
+            raise CrowdError(
+                "NonlinearDiffusionTerm: the coefficient is negative somewhere. Make it zero or more; to "
+                "subtract the term, put the sign before it."
+            )
+        if self._monotone and np.abs(sideways).max() > rounding:
+            raise CrowdError("NonlinearDiffusionTerm: this tensor coefficient needs monotone=False.")
+        return np.maximum(across, 0), sideways
 
     def _set_doors(self, t: float) -> None:
         self._period, self._passable = self.site.period(t), self.site.passable(t)
+        self._diffusion = Diffusion(self.site.arrays, self._passable)
         if self._monotone:
             self._conductance = conductances(self.site.arrays)
             self._flux = diags_array(self._conductance) @ self._differences
         else:
-            self._flux, self._conductance = Diffusion(self.site.arrays, self._passable).matrix()
-
-    def _constraint(self, variable: Any) -> tuple[Array, Any]:
-        """The boundary faces on which a FiPy face variable is constrained, and its values."""
-        arrays = self.site.arrays
-        if not variable.constraints:
-            return np.zeros(arrays.face_count, bool), 0.0
-        mask = np.atleast_2d(self._on_faces(variable.constraintMask)).sum(axis=0) > 0
-        if mask[: arrays.inner].any():
-            raise CrowdError(
-                "NonlinearDiffusionTerm obeys constraints on the outline only, not on inner faces."
-            )
-        return mask, self._on_faces(variable)
-
-    def _on_faces(self, variable: Any) -> Array:
-        if self._fipy_faces is None:
-            self._fipy_faces = self.site.fipy_faces(variable.mesh)
-        return np.asarray(variable.value)[..., self._fipy_faces]
-
-    def _face_coefficient(self, on_faces: Array) -> Array:
-        given, arrays = self._coefficient, self.site.arrays
-        if isinstance(given, CellVariable):
-            values = (given.value[..., arrays.left] + given.value[..., arrays.right]) / 2
-        elif isinstance(given, FaceVariable):
-            values = self._on_faces(given)
-        elif callable(given) and not hasattr(given, "value"):
-            values = evaluate(given, "the diffusion coefficient", on_faces)
-        else:
-            values = np.asarray(getattr(given, "value", given))
-        scalar = values.shape in ((), on_faces.shape) and values.dtype.kind in "fiub"
-        if not (scalar and np.all(np.isfinite(values) & (values >= 0))):
-            raise CrowdError(
-                "NonlinearDiffusionTerm: the coefficient is negative somewhere, or no finite scalar. Give a "
-                "number, a scalar FiPy variable or a function of the value, that is zero or more."
-            )
-        return values * np.ones_like(on_faces)
+            self._flux, self._conductance = self._diffusion.matrix()

@@ -64,6 +64,9 @@ class NonlocalTerm(SendingReceivingTerm):
         """This term on plain arrays."""
         return NonlocalFlux(site, self)
 
+    def _reversed(self) -> None:
+        return None  # people would seek the crowd
+
 
 class NonlocalFlux(SendingReceiving):
     """The operator. Every group reacts to the total density."""

@@ -17,7 +17,7 @@ from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states, upwind_flux
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
-from crowdfv.physics.routes import Route
+from crowdfv.physics.routes import Route, opposite
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
 from crowdfv.terms.fifth_order import FifthOrder
 from crowdfv.terms.navigator import Navigator
@@ -58,6 +58,11 @@ class SendingReceivingTerm(FluxTerm):
         if self.max_density is not None:
             return LocalMaximum(site, self.diagram, self.route, self.order, self.max_density)
         return SendingReceiving(site, self.diagram, self.route, self.order)
+
+    def _reversed(self) -> Any:
+        twin = self.copy()
+        twin.route = opposite(self.route)
+        return twin.route and twin
 
 
 class SendingReceiving(FluxOperator):
@@ -211,7 +216,8 @@ class LocalMaximum(SendingReceiving):
         self._given, self._jam_sides = max_density, np.zeros(self._inside if order == 2 else 0)
 
     def prepare(self, t: float, values: Array) -> float:
-        self._jam = jam = np.asarray(self._given, float)
+        jam = np.asarray(self._given, float)
+        self._jam = jam = jam if jam.ndim else np.full(values.shape[1], jam)
         if jam.shape != values.shape[1:] or not jam.min() >= self.diagram.max_density:
             raise CrowdError(
                 f"max_density needs a value for each of the {values.shape[1]} cells, none below the "

@@ -1,5 +1,6 @@
 """`Site`: a mesh with its boundary rules laid on its faces. Every operator starts from one."""
 
+import warnings
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.reconstruction import Stencil
@@ -51,9 +52,13 @@ class Site:
         mesh: Mesh,
         boundaries: Mapping[str, Boundary] | None = None,
         groups: tuple[str, ...] = (DEFAULT_GROUP,),
+        *,
+        fipy_mesh: Any = None,
     ) -> None:
         self.mesh, self.groups = mesh, groups
+        self.fipy_mesh = mesh if fipy_mesh is None else fipy_mesh  # whose numbers the user's arrays go by
         self._stencil: tuple[Array, Stencil] | None = None
+        self._fipy_faces: tuple[Any, Array] | None = None
         listed, names = dict(boundaries or {}), [*mesh.curves, *mesh.regions]
         for name, rule in listed.items():
             if name not in names:
@@ -103,8 +108,9 @@ class Site:
 
     def fipy_faces(self, fipy_mesh: Any) -> Array:
         """For each of our faces, its number in the FiPy mesh that a variable lives on."""
-        centres = np.asarray(fipy_mesh.faceCenters).T
-        return KDTree(centres).query(self.arrays.face_centres[:, : self.mesh.dim])[1]
+        if self._fipy_faces is None or self._fipy_faces[0] is not fipy_mesh:
+            self._fipy_faces = fipy_mesh, self._match_faces(fipy_mesh)
+        return self._fipy_faces[1]
 
     def open_exits(self, t: float | None, row: int) -> list[Door]:
         """The exits that a group can use at time `t`; with None, at some time."""
@@ -136,6 +142,16 @@ class Site:
         if name not in self.mesh.regions:
             raise unknown_name(f"region for {type(self.rules[name]).__name__}", name, self.mesh.regions)
         return self.mesh.regions[name]
+
+    def _match_faces(self, fipy_mesh: Any) -> Array:
+        if fipy_mesh is self.mesh:  # by number, since the two halves of a periodic face lie apart
+            return np.ma.filled(fipy_mesh.cellFaceIDs, 0).T.ravel()[self.arrays.left_side]
+        centres, own = np.asarray(fipy_mesh.faceCenters).T, self.arrays.face_centres[:, : self.mesh.dim]
+        if fipy_mesh.numberOfCells == self.arrays.cell_count and fipy_mesh.dim == self.mesh.dim:
+            distances, faces = KDTree(centres).query(own)
+            if distances.max() < 1e-6 * self.mesh.size:
+                return faces
+        raise CrowdError("A coefficient lives on another mesh than the variable. Make both on one mesh.")
 
     def _sides(self, name: str) -> Array:
         """The sides on a named curve, or those of both kinds of cell along a region's border."""
@@ -229,3 +245,15 @@ def faces_of(doors: list[Door]) -> Array:
 
 def _is_open(door: Door, t: float | None) -> bool:
     return bool(door.rule.windows) if t is None else door.rule.is_open(t)
+
+
+def warn_if_turned_away(name: str, sent: float, came: float) -> bool:
+    """Warn, and say so, if an inflow of given rate has let in half a person or 1% fewer than it was sent."""
+    if turned_away := sent - came > min(0.5, 0.01 * sent):
+        warnings.warn(
+            f"The inflow {name!r} turned people away: {came:.4g} of {sent:.4g} came in, since the room took "
+            "no more. Lower its rate, or widen it or the way on.",
+            CrowdWarning,
+            stacklevel=4,
+        )
+    return turned_away

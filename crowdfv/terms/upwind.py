@@ -4,24 +4,32 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
 
-from crowdfv.fipy_access import CellVariable, FaceVariable, Variable
+from crowdfv.errors import CrowdError
+from crowdfv.fipy_access import Variable
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.conservation import swept_rates
+from crowdfv.numerics.diffusion import differences
 from crowdfv.numerics.threads import run
 from crowdfv.numerics.upwind import face_states, upwind_flux
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import vectors_at
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.coefficients import Outline, on_faces
 from crowdfv.terms.site import Site
+from crowdfv.values import variables_in
 
 
 class UpwindTerm(FluxTerm):
-    """Transport at `velocity`: a vector, a function of `x` or of `x, y`, or a FiPy variable of rank 1.
+    """Transport at `velocity`: a function of `x` or of `x, y`, or whatever FiPy's convection terms take.
 
     Explicit, of `order` 1 or 2. The value leaves through an exit, and enters through an inflow of given
     density, only where the velocity points that way. An inflow of given rate brings that much regardless.
+    Faces without a rule obey `constrain` and `FixedValue`. With no `TransientTerm`, it is implicit.
     """
+
+    _sense = 1
 
     def __init__(
         self,
@@ -37,13 +45,27 @@ class UpwindTerm(FluxTerm):
 
     def operator(self, site: Site) -> "Upwind":
         """This term on plain arrays."""
-        return Upwind(site, self.velocity, self.order)
+        return Upwind(site, self.velocity, self.order, self._sense)
+
+    def _reversed(self) -> "UpwindTerm":
+        twin = self.copy()
+        twin._sense = -self._sense
+        return twin
+
+    def _steady_matrix(self, operator: "Upwind") -> Any:
+        linear = self.order == 1 and all(door.rule.capacity is None for door in operator.site.exits)
+        if not (linear or (self._solving and self._solving.sweeping)):
+            raise CrowdError(
+                "With order=2 or an exit's capacity, UpwindTerm is not linear, and one solve does not find "
+                "its steady state. Call sweep until the residual is small."
+            )
+        return operator.matrix()
 
 
 class Upwind(FluxOperator):
     """The operator. A model whose velocity changes calls `set_velocity` before `prepare`."""
 
-    def __init__(self, site: Site, velocity: Any, order: int) -> None:
+    def __init__(self, site: Site, velocity: Any, order: int, sense: int = 1) -> None:
         super().__init__(site, order)
         arrays = site.arrays
         self._left, self._right, self._inside = face_states(arrays, order)
@@ -51,13 +73,11 @@ class Upwind(FluxOperator):
         for door in site.inflows:
             self._states[self._right[door.faces]] = door.rule.density or 0
         self._period = -1
-        self._variable = velocity if isinstance(velocity, Variable) else None
-        if isinstance(velocity, FaceVariable):
-            self._fipy_faces = site.fipy_faces(velocity.mesh)
-        if self._variable is None:
-            self._set_face_velocity(
-                vectors_at(velocity, "the velocity", arrays.face_centres, arrays.dimension)
-            )
+        self._constrained = self._sloped = np.empty(0, int)
+        self._rises = np.empty(0)  # from the cell to each sloped face
+        self._velocity, self._sense = velocity, sense
+        self._varies = next(variables_in(velocity), None) is not None
+        self._read_velocity()
 
     def set_velocity(self, velocity: Array) -> None:
         """Take a velocity for each cell: (cells, 2)."""
@@ -76,10 +96,30 @@ class Upwind(FluxOperator):
         """(groups, faces), after `prepare`: the crossing that walls and doors let through."""
         return self._speed
 
+    def constrain(self, outline: Outline | None) -> None:
+        if outline is None and not len(self._constrained):
+            return
+        arrays, self._limit = self.site.arrays, 0.0
+        self._constrained = self._sloped = np.empty(0, int)
+        if outline is not None:
+            faces = self._constrained = np.flatnonzero(outline.without_rule(self.site))
+            self._states[self._right[faces]] = outline.values[faces]
+            self._sloped = faces[outline.sloped[faces]]
+            self._rises = (outline.gradients * arrays.spans)[self._sloped].sum(axis=1)
+
+    def matrix(self) -> Any:
+        """After `prepare`: the first-order outflow of each cell, as far as the cells' values set it."""
+        arrays, speed = self.site.arrays, self._speed[0]
+        faces = np.arange(arrays.face_count)
+        from_inside = (speed > 0) | (faces < arrays.inner) | np.isin(faces, self._sloped)
+        upwind = np.where(speed > 0, arrays.left, arrays.right)
+        flux = coo_array((speed * from_inside, (faces, upwind)), (len(faces), arrays.cell_count))
+        return differences(arrays).T @ flux
+
     def prepare(self, t: float, values: Array) -> float:
         site = self.site
-        if self._variable is not None:
-            self._read_variable(self._variable)
+        if self._varies:
+            self._read_velocity()
         if site.period(t) != self._period:
             self._period, self._passable, self._limit = site.period(t), site.passable(t), 0.0
             self._stencil = site.stencil(self._passable) if self.order == 2 else None
@@ -88,6 +128,7 @@ class Upwind(FluxOperator):
             crossings = np.broadcast_to(self._crossing, (len(values), site.arrays.face_count))
             self._speed = crossings * self._passable
             for row, (speed, crossing) in enumerate(zip(self._speed, crossings, strict=True)):
+                speed[self._constrained] = crossing[self._constrained]
                 for door in site.open_exits(t, row):
                     speed[door.faces] = door.rule.factor * np.maximum(crossing[door.faces], 0)
                 for door in self._inflows[row]:
@@ -105,6 +146,9 @@ class Upwind(FluxOperator):
                 self._stencil.side_values(
                     values[row], 0 if values[row].min() >= -1e-12 else -np.inf, out=inside
                 )
+            if len(self._sloped):
+                cells = self.site.arrays.left[self._sloped]
+                self._states[self._right[self._sloped]] = values[row, cells] + self._rises
             run(upwind_flux, out.shape[1], self._left, self._right, self._speed[row], self._states, out[row])
             for door in self._inflows[row]:
                 if door.rule.rate is not None:
@@ -115,13 +159,16 @@ class Upwind(FluxOperator):
         arrays = self.site.arrays
         self.set_crossing(arrays.areas * np.einsum("fd,fd->f", velocity, arrays.normals))
 
-    def _read_variable(self, variable: Any) -> None:
-        dimension = self.site.arrays.dimension
-        vectors = np.pad(
-            np.reshape(variable.value, (dimension, -1)).T.astype(float), ((0, 0), (0, 2 - dimension))
-        )
-        if isinstance(variable, CellVariable):
-            self.set_velocity(vectors)
+    def _read_velocity(self) -> None:
+        given, arrays = self._velocity, self.site.arrays
+        if callable(given) and not isinstance(given, Variable):
+            vectors = vectors_at(given, "the velocity", arrays.face_centres, arrays.dimension)
         else:
-            faces = self._fipy_faces if isinstance(variable, FaceVariable) else np.zeros(len(self._left), int)
-            self._set_face_velocity(vectors[faces])
+            vectors = np.atleast_2d(on_faces(given, self.site, "The velocity"))
+            if vectors.ndim != 2 or len(vectors) < arrays.dimension or vectors[arrays.dimension :].any():
+                shape = "one number" if arrays.dimension == 1 else "two components, such as (1, 0)"
+                raise CrowdError(
+                    f"On a {arrays.dimension}D mesh, the velocity needs {shape}, not {given!r:.80}."
+                )
+            vectors = np.pad(vectors[: arrays.dimension].T, ((0, 0), (0, 2 - arrays.dimension)))
+        self._set_face_velocity(self._sense * vectors)
