@@ -27,21 +27,33 @@ _CONVENTIONS = {
 
 def read_dxf(path: Path, scale: float | None, layers: Mapping[str, str]) -> Plan:
     drawing, sketch = read_drawing(path), Sketch(str(path))
+    _warn_of_external_files(drawing, layers, sketch)
     roles = _roles(drawing, layers)
+    for layer, kinds in drawing.unread.items():
+        if roles.get(layer, "ignore") != "ignore":
+            found = ", ".join(f"{kind} ({count})" for kind, count in kinds.items())
+            sketch.warn(f"Could not read these on the layer {layer!r}: {found}. Explode them into lines.")
     if unused := [layer for layer in drawing.layers if layer not in roles]:
         sketch.notes.append(f"Ignored the layers {', '.join(map(repr, unused))}.")
     scale = scale or _scale(drawing, [layer for layer in roles if roles[layer] == "walkable"], sketch)
 
-    def shapes(role: str) -> list[Geometry]:
-        return [shape for layer in roles if roles[layer] == role for shape in drawing.shapes(layer, scale)]
+    def shapes(role: str, multilines: bool | None = None) -> list[Geometry]:
+        chosen = [layer for layer in roles if roles[layer] == role]
+        return [shape for layer in chosen for shape in drawing.shapes(layer, scale, multilines=multilines)]
 
     exits = _figures(shapes("exits"), sketch)
-    floor, partitions = _floor(shapes("walkable"), exits, sketch)
-    obstacles = _figures(shapes("obstacles"), sketch)
+    # A multiline is a wall even among the outlines, where its inner face bounds the floor.
+    thick_walls = shapes("walkable", multilines=True)
+    faces = [face for wall in parts(shapely.union_all(thick_walls), 2) for face in wall.interiors]
+    floor, partitions = _floor(shapes("walkable", multilines=False) + faces, exits, sketch)
+    obstacles = _figures(shapes("obstacles") + thick_walls, sketch)
     solid = [shape for shape in obstacles if shape.area]
     walls = [shape for shape in obstacles if not shape.area] + partitions
     if walls:
         sketch.notes.append(f"Gave {len(walls)} walls drawn as lines a thickness of {WALL_THICKNESS} m.")
+    in_walls = [layer for layer in roles if roles[layer] in ("walkable", "obstacles")]
+    if count := sum(entity.dxftype() == "MLINE" for layer in in_walls for entity, _ in drawing.layers[layer]):
+        sketch.notes.append(f"Read {count} multilines as walls that are solid between their outermost lines.")
     thickened = shapely.buffer(walls, WALL_THICKNESS / 2, cap_style="square", join_style="mitre")
     walkable = floor - sketch.merged(solid) - shapely.union_all(thickened)
     if not walkable.area:
@@ -55,6 +67,18 @@ def read_dxf(path: Path, scale: float | None, layers: Mapping[str, str]) -> Plan
         if roles[layer] == "named"
     }
     return sketch.plan(walkable, exits=exits, starts=_figures(shapes("starts"), sketch), others=named)
+
+
+def _warn_of_external_files(drawing: Drawing, own: Mapping[str, str], sketch: Sketch) -> None:
+    """Such a file has layers of its own, and so may hold walls on whichever layer it is placed."""
+    ignored = {layer.casefold() for layer, role in own.items() if role.lower() == "ignore"}
+    for layer, files in drawing.external.items():
+        if layer.casefold() not in ignored:
+            sketch.warn(
+                f"What the layer {layer!r} takes from {', '.join(map(repr, sorted(files)))} is missing, as "
+                "external files are not read. Bind them into the drawing, or give that layer the role "
+                "'ignore'."
+            )
 
 
 def _roles(drawing: Drawing, own: Mapping[str, str]) -> dict[str, str]:
@@ -127,6 +151,17 @@ def _sort(shapes: Sequence[Geometry], sketch: Sketch) -> tuple[list[Geometry], l
     return closed, loose
 
 
+def _distinct_loops(areas: Sequence[Geometry]) -> list[Geometry]:
+    """What each ring of the areas encloses. A ring that is drawn again, as for a hatch, counts once."""
+    rings = shapely.get_rings(parts(shapely.GeometryCollection(list(areas)), 2))
+    loops = shapely.normalize(shapely.polygons(rings))
+    later, earlier = shapely.STRtree(loops).query(loops)
+    bounds = shapely.bounds(loops)
+    alike = (earlier < later) & (np.abs(bounds[later] - bounds[earlier]) < GAP).all(axis=1)
+    later, earlier = later[alike], earlier[alike]
+    return list(np.delete(loops, later[shapely.hausdorff_distance(loops[later], loops[earlier]) < GAP]))
+
+
 def _floor(
     shapes: Sequence[Geometry], exits: Sequence[Geometry], sketch: Sketch
 ) -> tuple[Geometry, list[Geometry]]:
@@ -139,7 +174,7 @@ def _floor(
     if doors:
         lines = shapely.union_all(Sketch(sketch.origin).welded([*parts(lines, 1), *doors]))
     enclosed = [shapely.Polygon(face.exterior) for face in parts(shapely.polygonize(parts(lines, 1)), 2)]
-    loops = list(dict.fromkeys(shapely.normalize(loops + enclosed)))
+    loops = _distinct_loops(loops + enclosed)
 
     inner, outer = shapely.STRtree(loops).query(np.array(loops, object), "covered_by")
     areas = shapely.area(loops)

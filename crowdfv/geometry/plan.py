@@ -62,6 +62,12 @@ def parts(geometry: Geometry, dimension: int) -> np.ndarray:
     return found[(shapely.get_dimensions(found) == dimension) & ~shapely.is_empty(found)]
 
 
+def valid_area(geometry: Geometry) -> Geometry:
+    """The polygons of a geometry, made valid. Rounding in an overlay can leave lines or crossed rings."""
+    valid = shapely.make_valid(geometry, method="structure", keep_collapsed=False)
+    return shapely.MultiPolygon(list(parts(valid, 2)))
+
+
 def _named(kind: str, shapes: Shapes | None, dimension: int) -> dict[str, Geometry]:
     shapes = {} if shapes is None else shapes
     if not isinstance(shapes, Mapping) or not all(isinstance(name, str) and name for name in shapes):

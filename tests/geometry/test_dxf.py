@@ -6,6 +6,7 @@ import sys
 import ezdxf
 import pytest
 import shapely
+from ezdxf.render import forms
 
 from crowdfv import CrowdError, CrowdWarning, load_mesh, load_plan, mesh_quality
 
@@ -157,6 +158,102 @@ def test_an_open_outline_is_refused_with_the_place(space, save):
     space.add_circle((5, 3), 0.5)
     with pytest.raises(CrowdError, match=r"not closed.*\(0.000, 0.500\)"):
         load_plan(save())
+
+
+@pytest.fixture
+def solid(space, save):
+    """What the drawing takes out of a floor of 20 x 10 m."""
+    rectangle(space, "walkablearea", 0, 0, 20, 10)
+    return lambda **options: shapely.box(0, 0, 20, 10) - load_plan(save(), **options).walkable
+
+
+def assert_same(found, expected, within=1e-9):
+    assert (found ^ expected).area < within
+
+
+def test_blocks_within_stretched_blocks(document, space, solid):
+    rectangle(document.blocks.new("desk", base_point=(1, 1)), "0", 1, 1, 3, 2)
+    room = document.blocks.new("room")
+    room.add_blockref("desk", (0, 0), dxfattribs={"rotation": 90}).grid(size=(2, 1), spacing=(2, 0))
+    space.add_blockref("room", (15, 1), dxfattribs={"layer": "obstacles", "xscale": 3, "yscale": 1.5})
+    assert_same(solid(), shapely.box(12, 1, 15, 4) | shapely.box(6, 1, 9, 4))
+
+
+def test_a_round_pillar_turned_within_a_stretched_block_is_an_ellipse(document, space, solid):
+    document.blocks.new("pillar").add_circle((1, 0), 1)
+    document.blocks.new("bay").add_blockref("pillar", (0, 0), dxfattribs={"rotation": 30})
+    space.add_blockref("bay", (8, 4), dxfattribs={"layer": "obstacles", "xscale": -2})
+    assert solid().area == pytest.approx(2 * math.pi, abs=0.01)
+    assert solid().centroid.coords[0] == pytest.approx((8 - math.sqrt(3), 4.5), abs=1e-3)
+
+
+@pytest.mark.parametrize(("state", "area"), [("off", 1), ("freeze", 0)])
+def test_a_block_shows_its_other_layers_unless_its_own_is_frozen(document, space, solid, state, area):
+    block = document.blocks.new("core")
+    rectangle(block, "obstacles", 0, 0, 1, 1)
+    rectangle(block, "0", 2, 2, 4, 4)
+    getattr(document.layers.add("old obstacles"), state)()
+    space.add_blockref("core", (3, 3), **on("old obstacles"))
+    assert solid().area == area
+
+
+@pytest.mark.parametrize(("justification", "south"), [(0, 1.6), (1, 1.8), (2, 2)])
+def test_a_multiline_is_a_solid_wall(space, solid, justification, south):
+    style = {"layer": "obstacles", "scale_factor": 0.4, "justification": justification}
+    space.add_mline([(3, 2), (9, 2), (9, 7)], dxfattribs=style)
+    east = 11 - south
+    assert_same(solid(), shapely.box(3, south, east, south + 0.4) | shapely.box(east - 0.4, south, east, 7))
+
+
+def test_a_closed_multiline_is_an_outline_by_its_inner_face(space, save):
+    space.add_mline(corners(0, 0, 10, 6), close=True, dxfattribs={"scale_factor": 0.4, "justification": 1})
+    assert_same(load_plan(save()).walkable, shapely.box(0.2, 0.2, 9.8, 5.8))
+
+
+def test_faces_and_a_polyline_fitted_to_a_spline(space, solid):
+    space.add_3dface([(1, 1, 3), (3, 1, 3), (1, 2, 3)], **on("obstacles"))
+    polyline = space.add_polyline2d([], close=True, **on("obstacles"))
+    polyline.append_vertices(corners(5, 1, 12, 9), dxfattribs={"flags": 16})
+    polyline.append_vertices(corners(7, 3, 10, 7), dxfattribs={"flags": 8})
+    assert_same(solid(), shapely.Polygon([(1, 1), (3, 1), (1, 2)]) | shapely.box(7, 3, 10, 7))
+
+
+def test_a_floor_that_is_outlined_and_hatched(space, solid):
+    space.add_circle((5, 5), 1, **on("walkablearea"))
+    hatch = space.add_hatch(**on("walkablearea"))
+    hatch.paths.add_polyline_path(corners(0, 0, 20, 10))
+    hatch.paths.add_polyline_path([(5.6, 5.8, 1), (4.4, 4.2, 1)], flags=0)
+    assert_same(solid(), shapely.Point(5, 5).buffer(1, quad_segs=64), within=0.01)
+
+
+def test_a_wide_arc_stays_within_a_millimetre(space, save):
+    space.add_circle((0, 0), 80)
+    outline = load_plan(save()).walkable.exterior.segmentize(0.2)
+    assert max(abs(math.hypot(*point) - 80) for point in outline.coords) < 1.1e-3
+
+
+def test_an_external_file_is_warned_of(document, space, solid):
+    document.add_xref_def("structure.dwg", "structure")
+    space.add_blockref("structure", (0, 0), **on("links"))
+    with pytest.warns(CrowdWarning, match=r"'links'.*'structure\.dwg' is missing"):
+        solid()
+    assert solid(layers={"links": "ignore"}).is_empty
+
+
+def test_a_shape_that_cannot_be_read_is_warned_of_if_its_layer_has_a_role(space, solid):
+    forms.cube().render_mesh(space, **on("furniture"))
+    space.add_text("Hall", **on("obstacles"))
+    assert solid().is_empty
+    with pytest.warns(CrowdWarning, match=r"'furniture': MESH \(1\)"):
+        solid(layers={"furniture": "obstacles"})
+
+
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("utf-8", " \t\n")])
+def test_a_drawing_saved_by_a_text_editor(space, save, write, encoding, end):
+    rectangle(space, "walkablearea", 0, 0, 10, 6)
+    rectangle(space, "zone_Süd", 0, 0, 2, 2)
+    edited = save().read_text("utf-8").replace("\n", end).encode(encoding)
+    assert load_plan(write("edited.dxf", edited)) == load_plan(save())
 
 
 def test_a_block_that_holds_itself_is_refused(document, space, save):
