@@ -1,5 +1,6 @@
 """Fill the gaps between walls that are too narrow for anyone, and would make slivers of cells."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,18 +8,32 @@ import shapely
 from shapely import Geometry
 
 from crowdfv.geometry.linework import segments
-from crowdfv.geometry.plan import parts
+from crowdfv.geometry.plan import parts, valid_area
 
 
-def offset(area: Geometry, distance: float) -> Geometry:
-    """The area grown or shrunk with its corners kept sharp. GEOS can leave such a buffer invalid."""
-    grown = shapely.buffer(area, distance, join_style="mitre", mitre_limit=20)
+def offset(area: Geometry, distance: float, corners: str = "bevel") -> Geometry:
+    """The area grown or shrunk. GEOS can leave a buffer invalid."""
+    grown = shapely.buffer(area, distance, join_style=corners, mitre_limit=20)
     return shapely.make_valid(grown, method="structure", keep_collapsed=False)
 
 
 def find_cracks(walkable: Geometry, width: float) -> np.ndarray:
     """The parts of the floor that are narrower than `width`, as polygons."""
-    return parts(walkable - offset(offset(walkable, -width / 2), 0.501 * width), 2)
+    # Beside a needle, a buffer with sharp corners can lose a whole ring. Another way or width then succeeds.
+    for stretch, corners in itertools.product((1, 1.01, 1.03), ("mitre", "round")):
+        core = offset(walkable, -stretch * width / 2, corners)
+        roomy = offset(core, 0.501 * stretch * width, "mitre")
+        cracks = parts(walkable - roomy, 2)
+        is_narrow = shapely.area(cracks) < width * shapely.length(cracks)
+        if is_narrow.all() and roomy.area < walkable.area + width * walkable.length / 10:
+            break
+    return cracks[is_narrow]
+
+
+def find_crumbs(walkable: Geometry, width: float) -> np.ndarray:
+    """The loose pieces of floor that are on average narrower than `width`, such as a plug may cut off."""
+    pieces = parts(walkable, 2)
+    return pieces[2 * shapely.area(pieces) < width * shapely.length(pieces)]
 
 
 def find_hairs(walkable: Geometry, width: float) -> np.ndarray:
@@ -27,8 +42,21 @@ def find_hairs(walkable: Geometry, width: float) -> np.ndarray:
     return shapely.buffer(find_cracks(solid, width), width, join_style="bevel")
 
 
-def find_pinches(walkable: Geometry, width: float) -> np.ndarray:
-    """A small plug for each place where a corner touches another wall, or comes within `width` of it."""
+def find_specks(walkable: Geometry, width: float, lone_width: float) -> np.ndarray:
+    """The obstacles less than `width` across, or `lone_width` if no other wall is near, as in a fence."""
+    rings, polygon = shapely.get_rings(parts(walkable, 2), return_index=True)
+    across = 2 * shapely.minimum_bounding_radius(rings)
+    small = np.flatnonzero((across < lone_width) & (np.diff(polygon, prepend=-1) == 0))
+    speck, _ = shapely.STRtree(rings).query(rings[small], "dwithin", 10 * across[small])
+    is_lone = np.bincount(speck, minlength=len(small)) == 1
+    return shapely.polygons(rings[small[is_lone | (across[small] < width)]])
+
+
+def find_pinches(walkable: Geometry, width: float, least: float) -> np.ndarray:
+    """A plug for each place where a corner touches another wall, or comes within `width` of it.
+
+    A plug reaches as far from the gap's middle as the gap is wide, and at least by `least`.
+    """
     rings = shapely.get_rings(parts(walkable, 2))
     ends = [segments(ring) for ring in rings]
     ring, walls = np.repeat(np.arange(len(rings)), list(map(len, ends))), shapely.linestrings(np.vstack(ends))
@@ -40,7 +68,8 @@ def find_pinches(walkable: Geometry, width: float) -> np.ndarray:
     is_free = shapely.contains(walkable, middles) & (lengths > 0)
     is_free[tree.query(middles, "dwithin", 0.49 * lengths)[0]] = False
     is_pinch = is_free | ((ring[first] != ring[second]) & (lengths < width / 1000))
-    return parts(shapely.union_all(shapely.buffer(middles[is_pinch], width, cap_style="square")), 2)
+    plugs = shapely.buffer(middles[is_pinch], np.maximum(lengths[is_pinch], least), cap_style="square")
+    return parts(shapely.union_all(plugs), 2)
 
 
 def dispensable(cracks: np.ndarray, walkable: Geometry, curves: Sequence[Geometry]) -> np.ndarray:
@@ -48,16 +77,17 @@ def dispensable(cracks: np.ndarray, walkable: Geometry, curves: Sequence[Geometr
     if not len(cracks):
         return cracks
     margin = _margin(cracks)
-    crack, _ = shapely.STRtree(parts(filled(walkable, cracks), 2)).query(cracks, "dwithin", 4 * margin)
+    rest = parts(filled(walkable, cracks), 2)
+    crack, _ = shapely.STRtree(rest).query(cracks, "dwithin", 4 * margin)
     on_curves = shapely.length(shapely.buffer(cracks, margin) & shapely.union_all(curves)) > 0
-    return cracks[(np.bincount(crack, minlength=len(cracks)) == 1) & ~on_curves]
+    return cracks[(np.bincount(crack, minlength=len(cracks)) <= 1) & ~on_curves & bool(len(rest))]
 
 
 def filled(walkable: Geometry, cracks: np.ndarray) -> Geometry:
     if not len(cracks):
         return walkable
     # The margin leaves no thread of floor where rounding has moved a crack's side.
-    return walkable - shapely.union_all(offset(cracks, _margin(cracks)))
+    return valid_area(walkable - shapely.union_all(offset(cracks, _margin(cracks))))
 
 
 def _margin(cracks: np.ndarray) -> float:

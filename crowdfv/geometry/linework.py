@@ -6,9 +6,13 @@ from typing import Self
 
 import numpy as np
 import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from shapely import Geometry
 
 from crowdfv.geometry.plan import parts
+
+_ROUNDING = 64  # Points within so many grains of one another are the same point.
 
 
 @dataclass(frozen=True)
@@ -20,14 +24,40 @@ class Linework:
     labels: np.ndarray
 
     @classmethod
-    def of(cls, walkable: Geometry, others: Sequence[Geometry], grain: float) -> Self:
-        """Node the outline with other lines, and keep what is walkable. Points are rounded to `grain`."""
-        shapes = [walkable.boundary, *others]
-        ends = segments(shapely.union_all(shapes, grid_size=grain))
-        labels = np.column_stack([_lie_on(ends, shape, 2 * grain) for shape in shapes])
-        keep = labels[:, 0] | shapely.contains_xy(walkable, *ends.mean(axis=1).T)
-        points, lines = np.unique(ends[keep].reshape(-1, 2), axis=0, return_inverse=True)
-        return cls(points, lines.reshape(-1, 2), labels[keep])
+    def of(
+        cls, walkable: Geometry, curves: Sequence[Geometry], regions: Sequence[Geometry], grain: float
+    ) -> Self:
+        """Node the outline with the curves and the regions' edges, and keep what is walkable.
+
+        Points are rounded to `grain`. Every side is led through the points that it passes within rounding,
+        so that sides which run together become one line, and each outline stays closed.
+        """
+        shapes = [walkable.boundary, *curves, *(region.boundary for region in regions)]
+        points = np.unique(shapely.get_coordinates(shapely.union_all(shapes, grid_size=grain)), axis=0)
+        tree = shapely.STRtree(shapely.points(points))
+        close = tree.query(tree.geometries, "dwithin", _ROUNDING * grain)
+        _, cluster = connected_components(sparse.coo_array((np.ones(close.shape[1]), tuple(close))))
+        stand_in = np.unique(cluster, return_index=True)[1][cluster]
+
+        by_shape = [segments(shape) for shape in shapes]
+        sides, shape = np.vstack(by_shape), np.repeat(np.arange(len(shapes)), list(map(len, by_shape)))
+        side, point = tree.query(shapely.linestrings(sides), "dwithin", _ROUNDING * grain)
+        # A side's own ends come first and last, whatever lies just beyond them.
+        along = np.sum((points[point] - sides[side, 0]) * (sides[side, 1] - sides[side, 0]), axis=1)
+        own_ends = tree.nearest(shapely.points(sides.reshape(-1, 2)))
+        side, point = np.append(side, np.arange(len(own_ends)) // 2), stand_in[np.append(point, own_ends)]
+        order = np.lexsort([np.append(along, np.tile([-np.inf, np.inf], len(sides))), side])
+        side, point = side[order], point[order]
+        is_piece = (side[:-1] == side[1:]) & (point[:-1] != point[1:])
+        pieces = np.sort(np.column_stack([point[:-1], point[1:]])[is_piece], axis=1)
+
+        lines, line = np.unique(pieces, axis=0, return_inverse=True)
+        visits = np.zeros((len(lines), len(shapes)), int)
+        np.add.at(visits, (line.ravel(), shape[side[1:][is_piece]]), 1)
+        is_curve = np.isin(np.arange(len(shapes)), range(1, 1 + len(curves)))
+        work = cls(points, lines, np.where(is_curve, visits > 0, visits % 2 == 1))
+        is_inside = work.labels.any(axis=1) & work.encloses(0, work.ends.mean(axis=1))
+        return work.without(~(work.labels[:, 0] | is_inside))
 
     @property
     def ends(self) -> np.ndarray:
@@ -44,7 +74,7 @@ class Linework:
     def encloses(self, shape: int, xy: np.ndarray) -> np.ndarray:
         """Which points have an odd number of the shape's lines to their right."""
         ends = self.ends[self.labels[:, shape]]
-        far = np.column_stack([np.full(len(xy), self.points[:, 0].max()), xy[:, 1]])
+        far = np.column_stack([np.full(len(xy), self.points[:, 0].max() + 1), xy[:, 1]])
         point, line = shapely.STRtree(shapely.linestrings(ends)).query(lines_between(xy, far))
         (x0, y0), (x1, y1) = (ends[line] - xy[point, None]).transpose(1, 2, 0)
         crosses = ((y0 > 0) != (y1 > 0)) & ((x0 * y1 - x1 * y0) * (y1 - y0) > 0)
@@ -61,6 +91,58 @@ class Linework:
         second = np.where(step + 1 < pieces[line], np.roll(first, -1), self.lines[line, 1])
         return type(self)(np.vstack([self.points, cuts]), np.column_stack([first, second]), self.labels[line])
 
+    def joined(self, merged: np.ndarray, points: np.ndarray) -> Self:
+        """The graph with each point replaced by `points[merged[point]]`.
+
+        Lines that come to coincide become one. Two that bound the same shape enclose nothing, and cancel.
+        """
+        lines = merged[self.lines]
+        _, first, line = np.unique(np.sort(lines, axis=1), axis=0, return_index=True, return_inverse=True)
+        labels = np.zeros_like(self.labels)
+        np.logical_xor.at(labels, first[line.ravel()], self.labels)
+        cancelled = self.labels.any(axis=1) & ~labels.any(axis=1)
+        is_double = first[line.ravel()] != np.arange(len(lines))
+        return type(self)(points, lines, labels).without((lines[:, 0] == lines[:, 1]) | is_double | cancelled)
+
+    def bridged(self, width: float, apart: Sequence[int]) -> Self:
+        """The graph with a line of no shape across each gap in the floor that is narrower than `width`.
+
+        A gap runs from a point to a line. Gaps within one of the shapes numbered in `apart` are left open.
+        """
+        points, lines = shapely.points(self.points), shapely.linestrings(self.ends)
+        tree = shapely.STRtree(lines)
+        point, line = tree.query(points, "dwithin", width)
+        lies_on = np.column_stack([self.degrees(shape) > 0 for shape in apart])
+        wanted = (self.lines[line] != point[:, None]).all(axis=1)
+        wanted &= ~(lies_on[point] & self.labels[line][:, apart]).any(axis=1)
+        point, line = point[wanted], line[wanted]
+
+        # A bridge ends at the line's nearer end if that is about as close, and else at a new point.
+        start = self.points[point]
+        foot = shapely.get_coordinates(shapely.shortest_line(points[point], lines[line]))[1::2]
+        gaps, to_ends = np.hypot(*(foot - start).T), np.linalg.norm(self.ends[line] - foot[:, None], axis=2)
+        end, cuts = self.lines[line, to_ends.argmin(axis=1)], to_ends.min(axis=1) > gaps / 2
+        span = np.where(cuts[:, None], foot, self.points[end]) - start
+        is_clear = self.encloses(0, start + span / 2)
+        middles = lines_between(start + 0.01 * span, start + 0.99 * span)
+        is_clear[tree.query(middles, "dwithin", 1e-6 * gaps)[0]] = False
+
+        # The narrowest gaps come first, one for each point and line.
+        chosen = np.flatnonzero(is_clear)[np.argsort(gaps[is_clear], kind="stable")]
+        for key in (point, line):
+            chosen = chosen[np.sort(np.unique(key[chosen], return_index=True)[1])]
+        cut = chosen[cuts[chosen]]
+        end[cut] = len(self.points) + np.arange(len(cut))
+        bridges = np.unique(np.sort(np.column_stack([point[chosen], end[chosen]]), axis=1), axis=0)
+        first_halves, second_halves = self.lines.copy(), self.lines[line[cut]]
+        first_halves[line[cut], 1] = second_halves[:, 0] = end[cut]
+        unlabelled = np.zeros((len(bridges), self.labels.shape[1]), bool)
+        return type(self)(
+            np.vstack([self.points, foot[cut]]),
+            np.vstack([first_halves, second_halves, bridges]),
+            np.vstack([self.labels, self.labels[line[cut]], unlabelled]),
+        )
+
     def without(self, dropped: np.ndarray) -> Self:
         """The graph without some lines, and without the points that only they used."""
         used, lines = np.unique(self.lines[~dropped], return_inverse=True)
@@ -76,9 +158,3 @@ def segments(geometry: Geometry) -> np.ndarray:
 
 def lines_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return shapely.linestrings(np.stack([start, end], axis=1))
-
-
-def _lie_on(ends: np.ndarray, shape: Geometry, tolerance: float) -> np.ndarray:
-    shapely.prepare(shape)
-    probes = shapely.points(np.concatenate([ends, ends.mean(axis=1, keepdims=True)], axis=1))
-    return shapely.dwithin(shape, probes, tolerance).all(axis=1)

@@ -1,5 +1,6 @@
 """Clean a `Plan` for a mesh size, and mesh it. gmsh gets numbers only; the names stay on this side."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -7,22 +8,32 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from crowdfv.errors import CrowdError
-from crowdfv.geometry.collapse import collapse_short_lines
-from crowdfv.geometry.cracks import dispensable, filled, find_cracks, find_hairs, find_pinches
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.geometry.collapse import THIN, collapse_short_lines
+from crowdfv.geometry.cracks import (
+    dispensable,
+    filled,
+    find_cracks,
+    find_crumbs,
+    find_hairs,
+    find_pinches,
+    find_specks,
+)
 from crowdfv.geometry.gmsh_run import Meshing, mesh_of, run_gmsh
 from crowdfv.geometry.linework import Linework
-from crowdfv.geometry.plan import Plan, parts
+from crowdfv.geometry.plan import Plan, parts, valid_area
 from crowdfv.geometry.raw import RawMesh, check_cell_count
 from crowdfv.geometry.snap import Snapper
 
 # Each tolerance is a share of the mesh size, up to a limit in metres.
 _TOLERANCES = [
     (0.1, 0.01),  # A crack: always filled.
+    (0.1, 0.05),  # An obstacle that stands alone: left out.
     (0.2, 0.1),  # A sliver: filled unless it is the only way through.
     (0.25, 0.05),  # How far a curve is pulled onto a wall.
     (0.25, 0.25),  # The shortest edge, and how far a region is pulled.
 ]
+_NOTICEABLE = 0.05  # The share of the floor that cleaning may change without a warning.
 
 
 def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
@@ -53,6 +64,10 @@ def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
 
     lengths, areas = work.lengths, shapely.area(faces)
     _note_change(notes, "The walkable area", areas.sum(), plan.walkable.area, "m2")
+    if abs(areas.sum() / plan.walkable.area - 1) > _NOTICEABLE:
+        warnings.warn(
+            f"{origin}: {notes[-1]} Give a smaller size, or check the units.", CrowdWarning, stacklevel=2
+        )
     for name, tags in curves.items():
         _note_change(notes, f"The curve {name!r}", lengths[tags - 1].sum(), plan.curves[name].length, "m")
     for name, tags in regions.items():
@@ -65,37 +80,50 @@ def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
 
 def _clean(plan: Plan, anchor: np.ndarray, size: float, keep_detail: bool, notes: list[str]) -> Linework:
     """The plan's lines about `anchor`, freed of what is too small for cells of `size`."""
-    crack, sliver, reach, shortest = (min(share * size, limit) for share, limit in _TOLERANCES)
+    crack, speck, sliver, reach, shortest = (min(share * size, limit) for share, limit in _TOLERANCES)
     walkable, *shapes = shapely.transform(
         [plan.walkable, *plan.curves.values(), *plan.regions.values()], lambda xy: xy - anchor
     )
     curves, regions = shapes[: len(plan.curves)], shapes[len(plan.curves) :]
 
+    def note(places: np.ndarray, deed: str) -> None:
+        if len(places):
+            x, y = shapely.get_coordinates(places[shapely.area(places).argmax()].centroid)[0] + anchor
+            notes.append(f"{deed}: {len(places)}, as at ({x:.2f}, {y:.2f}).")
+
     def fill(gaps: np.ndarray, deed: str) -> Geometry:
-        if len(gaps):
-            x, y = shapely.get_coordinates(gaps[shapely.area(gaps).argmax()].centroid)[0] + anchor
-            notes.append(f"{deed}: {len(gaps)}, as at ({x:.2f}, {y:.2f}).")
+        note(gaps, deed)
         if (rest := filled(walkable, gaps)).is_empty:
             raise CrowdError(f"The walkable area is nowhere wider than {crack:g} m. Check its units.")
         return rest
 
+    walkable = valid_area(walkable)
+    if not keep_detail and len(specks := find_specks(walkable, crack, speck)):
+        note(specks, f"Left out obstacles less than {speck:g} m across")
+        walkable = valid_area(shapely.union_all([walkable, *specks]))
     walkable = fill(find_hairs(walkable, crack / 10), f"Thickened walls thinner than {crack / 10:g} m")
     walkable = fill(find_cracks(walkable, crack), f"Filled cracks narrower than {crack:g} m")
     if not keep_detail:
         slivers = dispensable(find_cracks(walkable, sliver), walkable, curves)
         walkable = fill(slivers, f"Filled slivers narrower than {sliver:g} m that lead nowhere new")
-    walkable = fill(find_pinches(walkable, crack), f"Joined corners to walls within {crack:g} m")
+        pinches = dispensable(find_pinches(walkable, sliver / 2, crack), walkable, curves)
+        walkable = fill(pinches, f"Closed gaps narrower than {sliver / 2:g} m that lead nowhere new")
+    walkable = fill(find_pinches(walkable, crack, crack), f"Joined corners to walls within {crack:g} m")
+    walkable = filled(walkable, find_crumbs(walkable, crack / 2))
     if (pieces := len(parts(walkable, 2))) > len(parts(plan.walkable, 2)):
         notes.append(f"The floor has {pieces} parts, with no way between them wider than {crack:g} m.")
 
     grain = 2.0 ** np.floor(np.log2(1e-10 * np.abs(walkable.bounds).max()))
     snapper = Snapper(walkable, size, grain)
     lines = [snapper.curve(curve, reach) for curve in curves]
-    lines += [snapper.region(region, crack if keep_detail else shortest).boundary for region in regions]
-    drawn = Linework.of(walkable, lines, grain)
+    regions = [snapper.region(valid_area(region), crack if keep_detail else shortest) for region in regions]
+    drawn = Linework.of(walkable, lines, regions, grain)
     if keep_detail:
         return drawn
-    work = collapse_short_lines(drawn, range(1, 1 + len(curves)), size, shortest)
+    slender = (
+        1 + len(curves) + np.flatnonzero(shapely.area(regions) < THIN * shortest * shapely.length(regions))
+    )
+    work = collapse_short_lines(drawn, range(1, 1 + len(curves)), slender.tolist(), size, shortest)
     before, after = ((graph.lengths < shortest).sum() for graph in (drawn, work))
     if before > after:
         notes.append(

@@ -6,7 +6,7 @@ from shapely import Geometry
 
 from crowdfv.geometry.cracks import offset
 from crowdfv.geometry.linework import lines_between, segments
-from crowdfv.geometry.plan import parts
+from crowdfv.geometry.plan import parts, valid_area
 
 _GRAZING = np.sin(np.radians(15))  # Lines that meet at a smaller angle enclose a sliver.
 
@@ -39,7 +39,7 @@ class Snapper:
                 shapely.Polygon(shell, holes), method="structure", keep_collapsed=False
             )
             pulled.append(polygon if moved.area < polygon.area / 2 else moved)
-        region = self._clip(shapely.union_all(pulled))
+        region = self._clip(valid_area(shapely.union_all(pulled)))
         self.ends = np.vstack([self.ends, segments(region.boundary)])
         return region
 
