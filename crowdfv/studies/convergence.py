@@ -13,11 +13,13 @@ from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.threads import thread_count
 from crowdfv.simulation.result import Result
 from crowdfv.simulation.scenario import Scenario
+from crowdfv.simulation.setup import set_up
 from crowdfv.studies.convergence_table import Comparison, Convergence
+from crowdfv.studies.doubts import about_cells, about_route, about_runs
 from crowdfv.studies.field_errors import between_meshes, exact_averages, norms
 from crowdfv.studies.measures import Measure, Reading, Wanted, choose_measures, first_frame, read_run
-from crowdfv.studies.meshing import is_ready, mesh_at, on_mesh, sizes_on_offer
-from crowdfv.studies.richardson import CONVERGING, DIVERGING, Estimate, estimate
+from crowdfv.studies.meshing import OWN_SIZES, is_ready, mesh_at, on_mesh, sizes_on_offer
+from crowdfv.studies.richardson import CONVERGING, DIVERGING, Estimate, doubted, estimate
 from crowdfv.studies.workers import Failure, Workers
 from crowdfv.values import Positive, Value
 
@@ -92,7 +94,9 @@ def convergence(
             ]
         name = field if group is None else f"{field} of {group}"
         comparison = Comparison(name, t, exact is not None, errors)
-    return Convergence(meshes, readings, _formal_order(scenario), comparison, _notes(scenario))
+    doubts = about_cells(scenario, levels, sizes) + about_runs(levels, readings)
+    doubts += about_route(scenario, set_up(levels[0]).site) if measures else []
+    return Convergence(meshes, readings, _formal_order(scenario), comparison, _notes(scenario), doubts=doubts)
 
 
 def refine(
@@ -107,7 +111,8 @@ def refine(
     """Halve the scenario's mesh size until an answer's error bar is within `tolerance`, a share of it.
 
     `measure` is one of those that `convergence` takes; by default, the evacuation time. If the answer
-    diverges, or the next mesh would pass `max_cells`, the last estimate comes with a warning.
+    diverges, or finer meshes cannot settle it, or the next would pass `max_cells`, the last estimate comes
+    with a warning.
     """
     goal, workers = _Goal(scenario, tolerance, max_cells), Workers(executor, progress)
     if measure is None and scenario.until != "empty":
@@ -121,14 +126,20 @@ def refine(
     sizes = [start, start / 2, start / 4]
     levels = _levels(scenario, sizes)
     measures = choose_measures({"answer": measure or "evacuation_time"}, levels[0])
+    route_doubts = about_route(scenario, set_up(levels[0]).site)
     with workers:
         readings = _run(workers, levels, measures)
         while True:
             values = [reading.numbers["answer"] for reading in readings]
             answer = estimate([level.mesh.size for level in levels], values, _formal_order(scenario))
+            doubts = (
+                about_cells(scenario, levels, sizes) + about_runs(levels[-3:], readings[-3:]) + route_doubts
+            )
+            answer = doubted(answer, [doubt.reason for doubt in doubts])
             if answer.verdict == CONVERGING and answer.gci <= goal.tolerance:
                 return answer
             hopeless = math.isnan(answer.value) or (answer.verdict == DIVERGING and len(levels) > 3)
+            hopeless |= readings[-1].status == "stalled" or any(doubt.lasting for doubt in doubts)
             if hopeless or len(levels[-1].mesh.cells) * growth > goal.max_cells:
                 break
             sizes.append(sizes[-1] / 2)
@@ -138,7 +149,7 @@ def refine(
     remedy = "Finer meshes will not help" if hopeless else "Raise max_cells or the tolerance"
     cells = len(levels[-1].mesh.cells)
     message = f"refine did not reach the tolerance {tolerance:g} on {cells:,} cells: {answer}. {remedy}."
-    warnings.warn(message, CrowdWarning, stacklevel=2)
+    warnings.warn(" ".join([message, *(doubt.note for doubt in doubts)]), CrowdWarning, stacklevel=2)
     return answer
 
 
@@ -189,12 +200,19 @@ def _level(scenario: Scenario, coarsest: float, size: float) -> Scenario:
 def _check_spacing(scenario: Scenario, sizes: list[float], meshes: list[Mesh]) -> None:
     for (asked, coarse), (next_asked, fine) in pairwise(zip(sizes, meshes, strict=True)):
         if coarse.size < LEAST_RATIO * fine.size:
-            remedy = "The room's details or its own size settings hold the mesh. Give smaller sizes."
             raise CrowdError(
                 f"The sizes {asked:g} and {next_asked:g} give much the same mesh, of {len(coarse.cells):,} "
-                f"and {len(fine.cells):,} cells. "
-                + (sizes_on_offer(scenario.mesh) if is_ready(scenario) and fine.dim == 2 else remedy)
+                f"and {len(fine.cells):,} cells. {_spacing_remedy(scenario, next_asked, fine)}"
             )
+
+
+def _spacing_remedy(scenario: Scenario, asked: float, mesh: Mesh) -> str:
+    if is_ready(scenario) and mesh.dim == 2:
+        return sizes_on_offer(scenario.mesh)
+    if mesh.size > 1.2 * asked:
+        return f"Its cells stay {mesh.size:.2g} m across, whatever the size. {OWN_SIZES}"
+    remedy = f"The room's details hold the cells at {mesh.size:.2g} m. Start from that size, and halve it."
+    return remedy if mesh.dim == 1 else f"{remedy} {OWN_SIZES}"
 
 
 def _run(

@@ -1,6 +1,7 @@
 """`Convergence`: what a mesh study found."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.mesh import Mesh
+from crowdfv.studies.doubts import Doubt
 from crowdfv.studies.field_errors import NORMS, norms
 from crowdfv.studies.measures import Reading
 from crowdfv.studies.richardson import (
@@ -16,7 +18,9 @@ from crowdfv.studies.richardson import (
     NOT_YET,
     ROUNDING,
     SLOWEST,
+    USEFUL,
     VERDICTS,
+    doubted,
     estimate,
     fitted_order,
     judge_orders,
@@ -50,9 +54,12 @@ class Convergence(Table):
         formal_order: int,
         comparison: Comparison | None,
         notes: list[str],
+        *,
+        doubts: Sequence[Doubt] = (),
     ) -> None:
         self.meshes, self.fields = meshes, [reading.array for reading in readings] if comparison else []
-        self._comparison, self._notes = comparison, notes
+        self._comparison, self._notes = comparison, [*(doubt.note for doubt in doubts), *notes]
+        reasons = [doubt.reason for doubt in doubts]
         sizes = [mesh.size for mesh in meshes]
         self.rows = [
             {"size": mesh.size, "cells": len(mesh.cells), "steps": reading.steps}
@@ -60,17 +67,16 @@ class Convergence(Table):
         ]
         self.orders: dict[str, float] = {}
         self._field_verdict = self._compare(comparison, formal_order) if comparison else None
+        if reasons and self._field_verdict and self._field_verdict[0] == CONVERGING:
+            self._field_verdict = NOT_YET, reasons[0]
         self.answers = {
-            name: estimate(sizes, [reading.numbers[name] for reading in readings], formal_order)
+            name: doubted(estimate(sizes, [run.numbers[name] for run in readings], formal_order), reasons)
             for name in readings[0].numbers
         }
         verdicts = [answer.verdict for answer in self.answers.values()]
         verdicts += self._field_verdict[:1] if self._field_verdict else []
         for row, reading in zip(self.rows, readings, strict=True):
             row |= {f"measured {name}" if name in row else name: v for name, v in reading.numbers.items()}
-            if reading.status == "stalled":
-                verdicts.append(NOT_YET)
-                self._notes.append(f"At size {row['size']:.3g}: {reading.message}")
         self.verdict: str = max(verdicts, key=VERDICTS.index, default=NOT_YET)
 
     @property
@@ -105,11 +111,16 @@ class Convergence(Table):
         last = comparison.errors[-1]["L1"]
         if last <= ROUNDING * scales["L1"]:
             return CONVERGING, "the differences are rounding"
+        share = last / (scales["L1"] or last)
         # gmsh turns its lattice from one size to the next, which scatters the orders between pairs.
         if min(orders["L1"]) >= SLOWEST and abs(self.order / formal_order - 1) <= 0.25:
-            return CONVERGING, f"fitted order {self.order:.2f}"
-        # Fronts that no mesh resolves yet differ by much the same on each, so it takes more to diverge.
-        return judge_orders(orders["L1"], formal_order, last / (scales["L1"] or last), LEAP)
+            verdict, reason = CONVERGING, f"fitted order {self.order:.2f}"
+        else:
+            # Fronts that no mesh resolves yet differ by much the same on each, so it takes more to diverge.
+            verdict, reason = judge_orders(orders["L1"], formal_order, share, LEAP)
+        if verdict == CONVERGING and share > USEFUL and not comparison.exact:
+            return NOT_YET, f"{reason}, but it still changes by {share:.0%}"
+        return verdict, reason
 
     def _shown(self) -> dict[str, str]:
         shapes = {"size": ".4g"} | dict.fromkeys(NORMS, ".3e") | {f"{norm} order": ".2f" for norm in NORMS}

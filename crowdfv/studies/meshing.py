@@ -11,6 +11,10 @@ from crowdfv.geometry.refine import resize_line, split_cells
 from crowdfv.simulation.scenario import Scenario
 
 MAX_CELLS = 5_000_000
+OWN_SIZES = (
+    "If a .geo file sets its own sizes, by Transfinite or a size field, take those out. Or mesh the room "
+    "once with load_mesh, and give that as the geometry: a study splits every cell of a ready mesh."
+)
 
 
 def is_ready(scenario: Scenario) -> bool:

@@ -3,12 +3,13 @@
 With `f = f0 + C h^p` on the three finest meshes, of any sizes, their two changes give `p` and then `f0`. The
 error bar is Roache's grid convergence index: the distance from the finest value to `f0` times a factor of
 safety. After Oberkampf and Roy, that is 1.25 where `p` is within 10% of the scheme's order, and otherwise 3,
-with `p` no higher than the scheme's.
+with `p` no higher than the scheme's, and the bar is then at least the spread of the three values. An answer
+converges only if its bar is narrow enough to be of use: any three numbers that rise ever less have an order.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -18,6 +19,7 @@ CONVERGING, NOT_YET, DIVERGING = VERDICTS = "converging", "not yet asymptotic", 
 
 ROUNDING = 1e-11  # relative changes below this are none
 SETTLED = 0.005  # three values within this share of each other agree, whatever the order of their changes
+USEFUL = 0.1  # the widest error bar of an answer that converges, as a share of it
 RUNAWAY = 0.02  # a change of this share that did not shrink is divergence; a smaller one must be seen twice
 LEAP = 0.2  # and so is a change of this share that hardly shrank
 STAGNANT = 0.1  # an order below this is no progress
@@ -124,15 +126,25 @@ def estimate(sizes: Sequence[float], values: Sequence[float], formal: float) -> 
         ratio = sizes[-2] / sizes[-1]
         if order >= STAGNANT and verdict != DIVERGING:
             limit = value + changes[-1] / (ratio**order - 1)
-            safety = 1.25 if verdict == CONVERGING and abs(order - formal) <= 0.1 * formal else 3
-            error = safety * abs(changes[-1]) / (ratio ** min(order, formal) - 1)
+            distance = abs(changes[-1]) / (ratio ** min(order, formal) - 1)
+            is_asymptotic = verdict == CONVERGING and abs(order - formal) <= 0.1 * formal
+            error = 1.25 * distance if is_asymptotic else max(3 * distance, spread)
         if verdict == NOT_YET:  # the last change may be small by chance
             error = max(3 * spread / min(1, ratio - 1), error if math.isfinite(error) else 0)
             if spread <= SETTLED * scale:
                 verdict, reason = CONVERGING, f"the three finest agree within {100 * spread / scale:.2g}%"
             elif len(orders) > 1 and np.min(orders[-2:]) >= formal and abs(changes[-1]) <= SETTLED * scale:
                 verdict, reason = CONVERGING, f"the changes shrank twice, faster than at order {formal}"
+        if verdict == CONVERGING and error > USEFUL * abs(value):
+            verdict, reason = NOT_YET, f"{reason}, but the error bar is over {USEFUL:.0%}"
     return Estimate(value, error, limit, order, verdict, reason, tuple(sizes), tuple(values))
+
+
+def doubted(answer: Estimate, reasons: Sequence[str]) -> Estimate:
+    """The answer without its limit and its error bar, if there is a reason not to trust them."""
+    if not reasons or answer.verdict == DIVERGING:
+        return answer
+    return replace(answer, error=math.inf, extrapolated=math.nan, verdict=NOT_YET, reason=reasons[0])
 
 
 def _two_digits(number: float) -> str:

@@ -24,10 +24,10 @@ def study(*arguments, **options):
 @given(st.floats(0.5, 2), st.floats(1.2, 3), st.floats(1.2, 3), st.sampled_from([-4, 3]))
 def test_richardson_is_exact_for_a_power_law_on_any_sizes(order, first, second, constant):
     sizes = [first * second * 0.1, second * 0.1, 0.1]
-    answer = estimate(sizes, [7 + constant * size**order for size in sizes], 2)
-    assert (answer.order, answer.extrapolated) == pytest.approx((order, 7))
+    answer = estimate(sizes, [70 + constant * size**order for size in sizes], 2)
+    assert (answer.order, answer.extrapolated) == pytest.approx((order, 70))
     assert answer.verdict == "converging"
-    assert abs(answer.value - 7) < answer.error
+    assert abs(answer.value - 70) < answer.error
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,8 @@ def test_richardson_is_exact_for_a_power_law_on_any_sizes(order, first, second, 
         ([10, 11, 12], "diverging"),  # a logarithm
         ([1000, 1001, 1002, 1003], "diverging"),
         ([100, 100.1, 101], "not yet asymptotic"),
+        ([200, 470, 570], "not yet asymptotic"),  # an order of 1.4, and an error bar of 65%
+        ([30, 90, 135], "not yet asymptotic"),
         ([80, 90, 85], "not yet asymptotic"),
         ([80, 90, 90], "not yet asymptotic"),
         ([80, 90, math.nan], "not yet asymptotic"),
