@@ -40,10 +40,14 @@ def mesh(options: Namespace) -> Outcome:
     if Path(options.source).suffix.lower() == ".toml":
         scenario = load_scenario(options.source)
         constants = {**(scenario.parameters or {}), **constants}
-        scenario = _changed(scenario, size=options.size, cells=options.cells, parameters=constants or None)
+        scenario = _changed(
+            scenario, size=options.size, cells=options.cells, unit=options.unit, parameters=constants or None
+        )
         room, rules = scenario.mesh, scenario.boundaries
     else:
-        room = load_mesh(options.source, options.size, constants, options.cells or "triangles")
+        room = load_mesh(
+            options.source, options.size, constants, options.cells or "triangles", unit=options.unit
+        )
     quality = mesh_quality(room) if room.dim == 2 else None
     # A misspelt name is what the picture is there to find, so it is no error here.
     roles = {name: "Exit" for name in [*room.curves, *room.regions] if name.lower().startswith("exit")}

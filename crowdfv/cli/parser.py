@@ -48,6 +48,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("source", help="a .geo, .msh, .wkt or .dxf file, a bundled room, or a scenario's .toml")
     add("--size", type=_positive, help="mesh size in metres")
     add("--cells", type=str.lower, choices=["triangles", "quads", "mixed", "grid"], help="the cells' shape")
+    add("--unit", type=_unit, help="of the file's lengths: m, dm, cm, mm, ft, in, or the metres in one")
     add("--set", type=_setting, action="append", metavar="NAME=NUMBER", help="set a constant of a .geo file")
     add("-o", "--output", type=Path, help="the picture: .png, .svg or .pdf (default: SOURCE-mesh.png, here)")
 
@@ -106,6 +107,10 @@ def _positive(text: str) -> float:
     if not 0 < _number(text) < math.inf:
         raise argparse.ArgumentTypeError(f"{text} is not allowed. Give a number greater than 0")
     return float(text)
+
+
+def _unit(text: str) -> str | float:
+    return text if text.isalpha() else _positive(text)
 
 
 def _setting(text: str) -> tuple[str, float]:

@@ -3,13 +3,16 @@
 import re
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.gmsh_child import STEPS
 from crowdfv.geometry.gmsh_run import GmshEnded, GmshFailed, Meshing, mesh_of, run_gmsh
-from crowdfv.geometry.raw import RawMesh
+from crowdfv.geometry.raw import RawMesh, outline_edges
 from crowdfv.geometry.text import read_text, require_file
 
 MAX_SCRIPT_BYTES = 20_000_000
@@ -29,11 +32,19 @@ _UNSAFE = re.compile(
     r"|(?:Include|Merge)(?!\s*[\"']))\b|\bPrintf\b[^;]*\)\s*>"
 )
 _ASSIGNMENT = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*=(?!=)")
-_MESH_OR_SAVE = re.compile(r"\bMesh\s+\d\s*;|\b(?:Save|Print)\b(?!\s*[.=])[^;]*;")
+# Commands that write the mesh, or change nothing of its cells' corners.
+_SKIPPED = re.compile(
+    r"\b(?:Save|Print|SetOrder|PartitionMesh|RenumberMeshNodes|RenumberMeshElements)\b(?!\s*[.=])[^;]*;"
+)
+# Commands that make the mesh or change it.
+_ON_MESH = re.compile(
+    r"(?<![\w.])(?:Coherence\s+Mesh|(?P<meshes>Mesh)(?=\s*[\w(])|(?:Refine|Recombine|Optimize|Transform|Adapt)Mesh)"
+    r"\b(?!\s*[.=])[^;]*;"
+)
 
 
 def mesh_script(
-    path: Path, parameters: Mapping[str, float], meshing: Meshing, *, allow_shell: bool
+    path: Path, parameters: Mapping[str, float], meshing: Meshing, *, allow_shell: bool, unit: float | None
 ) -> RawMesh:
     origin = str(path)
     with TemporaryDirectory(prefix="crowdfv-") as scratch:
@@ -42,7 +53,14 @@ def mesh_script(
         code = "\n".join(copies.code.values())
         _check_parameters(path, code, parameters)
         counted = bool(re.search(r"\b(Transfinite|Layers)\b", code))
-        job = {"path": str(script), "parameters": parameters, "meshing": {**meshing, "counted": counted}}
+        graded = bool(re.search(r"\b(Background|MeshSizeFromCurvature)\b", code))
+        job = {
+            "path": str(script),
+            "parameters": parameters,
+            "meshing": {**meshing, "counted": counted, "graded": graded},
+            "commands": copies.commands,
+            "unit": unit,
+        }
         try:
             answer = run_gmsh(origin, job, folder=path.parent if allow_shell else None)
         except GmshFailed as error:
@@ -57,7 +75,22 @@ def mesh_script(
                         f"{_place(original, found)} calls Exit, which ends gmsh before it meshes. Remove it."
                     ) from None
             raise
-    return mesh_of(origin, answer, answer["curves"], answer["regions"])
+    raw = mesh_of(origin, answer, answer["curves"], answer["regions"])
+    if meshing["size"] and meshing["cells"] != "outline" and (counted or graded):
+        return _with_size_checked(raw, meshing["size"])
+    return raw
+
+
+def _with_size_checked(raw: RawMesh, size: float) -> RawMesh:
+    """The mesh, with a warning if the script's own settings have overruled `size`."""
+    longest = np.linalg.norm(np.diff(raw.points[outline_edges(raw.cells)], axis=1), axis=2).max()
+    if size / 3 < longest < 1.5 * size:
+        return raw
+    warning = (
+        f"The size {size:g} does not hold: the longest edge along a wall is {longest:.3g} m. Transfinite "
+        "curves and size fields keep their own sizes. Remove them, or set them through parameters."
+    )
+    return replace(raw, warnings=(*raw.warnings, warning))
 
 
 def script_constants(path: Path) -> list[str]:
@@ -76,13 +109,13 @@ class _Copies:
     allow_shell: bool
     originals: dict[Path, Path] = field(default_factory=dict)
     code: dict[Path, str] = field(default_factory=dict)  # Each script without comments and strings.
+    commands: list[str] = field(default_factory=list)  # Those that make the mesh or change it.
 
     def add_script(self, path: Path) -> Path:
         copy = self._reserve(path)
         text = read_text(path, max_bytes=MAX_SCRIPT_BYTES).replace("\xa0", " ")
         text = _STRING_OR_COMMENT.sub(lambda found: found[1] or _blank(found[0]), text)
-        # Meshing is ours to do, at the caller's size, and loading a room should write no file.
-        for command in _MESH_OR_SAVE.finditer(re.sub(_STRING, _hide_string, text)):
+        for command in _SKIPPED.finditer(re.sub(_STRING, _hide_string, text)):
             text = text[: command.start()] + _blank(command[0]) + text[command.end() :]
         self.code[path] = re.sub(_STRING, _hide_string, text)
         if not self.allow_shell and (found := _UNSAFE.search(self.code[path])):
@@ -90,16 +123,29 @@ class _Copies:
                 f"{_place(path, found)} uses {found[0].split('(')[0].strip()}, with which a script can run "
                 "shell commands or write files. Remove it or, if you trust the file, pass allow_shell=True."
             )
+        text = self._note_commands(text, self.code[path])
         text = _STRING_OR_FILE.sub(lambda found: self._redirect(path, found), text)
         copy.write_text(text + "\n", encoding="utf-8")  # gmsh drops a last statement that ends the file.
         return copy
+
+    def _note_commands(self, text: str, code: str) -> str:
+        """Meshing is ours to do, at the caller's size. So the script notes what to do to the mesh then."""
+        for found in reversed(list(_ON_MESH.finditer(code))):
+            command = text[found.start() : found.end()]
+            note = f'SetString("{STEPS}", StrCat(GetString("{STEPS}"), " {len(self.commands)}"));'
+            self.commands.append(command)
+            # The others stay, for a mesh that the script has merged.
+            kept = _blank(command) if found["meshes"] else command
+            text = text[: found.start()] + note + kept + text[found.end() :]
+        return text
 
     def _redirect(self, script: Path, found: re.Match[str]) -> str:
         if not found["call"]:
             return found[0]
         target = script.parent / found["name"][1:-1].replace("\\", "/")
         if self.allow_shell and not (target.suffix.lower() == ".geo" and target.exists()):
-            copy = target.absolute()
+            # The script may not reach this line, or may make the file first.
+            copy = (require_file(target, max_bytes=2**63) if target.is_file() else target).absolute()
         elif found["call"].startswith("Include") or target.suffix.lower() == ".geo":
             copy = self.add_script(target)
         elif target.suffix.lower() in _CAD_SUFFIXES:

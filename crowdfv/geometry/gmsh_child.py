@@ -4,8 +4,10 @@ gmsh can end its process, and changes signals and the locale. This file imports 
 it starts fast. The job and the answer are pickled dictionaries.
 """
 
+import inspect
 import math
 import pickle
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -13,22 +15,52 @@ from typing import Any
 import numpy as np
 
 DIRECT_CELLS = 100_000  # Above this, meshing coarsely and splitting the cells is several times as fast.
+TRIAL_CELLS = 5000  # Enough to tell how many a finer mesh will have.
 UNLIMITED = 1e22  # gmsh's value for a size that is not set.
 TRIANGLE = 2
+STEPS = "crowdfv/steps"  # Where a script notes each command on the mesh that it reaches.
 gmsh: Any = None
+scratch = Path()
 
 
 class Refusal(Exception):
     """Ends the job early with the answer that it carries."""
 
 
+def run(code: str) -> None:
+    """Run statements in gmsh's language, which share their variables with the script."""
+    path = scratch / "statements.geo"
+    path.write_text(code + "\n", encoding="utf-8")
+    gmsh.merge(str(path))
+
+
 def read_script(path: str, parameters: dict[str, float]) -> None:
-    for name, value in parameters.items():
-        gmsh.parser.setNumber(name, [value])
+    gmsh.onelab.setString(STEPS, [""])
+    if parameters:
+        run("".join(f"{name} = {value!r};" for name, value in parameters.items()))
     gmsh.merge(path)
     for name, value in parameters.items():
-        if list(gmsh.parser.getNumber(name)) != [value]:
+        run(f'SetNumber("crowdfv/value", {name});')
+        if list(gmsh.onelab.getNumber("crowdfv/value")) != [value]:
             raise Refusal({"overwritten": name})
+
+
+def commands_reached(commands: list[str], warnings: list[str]) -> list[str]:
+    """The script's commands that act on the mesh, in the order in which it ran them after its last `Mesh`."""
+    reached = [commands[int(index)] for index in "".join(gmsh.onelab.getString(STEPS)).split()]
+    meshings = [index for index, command in enumerate(reached) if re.match(r"Mesh\b", command)]
+    if meshings:
+        return reached[meshings[-1] + 1 :]
+    if reached and not len(gmsh.model.mesh.getElementTypes(2)):
+        warnings.append(f"`{reached[0]}` has no mesh to act on, and does nothing. Put `Mesh 2;` before it.")
+    return []
+
+
+def lost_members() -> list[str]:
+    """gmsh's complaints of physical groups that list what does not exist."""
+    lines = (line.removeprefix("Warning:").strip() for line in gmsh.logger.get())
+    lost = dict.fromkeys(line for line in lines if re.search("unknown .* in physical", line, re.IGNORECASE))
+    return [f"A physical group lacks a member. gmsh says: {line}. Correct its tag." for line in lost]
 
 
 def draw(
@@ -55,6 +87,16 @@ def groups(dim: int) -> dict[str, list[int]]:
         name = gmsh.model.getPhysicalName(dim, tag) or str(tag)
         found.setdefault(name, []).extend(map(abs, gmsh.model.getEntitiesForPhysicalGroup(dim, tag).tolist()))
     return found
+
+
+def declared_names() -> list[tuple[int, str]]:
+    """The dimension and name of each physical group. gmsh tells of empty ones only in a file."""
+    path = scratch / "names.msh"
+    for option, value in {"Binary": 0, "MshFileVersion": 2.2}.items():
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    gmsh.write(str(path))
+    head = path.read_bytes().partition(b"$EndPhysicalNames")[0].decode(errors="replace")
+    return [(int(dim), name) for dim, name in re.findall(r'(?m)^(\d) \d+ "(.*)"', head)]
 
 
 def surfaces() -> list[int]:
@@ -123,9 +165,16 @@ def enclosed_area(paths: list[np.ndarray]) -> float:
     return max(2 * max(loops, default=0.0) - sum(loops), 0.0)
 
 
+def point_sizes() -> np.ndarray:
+    """The size at each point, or 0. Old releases of gmsh do not tell."""
+    if not hasattr(gmsh.model.mesh, "getSizes"):
+        return np.zeros(0)
+    return np.asarray(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
+
+
 def own_size() -> float:
     """The largest size that the script allows."""
-    at_points = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))
+    at_points = point_sizes()
     largest = at_points.max() if len(at_points) and at_points.all() else UNLIMITED
     limit = min(largest, gmsh.option.getNumber("Mesh.MeshSizeMax"))
     return limit * gmsh.option.getNumber("Mesh.MeshSizeFactor")
@@ -135,10 +184,69 @@ def coarsen(factor: float) -> None:
     gmsh.option.setNumber("Mesh.MeshSizeFactor", gmsh.option.getNumber("Mesh.MeshSizeFactor") * factor)
 
 
-def generate(size: float | None, cells: str, max_cells: int, counted: bool = False) -> None:
-    """Mesh the model. If `counted`, its script fixes the number of cells along some curves."""
+def trial_count(factor: float) -> int:
+    """The cells of a mesh that is `factor` times as coarse, transfinite parts too; 0 if there is none."""
+    flexible = gmsh.option.getNumber("Mesh.FlexibleTransfinite")
+    gmsh.option.setNumber("Mesh.FlexibleTransfinite", 1)
+    coarsen(factor)
+    try:
+        gmsh.model.mesh.generate(2)
+        return sum(map(len, gmsh.model.mesh.getElements(2)[1]))
+    except Exception:  # So coarse an outline may cross itself.
+        return 0
+    finally:
+        gmsh.model.mesh.clear()
+        gmsh.logger.stop()  # This forgets the trial's errors.
+        gmsh.logger.start()
+        coarsen(1 / factor)
+        gmsh.option.setNumber("Mesh.FlexibleTransfinite", flexible)
+
+
+def count_by_trials() -> float:
+    """The cells that size fields and the like ask for, from ever finer trials; 0 if they ask for few."""
+    factor = 8.0**5
+    count = fewest = trial_count(factor)
+    while factor > 8:
+        step = 2 if count > 2 * fewest + 100 else 8
+        factor, before = factor / step, count
+        count = trial_count(factor)
+        # Only where half the size gives about four times the cells will it go on doing so.
+        if step == 2 and count > max(3 * before, TRIAL_CELLS):
+            return count * factor**2
+    return 0
+
+
+def grade(triangles: np.ndarray) -> None:
+    """Take the sizes from triangles, which have the x, y and size of each corner."""
+    x, y, size = np.moveaxis(triangles, -1, 0)
+    view, field = gmsh.view.add("sizes"), gmsh.model.mesh.field
+    gmsh.view.addListData(view, "ST", len(x), np.hstack([x, y, 0 * x, size]).ravel())
+    tag = field.add("PostView")
+    field.setNumber(tag, "ViewIndex", 0)
+    field.setAsBackgroundMesh(tag)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size.max())
+
+
+def generate(
+    size: float | None,
+    cells: str,
+    max_cells: int,
+    *,
+    counted: bool = False,
+    graded: bool = False,
+    commands: tuple[str, ...] = (),
+    grading: np.ndarray | None = None,
+) -> None:
+    """Mesh the model, and run the script's `commands` on the mesh.
+
+    If `counted`, the script fixes the number of cells along some curves. If `graded`, it has size fields.
+    """
     option = gmsh.option.setNumber
-    has_point_sizes = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()
+    has_point_sizes = point_sizes().any()
+    if cells == "outline":
+        commands = tuple(command for command in commands if not command.startswith("Re"))
+    refinements = sum(command.startswith("RefineMesh") for command in commands)
+    is_uneven = counted or graded or (size is None and (has_point_sizes or own_size() >= UNLIMITED))
     if not counted and (size is not None or (own_size() < UNLIMITED and not has_point_sizes)):
         # Otherwise one short curve fills its surroundings with small cells, and shortens the time step.
         option("Mesh.MeshSizeExtendFromBoundary", 0)
@@ -146,12 +254,20 @@ def generate(size: float | None, cells: str, max_cells: int, counted: bool = Fal
         option("Mesh.MeshSizeFromPoints", 0)
         option("Mesh.MeshSizeMin", 0)
         option("Mesh.MeshSizeFactor", 1)
-        option("Mesh.MeshSizeMax", size)
+        option("Mesh.MeshSizeMax", size * 2**refinements)
+    if grading is not None:
+        grade(grading)
+    option("Mesh.ElementOrder", 1)
     size = own_size()
     area, shortest = measure()
     count = area / size / size / (math.sqrt(3) / 4 if cells == "triangles" else 1)
-    if count > max_cells:
-        raise Refusal({"too_many": count})
+    most = count * 4**refinements
+    # The trials would wipe out a mesh that the script has merged.
+    can_try = not len(gmsh.model.mesh.getElementTypes(2))
+    if most <= max_cells and is_uneven and can_try:
+        most = count_by_trials() * 4**refinements
+    if most > max_cells:
+        raise Refusal({"too_many": most})
     if cells == "outline":
         option("Mesh.MeshSizeMax", 10 * size)
         option("Mesh.MinimumCirclePoints", 200)
@@ -165,7 +281,6 @@ def generate(size: float | None, cells: str, max_cells: int, counted: bool = Fal
     if cells in ("quads", "mixed"):
         option("Mesh.RecombineAll", 1)
         option("Mesh.RecombinationAlgorithm", 1 if cells == "quads" else 0)
-    option("Mesh.ElementOrder", 1)
     gmsh.model.mesh.generate(2)
     if cells == "quads" and TRIANGLE in gmsh.model.mesh.getElementTypes(2):
         # Some triangles found no partner. Cutting every cell of a coarser mesh into quads leaves none.
@@ -173,6 +288,12 @@ def generate(size: float | None, cells: str, max_cells: int, counted: bool = Fal
         coarsen(2)
         option("Mesh.SubdivisionAlgorithm", 1)
         gmsh.model.mesh.generate(2)
+    if splits + refinements:
+        most = sum(map(len, gmsh.model.mesh.getElements(2)[1])) * 4 ** (splits + refinements)
+        if most > max_cells:
+            raise Refusal({"too_many": most})
+    for command in commands:
+        run(command)
     for _ in range(splits):
         gmsh.model.mesh.refine()
 
@@ -191,25 +312,49 @@ def extract() -> dict[str, Any]:
     }
 
 
+def mesh_script(job: dict[str, Any]) -> dict[str, Any]:
+    """Mesh the script that has been read. Sizes come, and points go back, in metres."""
+    warnings, meshing = lost_members(), job["meshing"]
+    commands = commands_reached(job["commands"], warnings)
+    own_unit = gmsh.option.getNumber("Mesh.ScalingFactor")
+    unit = job["unit"] or own_unit
+    if not 0 < unit < math.inf:
+        raise Refusal({"error": f"Mesh.ScalingFactor is {unit:g}, and must be greater than 0"})
+    names = declared_names()
+    notes = drop_unnamed_surfaces()
+    if unit != own_unit != 1:
+        warnings.append(f"Its Mesh.ScalingFactor of {own_unit:g} gives way to the unit of {unit:g} m.")
+    elif own_unit != 1:
+        notes.append(f"Scaled the drawing by its Mesh.ScalingFactor of {unit:g}.")
+    generate(**meshing | {"size": meshing["size"] and meshing["size"] / unit}, commands=tuple(commands))
+    answer = extract()
+    for dim, name in names:
+        if dim in (1, 2):
+            answer["curves" if dim == 1 else "regions"].setdefault(name, [])
+    return answer | {"points": answer["points"] * unit, "notes": notes, "warnings": warnings}
+
+
 def work(job: dict[str, Any]) -> dict[str, Any]:
-    gmsh.initialize([], readConfigFiles=False, interruptible=False)
+    takes_signals = "interruptible" in inspect.signature(gmsh.initialize).parameters
+    gmsh.initialize([], readConfigFiles=False, **({"interruptible": False} if takes_signals else {}))
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.logger.start()
     if "drawing" in job:
         draw(**job["drawing"])
+        generate(**job["meshing"])
     else:
         read_script(job["path"], job.get("parameters", {}))
-    if gmsh.model.getEntities(3):
-        raise Refusal({"solid": True})
-    if "meshing" not in job:
-        return {**extract(), "notes": []}
-    notes = drop_unnamed_surfaces()
-    generate(**job["meshing"])
-    return {**extract(), "notes": notes}
+        if gmsh.model.getEntities(3):
+            raise Refusal({"solid": True})
+        if "meshing" in job:
+            return mesh_script(job)
+    return extract() | {"notes": [], "warnings": []}
 
 
 def main(job_path: str, answer_path: str) -> None:
-    global gmsh
+    global gmsh, scratch
+    job, scratch = pickle.loads(Path(job_path).read_bytes()), Path(job_path).parent
+    sys.path += job["module_folders"]
     answer: dict[str, Any]
     try:
         import gmsh
@@ -217,7 +362,7 @@ def main(job_path: str, answer_path: str) -> None:
         answer = {"missing": str(error)}
     else:
         try:
-            answer = work(pickle.loads(Path(job_path).read_bytes()))
+            answer = work(job)
         except Refusal as refusal:
             answer = refusal.args[0]
         except Exception as error:  # gmsh raises nothing narrower, and only its last error.

@@ -2,13 +2,14 @@
 
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _DEBIAN_PACKAGES = (
     "libglu1-mesa libgl1 libx11-6 libxcursor1 libxext6 libxfixes3 libxft2 libxinerama1 libxrender1 "
     "libfontconfig1 libgomp1"
 )
+_SYSTEM_PREFIXES = (Path("/usr/local"), Path("/usr"))
 
 
 class Meshing(TypedDict):
@@ -27,6 +29,7 @@ class Meshing(TypedDict):
     size: float | None
     cells: str
     max_cells: int
+    grading: NotRequired[np.ndarray]  # Triangles (count, 3, 3), with the x, y and size of each corner.
 
 
 class GmshFailed(CrowdError):
@@ -41,7 +44,7 @@ def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) ->
     """Run `job`, as `gmsh_child.work` reads it, in `folder`. Errors speak of `origin`."""
     with TemporaryDirectory(prefix="crowdfv-") as scratch:
         job_path, answer_path = Path(scratch, "job"), Path(scratch, "answer")
-        job_path.write_bytes(pickle.dumps(job))
+        job_path.write_bytes(pickle.dumps({**job, "module_folders": _system_module_folders()}))
         child = subprocess.run(
             [sys.executable, "-P", Path(__file__).with_name("gmsh_child.py"), job_path, answer_path],
             cwd=folder or scratch,
@@ -62,7 +65,9 @@ def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) ->
     if "missing" in answer:
         raise CrowdError(
             f"{origin} needs gmsh, which does not load: {answer['missing']}. Run `pip install gmsh` and, "
-            f"on Debian or Ubuntu, `sudo apt-get install {_DEBIAN_PACKAGES}`."
+            f"on Debian or Ubuntu, `sudo apt-get install {_DEBIAN_PACKAGES}`. Where pip has no gmsh, as on "
+            "ARM Linux, install the system's with its Python module: `sudo apt-get install python3-gmsh`, or "
+            "`conda install -c conda-forge python-gmsh`. Or mesh the room elsewhere, and load its .msh file."
         )
     if "error" in answer:
         raise GmshFailed(f"gmsh cannot use {origin}: {answer['error']}. Correct the file or the drawing.")
@@ -79,6 +84,19 @@ def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) ->
     return answer
 
 
+def _system_module_folders() -> list[str]:
+    """Where gmsh's module lies when it came with the program on the PATH, or with the system."""
+    program = shutil.which("gmsh")
+    prefixes = [Path(program).resolve().parent.parent] if program else []
+    places = ("lib*/gmsh.py", "lib*/python3*/*-packages/gmsh.py")
+    return [
+        str(module.parent)
+        for prefix in (*prefixes, *_SYSTEM_PREFIXES)
+        for place in places
+        for module in sorted(prefix.glob(place))
+    ]
+
+
 def mesh_of(
     origin: str,
     answer: dict[str, Any],
@@ -93,8 +111,8 @@ def mesh_of(
         origin,
         answer["points"],
         [block for _, block in owned],
-        {name: np.vstack(blocks) for name, blocks in edges.items() if blocks},
+        {name: np.vstack([np.empty((0, 2), int), *blocks]) for name, blocks in edges.items()},
         {name: np.flatnonzero(np.isin(surface_of_cell, tags)) for name, tags in regions.items()},
         answer["links"],
     )
-    return replace(raw, notes=(*answer["notes"], *raw.notes))
+    return replace(raw, notes=tuple(answer["notes"]), warnings=tuple(answer["warnings"]))

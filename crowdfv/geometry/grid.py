@@ -46,8 +46,9 @@ def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh
         name: np.flatnonzero(_enclosed(points[outline_edges(raw.cells[cells])], shape)[inside])
         for name, cells in raw.regions.items()
     }
+    empty = [name for name, members in (*raw.curves.items(), *raw.regions.items()) if not len(members)]
     for name, members in (*curves.items(), *regions.items()):
-        if not len(members):
+        if not len(members) and name not in empty:
             raise CrowdError(f"{name!r} falls between the squares of side {size:g}. Use a smaller size.")
     for name, edges in raw.curves.items():
         drawn = np.linalg.norm(np.diff(raw.points[edges], axis=1), axis=2).sum()
@@ -69,7 +70,7 @@ def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh
 
     squares = vertex(np.argwhere(inside)[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]))
     lattice = corner + size * (np.indices(shape + 1).reshape(2, -1).T - 1)
-    return RawMesh(lattice, squares, curves, regions, np.vstack(periodic), tuple(notes))
+    return RawMesh(lattice, squares, curves, regions, np.vstack(periodic), tuple(notes), raw.warnings)
 
 
 def _crossings(segments: np.ndarray, axis: int) -> np.ndarray:

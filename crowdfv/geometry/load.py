@@ -2,24 +2,26 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
-from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
 from crowdfv.geometry.dxf import read_dxf
 from crowdfv.geometry.geo import mesh_script
 from crowdfv.geometry.gmsh_run import Meshing
 from crowdfv.geometry.grid import rasterise
+from crowdfv.geometry.joining import joined
 from crowdfv.geometry.mesh import Mesh, build_mesh
 from crowdfv.geometry.plan import Plan
 from crowdfv.geometry.plan_mesh import mesh_plan
 from crowdfv.geometry.raw import RawMesh, check_cell_count
+from crowdfv.geometry.units import doubts_about_unit, metres_in
 from crowdfv.geometry.wkt import read_wkt
 from crowdfv.values import Finite, Positive, Value
 
 Source = str | os.PathLike[str] | Plan
-UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 
 
 class _MeshOptions(Value):
@@ -28,6 +30,7 @@ class _MeshOptions(Value):
     cells: Literal["triangles", "quads", "mixed", "grid"]
     max_cells: Positive
     allow_shell: bool
+    unit: Positive | None
 
 
 class _PlanOptions(Value):
@@ -47,6 +50,7 @@ def load_mesh(
     *,
     max_cells: int = 5_000_000,
     allow_shell: bool = False,
+    unit: str | float | None = None,
 ) -> Mesh:
     """Mesh a room, or read its mesh.
 
@@ -54,8 +58,11 @@ def load_mesh(
     of a cell's edge, and `parameters` sets a .geo's constants. `cells` is "triangles", "quads", "mixed", or
     "grid" for squares along the axes. A room that needs more than `max_cells` is refused, and so is a .geo
     that could run commands or write files, unless `allow_shell` is true.
+
+    `unit` is that of the file's lengths: "m", "dm", "cm", "mm", "ft", "in", or the metres in one of them.
+    `size` and the mesh are in metres whatever it is.
     """
-    options = _MeshOptions(size, parameters or {}, cells, max_cells, allow_shell)  # type: ignore[arg-type]
+    options = _MeshOptions(size, parameters or {}, cells, max_cells, allow_shell, metres_in(unit))  # type: ignore[arg-type]
     room = source if isinstance(source, Plan) else find_room(source)
     origin = "The plan" if isinstance(room, Plan) else str(room)
     raw = _read(origin, room, options)
@@ -63,9 +70,19 @@ def load_mesh(
         assert options.size is not None
         raw = rasterise(origin, raw, options.size, int(options.max_cells))
     check_cell_count(origin, len(raw.cells), int(options.max_cells))
-    return build_mesh(
-        raw.points, raw.cells, curves=raw.curves, regions=raw.regions, periodic=raw.periodic, notes=raw.notes
+    mesh = build_mesh(
+        raw.points,
+        raw.cells,
+        curves=raw.curves,
+        regions=raw.regions,
+        periodic=raw.periodic,
+        notes=(*raw.notes, *raw.warnings),
     )
+    # A DXF file declares its unit, and a plan is in metres.
+    is_unsure = unit is None and isinstance(room, Path) and room.suffix.lower() != ".dxf"
+    for warning in (*raw.warnings, *(doubts_about_unit(mesh) if is_unsure else ())):
+        warnings.warn(f"{origin}: {warning}", CrowdWarning, stacklevel=2)
+    return mesh
 
 
 def load_plan(
@@ -77,10 +94,7 @@ def load_plan(
     `layers` gives DXF layers a role: "walkable", "obstacles", "exits", "starts", "ignore", or "named" for a
     curve or region with the layer's name.
     """
-    if isinstance(unit, str) and unit.lower() not in UNITS:
-        raise unknown_name("unit", unit, UNITS)
-    scale = UNITS[unit.lower()] if isinstance(unit, str) else unit
-    options = _PlanOptions(scale, layers or {})  # type: ignore[arg-type]
+    options = _PlanOptions(metres_in(unit), layers or {})  # type: ignore[arg-type]
     file = _as_path(path)
     if file.suffix.lower() == ".dxf":
         return read_dxf(file, options.unit, options.layers)
@@ -144,9 +158,14 @@ def _read(origin: str, room: Path | Plan, options: _MeshOptions) -> RawMesh:
 
         if not is_grid and (options.size is not None or options.cells != "triangles"):
             raise CrowdError(f"{origin} is meshed already. Leave out size and cells, or load its .geo file.")
-        return read_msh(room)
+        return joined(origin, read_msh(room, options.unit or 1.0))
     if isinstance(room, Path) and kind.startswith(".geo"):
-        return mesh_script(room, options.parameters, meshing, allow_shell=options.allow_shell)
-    plan = room if isinstance(room, Plan) else load_plan(room)
+        raw = mesh_script(
+            room, options.parameters, meshing, allow_shell=options.allow_shell, unit=options.unit
+        )
+        return joined(origin, raw, meshing)
+    if isinstance(room, Plan) and options.unit not in (None, 1):
+        raise CrowdError("A Plan is in metres. Give the unit to load_plan, or scale the plan's shapes.")
+    plan = room if isinstance(room, Plan) else load_plan(room, unit=options.unit)
     meshing["size"] = options.size or min(0.5, math.sqrt(plan.walkable.area) / 20)
     return mesh_plan(origin, plan, meshing)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,8 +20,22 @@ _HEADER = re.compile(rb"\$MeshFormat\s+(?P<version>[\d.]+)\s+(?P<binary>[01])\s+
 _CORNERS = {"line": 2, "triangle": 3, "quad": 4}
 
 
-def read_msh(path: Path) -> RawMesh:
+def read_msh(path: Path, unit: float = 1.0) -> RawMesh:
     data = _complete_mesh(path)
+    raw = _read(path, data)
+    curves, regions, warnings = dict(raw.curves), dict(raw.regions), raw.warnings
+    names = _names(data, path)
+    if names and not curves and not regions and data.split(maxsplit=2)[1].startswith(b"2"):
+        warnings += ("MSH 2.2 loses all groups if Mesh.SaveAll is set. Save it without that, or as MSH 4.1.",)
+    for (dim, _), name in names.items():
+        if dim == 1:
+            curves.setdefault(name, np.empty((0, 2), int))
+        elif dim == 2:
+            regions.setdefault(name, np.empty(0, int))
+    return replace(raw, points=raw.points * unit, curves=curves, regions=regions, warnings=warnings)
+
+
+def _read(path: Path, data: bytes) -> RawMesh:
     with TemporaryDirectory(prefix="crowdfv-") as scratch:
         # A copy, since gmsh would run an options file that lies beside the original.
         copy = Path(scratch, "copy.msh")
@@ -28,16 +43,19 @@ def read_msh(path: Path) -> RawMesh:
             return _read_with_meshio(path, data, copy)
         except CrowdError:
             raise
-        except meshio.ReadError:
-            pass
-        except Exception as error:  # What meshio raises depends on where the file is damaged.
-            raise _damaged(path, error) from None
-        copy.write_bytes(data)
+        except Exception:  # meshio fails alike on what is damaged and on what it does not know.
+            copy.write_bytes(data)
         try:
             answer = run_gmsh(str(path), {"path": str(copy)})
         except GmshFailed as error:
-            raise CrowdError(str(error).replace(str(copy), path.name)) from None
+            raise _damaged(path, str(error).replace(str(copy), path.name)) from None
     return mesh_of(str(path), answer, answer["curves"], answer["regions"])
+
+
+def _names(data: bytes, path: Path) -> dict[tuple[int, int], str]:
+    """The name of each physical group, by its dimension and tag."""
+    listed = re.findall(r'(\d)\s+(\d+)\s+"(.+)"', decode(_section(data, "PhysicalNames"), path))
+    return {(int(dim), int(tag)): name for dim, tag, name in listed}
 
 
 def _complete_mesh(path: Path) -> bytes:
@@ -61,7 +79,7 @@ def _complete_mesh(path: Path) -> bytes:
 
 
 def _damaged(path: Path, cause: object) -> CrowdError:
-    return CrowdError(f"{path} is damaged ({cause}). Export it again from gmsh.")
+    return CrowdError(f"{path} is damaged, and needs exporting again: {cause}")
 
 
 def _section(data: bytes, name: str) -> bytes:
@@ -85,15 +103,14 @@ def _read_with_meshio(path: Path, data: bytes, copy: Path) -> RawMesh:
     if any(block.dim == 3 for block in mesh.cells):
         raise CrowdError(f"{path} is a 3D mesh: it has volume cells. Mesh the floor alone, in 2D.")
     if any((block.data < 0).any() for block in mesh.cells):
-        raise _damaged(path, "an element uses a node that is not listed")
+        raise _damaged(path, "an element uses a node that is not listed.")
 
     groups_of: tuple[dict[int, list[int]], ...] = ({}, {}, {})
     if is_modern and (entities := _section(data, "Entities")):
         copy.write_bytes(entities.partition(b"\n")[2])
         with copy.open("rb") as file:
             groups_of = _gmsh41._read_entities(file, is_text, width)[0]
-    listed = re.findall(r'(\d)\s+(\d+)\s+"(.*)"', decode(_section(data, "PhysicalNames"), path))
-    names = {(int(dim), int(tag)): name for dim, tag, name in listed}
+    names = _names(data, path)
 
     blocks: list[np.ndarray] = []
     members: dict[int, dict[str, list[np.ndarray]]] = {1: {}, 2: {}}

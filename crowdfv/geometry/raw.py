@@ -1,7 +1,7 @@
 """A mesh as plain arrays: what every reader returns, and what `build_mesh` takes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class RawMesh:
     regions: dict[str, np.ndarray] = field(default_factory=dict)
     periodic: np.ndarray = field(default_factory=lambda: np.empty((0, 2, 2), int))
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # Notes that may mean a mistake.
 
 
 def assemble(
@@ -46,24 +47,16 @@ def assemble(
         raise CrowdError(
             f"{origin} is not a plane 2D mesh: its z spans {extent[2]:g}. Draw the floor in the x-y plane."
         )
-    # MSH 2.2 repeats a cell for each physical group that it is in.
-    first, kept_as = _distinct_rows(np.sort(cells, axis=1))
-    cells = cells[first]
-    places = np.sort(points[np.flatnonzero(np.bincount(cells[cells >= 0])), :2] @ [1, 1j])
-    doubled = places[1:][np.abs(np.diff(places)) <= 1e-9 * extent.max()]
-    notes = [
-        f"{len(doubled)} points are doubled, as at ({z.real:.6g}, {z.imag:.6g}). Surfaces that touch there "
-        "are not joined, and nobody passes between them; in gmsh, Coherence joins them."
-        for z in doubled[:1]
-    ]
-    return RawMesh(
-        points[:, :2],
-        cells,
-        dict(curves),
-        {name: np.flatnonzero(np.bincount(kept_as[members])) for name, members in regions.items()},
-        _periodic_edges(points, cells, links),
-        tuple(notes),
-    )
+    raw = RawMesh(points[:, :2], cells, dict(curves), dict(regions))
+    raw = without_repeats(raw)  # MSH 2.2 repeats a cell for each physical group that it is in.
+    return replace(raw, periodic=_periodic_edges(points, raw.cells, links))
+
+
+def without_repeats(raw: RawMesh) -> RawMesh:
+    """The mesh with each cell once, in every region that any of its copies was in."""
+    first, kept_as = _distinct_rows(np.sort(raw.cells, axis=1))
+    regions = {name: np.flatnonzero(np.bincount(kept_as[members])) for name, members in raw.regions.items()}
+    return replace(raw, cells=raw.cells[first], regions=regions)
 
 
 def outline_edges(cells: np.ndarray) -> np.ndarray:
@@ -79,7 +72,7 @@ def check_cell_count(origin: str, count: float, max_cells: int) -> None:
     if count > max_cells:
         raise CrowdError(
             f"{origin} would need about {count:,.0f} cells, and the limit is {max_cells:,}. "
-            "Use a larger size, check that lengths are in metres, or raise load_mesh's max_cells."
+            "Use a larger size, give unit= if its lengths are not in metres, or raise load_mesh's max_cells."
         )
 
 

@@ -3,6 +3,10 @@
 import codecs
 import os
 import unicodedata
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from crowdfv.errors import CrowdError
@@ -14,6 +18,35 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_COMPARED_BYTES = 1_000_000  # A smaller file can be written twice within one tick of the disk's clock.
+
+Stamps = dict[Path, object]
+_watching: ContextVar[Stamps | None] = ContextVar("watching", default=None)
+
+
+@contextmanager
+def files_read() -> Iterator[Stamps]:
+    """Collects the files that are read within it, for `any_edited`."""
+    token = _watching.set(stamps := Stamps())
+    try:
+        yield stamps
+    finally:
+        _watching.reset(token)
+
+
+def any_edited(stamps: Stamps) -> bool:
+    """Whether one of the files has changed. One that has gone has not."""
+    return any(_stamp(path) not in (stamp, None) for path, stamp in stamps.items())
+
+
+def _stamp(path: Path) -> object:
+    try:
+        status = path.stat()
+        if status.st_size > _COMPARED_BYTES:
+            return status.st_size, status.st_mtime_ns
+        return status.st_size, zlib.crc32(path.read_bytes())
+    except OSError:
+        return None
 
 
 def require_file(path: str | os.PathLike[str], *, max_bytes: int) -> Path:
@@ -33,6 +66,8 @@ def require_file(path: str | os.PathLike[str], *, max_bytes: int) -> Path:
             f"{path} has {size:,} bytes, and the limit for its kind is {max_bytes:,}. "
             "Check that it is the right file, or remove what is not needed from it."
         )
+    if (stamps := _watching.get()) is not None:
+        stamps[path.absolute()] = _stamp(path)
     return path
 
 

@@ -3,8 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
-from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -13,6 +12,8 @@ from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.geometry.load import load_mesh
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plan import Plan
+from crowdfv.geometry.text import any_edited, files_read
+from crowdfv.geometry.units import metres_in
 from crowdfv.models.base import Model
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.crowds import Crowd
@@ -29,10 +30,10 @@ Crowds = Annotated[
 class Scenario(Value, eq=False):
     """A room, a model, the crowds in it and what its named curves and regions do.
 
-    `geometry` is a `Mesh`, or what `load_mesh` takes together with `size`, `parameters`, `cells` and the
-    keywords in `mesh_options`. `until` is a time, `"empty"` or `"steady"`. `order` defaults to the model's.
-    The step is `cfl` (default 0.9) times the longest stable one, unless `dt` is given. Frames are saved at
-    exact multiples of `save_every`; by default, about a hundred are saved at the steps nearest to hand.
+    `geometry` is a `Mesh`, or what `load_mesh` takes together with `size`, `parameters`, `cells`, `unit` and
+    the keywords in `mesh_options`. `until` is a time, `"empty"` or `"steady"`. `order` defaults to the
+    model's. The step is `cfl` (default 0.9) times the longest stable one, unless `dt` is given. Frames are
+    saved at exact multiples of `save_every`; by default, about a hundred, at the steps nearest to hand.
     """
 
     geometry: Any
@@ -49,6 +50,7 @@ class Scenario(Value, eq=False):
     _: KW_ONLY
     cells: str = "triangles"
     mesh_options: Mapping[str, Any] | None = None
+    unit: str | Positive | None = None
 
     def check(self) -> None:
         if self.order is not None:
@@ -60,15 +62,41 @@ class Scenario(Value, eq=False):
                 raise CrowdError(f"Scenario: geometry={self.geometry!r:.80} is no path, room, Plan or mesh.")
             if self.size is not None or self.parameters:
                 raise CrowdError("Scenario: a ready mesh has no size or parameters to set. Give its source.")
+        if metres_in(self.unit) not in (None, 1) and not isinstance(self.geometry, str | os.PathLike):
+            raise CrowdError("Scenario: a Plan or a ready mesh is in metres. Give the unit with its file.")
+        if self.unit is not None and "unit" in (self.mesh_options or {}):
+            raise CrowdError("Scenario: unit is given twice. Take it out of mesh_options.")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. A file's `unit` goes when a plan or a mesh takes its place."""
+        if not isinstance(changes.get("geometry", ""), str | os.PathLike):
+            changes.setdefault("unit", None)
+        return super().replace(**changes)
 
     @property
     def can_remesh(self) -> bool:
         """Whether `geometry` is a source for `load_mesh`, and not a ready mesh."""
         return isinstance(self.geometry, str | os.PathLike | Plan)
 
-    @cached_property
+    @property
     def mesh(self) -> Mesh:
-        """The mesh, made on first use."""
+        """The mesh, made on first use, and again when a file that it was made from has been edited."""
+        kept = self.__dict__
+        made, stamps = kept.get("_made_from", (None, {}))
+        # A stored result gives its scenario a mesh, which no file has a say in.
+        if "mesh" not in kept or (kept["mesh"] is made and any_edited(stamps)):
+            with files_read() as stamps:
+                mesh = self._make_mesh()
+            kept.update(mesh=mesh, _made_from=(mesh, stamps))
+        return kept["mesh"]
+
+    def _make_mesh(self) -> Mesh:
         if not self.can_remesh:
             return as_mesh(self.geometry)
-        return load_mesh(self.geometry, self.size, self.parameters, self.cells, **(self.mesh_options or {}))
+        options: dict[str, Any] = {"unit": self.unit, **(self.mesh_options or {})}
+        return load_mesh(self.geometry, self.size, self.parameters, self.cells, **options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy of one of FiPy's own meshes would lose its physical names.
+        ready = {} if self.can_remesh else {"geometry": self.mesh}
+        return self.__dict__ | ready

@@ -88,11 +88,6 @@ def test_a_surface_outside_the_physical_ones_is_left_out_as_gmsh_does(write):
     assert "no Physical Surface" in str(found)
 
 
-def test_surfaces_that_touch_unjoined_are_reported(write):
-    script = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 2}; Rectangle(2) = {2, 0, 0, 2, 2};'
-    assert "not joined" in load_mesh(write("room.geo", script), 1).notes[0]
-
-
 def test_a_file_in_the_current_directory_wins(write, tmp_path, monkeypatch):
     write("hall.geo", ROOM)
     monkeypatch.chdir(tmp_path)
