@@ -10,7 +10,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from crowdfv.errors import CrowdError, unknown_name
-from crowdfv.geometry.gmsh_child import STEPS
 from crowdfv.geometry.gmsh_run import GmshEnded, GmshFailed, Meshing, mesh_of, run_gmsh
 from crowdfv.geometry.raw import RawMesh, outline_edges
 from crowdfv.geometry.text import read_text, require_file
@@ -59,6 +58,7 @@ def mesh_script(
             "parameters": parameters,
             "meshing": {**meshing, "counted": counted, "graded": graded},
             "commands": copies.commands,
+            "command_log": str(copies.command_log),
             "unit": unit,
         }
         try:
@@ -111,6 +111,11 @@ class _Copies:
     code: dict[Path, str] = field(default_factory=dict)  # Each script without comments and strings.
     commands: list[str] = field(default_factory=list)  # Those that make the mesh or change it.
 
+    @property
+    def command_log(self) -> Path:
+        """The file in which the scripts note the number of each of `commands` as they reach it."""
+        return self.folder / "commands.txt"
+
     def add_script(self, path: Path) -> Path:
         copy = self._reserve(path)
         text = read_text(path, max_bytes=MAX_SCRIPT_BYTES).replace("\xa0", " ")
@@ -132,7 +137,7 @@ class _Copies:
         """Meshing is ours to do, at the caller's size. So the script notes what to do to the mesh then."""
         for found in reversed(list(_ON_MESH.finditer(code))):
             command = text[found.start() : found.end()]
-            note = f'SetString("{STEPS}", StrCat(GetString("{STEPS}"), " {len(self.commands)}"));'
+            note = f'Printf("{len(self.commands)}") >> "{self.command_log}";'
             self.commands.append(command)
             # The others stay, for a mesh that the script has merged.
             kept = _blank(command) if found["meshes"] else command

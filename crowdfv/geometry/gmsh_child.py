@@ -9,6 +9,7 @@ import math
 import pickle
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ DIRECT_CELLS = 100_000  # Above this, meshing coarsely and splitting the cells i
 TRIAL_CELLS = 5000  # Enough to tell how many a finer mesh will have.
 UNLIMITED = 1e22  # gmsh's value for a size that is not set.
 TRIANGLE = 2
-STEPS = "crowdfv/steps"  # Where a script notes each command on the mesh that it reaches.
 gmsh: Any = None
 scratch = Path()
 
@@ -35,7 +35,6 @@ def run(code: str) -> None:
 
 
 def read_script(path: str, parameters: dict[str, float]) -> None:
-    gmsh.onelab.setString(STEPS, [""])
     if parameters:
         run("".join(f"{name} = {value!r};" for name, value in parameters.items()))
     gmsh.merge(path)
@@ -45,20 +44,21 @@ def read_script(path: str, parameters: dict[str, float]) -> None:
             raise Refusal({"overwritten": name})
 
 
-def commands_reached(commands: list[str], warnings: list[str]) -> list[str]:
-    """The script's commands that act on the mesh, in the order in which it ran them after its last `Mesh`."""
-    reached = [commands[int(index)] for index in "".join(gmsh.onelab.getString(STEPS)).split()]
+def commands_reached(job: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """The commands on the mesh that the script ran after its last `Mesh`, and those that it ran with none."""
+    log = Path(job["command_log"])
+    reached = [job["commands"][int(index)] for index in log.read_text().split()] if log.exists() else []
     meshings = [index for index, command in enumerate(reached) if re.match(r"Mesh\b", command)]
-    if meshings:
-        return reached[meshings[-1] + 1 :]
-    if reached and not len(gmsh.model.mesh.getElementTypes(2)):
-        warnings.append(f"`{reached[0]}` has no mesh to act on, and does nothing. Put `Mesh 2;` before it.")
-    return []
+    return (reached[meshings[-1] + 1 :], []) if meshings else ([], reached)
 
 
-def lost_members() -> list[str]:
+def idle_warning(commands: list[str]) -> list[str]:
+    return [f"`{first}` has no mesh to act on. Put `Mesh 2;` before it." for first in commands[:1]]
+
+
+def lost_members(log: list[str]) -> list[str]:
     """gmsh's complaints of physical groups that list what does not exist."""
-    lines = (line.removeprefix("Warning:").strip() for line in gmsh.logger.get())
+    lines = (line.partition(":")[2].strip() for line in log)
     lost = dict.fromkeys(line for line in lines if re.search("unknown .* in physical", line, re.IGNORECASE))
     return [f"A physical group lacks a member. gmsh says: {line}. Correct its tag." for line in lost]
 
@@ -202,7 +202,7 @@ def trial_count(factor: float) -> int:
         gmsh.option.setNumber("Mesh.FlexibleTransfinite", flexible)
 
 
-def count_by_trials() -> float:
+def count_by_trials(trial_count: Callable[[float], int]) -> float:
     """The cells that size fields and the like ask for, from ever finer trials; 0 if they ask for few."""
     factor = 8.0**5
     count = fewest = trial_count(factor)
@@ -265,7 +265,7 @@ def generate(
     # The trials would wipe out a mesh that the script has merged.
     can_try = not len(gmsh.model.mesh.getElementTypes(2))
     if most <= max_cells and is_uneven and can_try:
-        most = count_by_trials() * 4**refinements
+        most = count_by_trials(trial_count) * 4**refinements
     if most > max_cells:
         raise Refusal({"too_many": most})
     if cells == "outline":
@@ -314,8 +314,10 @@ def extract() -> dict[str, Any]:
 
 def mesh_script(job: dict[str, Any]) -> dict[str, Any]:
     """Mesh the script that has been read. Sizes come, and points go back, in metres."""
-    warnings, meshing = lost_members(), job["meshing"]
-    commands = commands_reached(job["commands"], warnings)
+    warnings, meshing = lost_members(gmsh.logger.get()), job["meshing"]
+    commands, idle = commands_reached(job)
+    if not len(gmsh.model.mesh.getElementTypes(2)):
+        warnings += idle_warning(idle)
     own_unit = gmsh.option.getNumber("Mesh.ScalingFactor")
     unit = job["unit"] or own_unit
     if not 0 < unit < math.inf:

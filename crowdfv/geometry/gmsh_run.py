@@ -43,30 +43,17 @@ class GmshEnded(CrowdError):
 def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) -> dict[str, Any]:
     """Run `job`, as `gmsh_child.work` reads it, in `folder`. Errors speak of `origin`."""
     with TemporaryDirectory(prefix="crowdfv-") as scratch:
-        job_path, answer_path = Path(scratch, "job"), Path(scratch, "answer")
-        job_path.write_bytes(pickle.dumps({**job, "module_folders": _system_module_folders()}))
-        child = subprocess.run(
-            [sys.executable, "-P", Path(__file__).with_name("gmsh_child.py"), job_path, answer_path],
-            cwd=folder or scratch,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-        )
-        if child.returncode:
-            last_words = child.stderr.decode(errors="replace").strip()[-300:]
-            raise GmshFailed(
-                f"gmsh crashed on {origin} with status {child.returncode}. "
-                f"Look for curves that cross, or use a larger size. {last_words}".strip()
-            )
-        if not answer_path.exists():
-            raise GmshEnded(f"gmsh stopped before it had meshed {origin}.")
-        answer = pickle.loads(answer_path.read_bytes())
+        answer = _ask_module(origin, job, Path(scratch), folder)
+        if "missing" in answer:
+            from crowdfv.geometry.gmsh_program import ask_program  # It needs meshio, which is slow to import.
+
+            answer = ask_program(origin, job, Path(scratch), folder) or answer
 
     if "missing" in answer:
         raise CrowdError(
             f"{origin} needs gmsh, which does not load: {answer['missing']}. Run `pip install gmsh` and, "
             f"on Debian or Ubuntu, `sudo apt-get install {_DEBIAN_PACKAGES}`. Where pip has no gmsh, as on "
-            "ARM Linux, install the system's with its Python module: `sudo apt-get install python3-gmsh`, or "
+            "ARM Linux, install the system's: `sudo apt-get install python3-gmsh`, or "
             "`conda install -c conda-forge python-gmsh`. Or mesh the room elsewhere, and load its .msh file."
         )
     if "error" in answer:
@@ -82,6 +69,27 @@ def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) ->
     if "too_many" in answer:
         check_cell_count(origin, answer["too_many"], job["meshing"]["max_cells"])
     return answer
+
+
+def _ask_module(origin: str, job: dict[str, Any], scratch: Path, folder: Path | None) -> dict[str, Any]:
+    job_path, answer_path = scratch / "job", scratch / "answer"
+    job_path.write_bytes(pickle.dumps({**job, "module_folders": _system_module_folders()}))
+    child = subprocess.run(
+        [sys.executable, "-P", Path(__file__).with_name("gmsh_child.py"), job_path, answer_path],
+        cwd=folder or scratch,
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    if child.returncode:
+        last_words = child.stderr.decode(errors="replace").strip()[-300:]
+        raise GmshFailed(
+            f"gmsh crashed on {origin} with status {child.returncode}. "
+            f"Look for curves that cross, or use a larger size. {last_words}".strip()
+        )
+    if not answer_path.exists():
+        raise GmshEnded(f"gmsh stopped before it had meshed {origin}.")
+    return pickle.loads(answer_path.read_bytes())
 
 
 def _system_module_folders() -> list[str]:
@@ -104,6 +112,15 @@ def mesh_of(
     regions: Mapping[str, Any],
 ) -> RawMesh:
     """The mesh in gmsh's answer, with names for groups of its curves and surfaces, given by their tags."""
+    if "saved" in answer:  # By the gmsh program, with a group for each tag.
+        saved = answer["saved"]
+        return replace(
+            saved,
+            curves={name: np.vstack([saved.curves[str(t)] for t in tags]) for name, tags in curves.items()},
+            regions={
+                name: np.hstack([saved.regions[str(t)] for t in tags]) for name, tags in regions.items()
+            },
+        )
     owned = [(tag, block) for tag, blocks in answer["cells"].items() for block in blocks]
     surface_of_cell = np.repeat([tag for tag, _ in owned], [len(block) for _, block in owned] or 0)
     edges = {name: [b for tag in tags for b in answer["edges"].get(tag, ())] for name, tags in curves.items()}

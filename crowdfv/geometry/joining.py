@@ -157,8 +157,6 @@ def _like(raw: RawMesh, cover: Coverage, meshing: Meshing, anchor: np.ndarray) -
         corners = filled_corners(raw.cells)
         totals = np.bincount(corners.ravel(), np.repeat(sizes, corners.shape[1]), len(raw.points))
         at_points = totals / np.maximum(np.bincount(corners.ravel(), minlength=len(raw.points)), 1)
-        edges = np.linalg.norm(np.diff(raw.points[cover.outline], axis=1), axis=2)
-        np.maximum.at(at_points, cover.outline, 1.01 * edges)
         triangles = np.vstack([corners[:, :3], corners[is_quad][:, [0, 2, -1]]])
         like["grading"] = np.column_stack([raw.points - anchor, at_points])[triangles]
     return like

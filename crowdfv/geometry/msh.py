@@ -22,7 +22,12 @@ _CORNERS = {"line": 2, "triangle": 3, "quad": 4}
 
 def read_msh(path: Path, unit: float = 1.0) -> RawMesh:
     data = _complete_mesh(path)
-    raw = _read(path, data)
+    raw = with_empty_groups(_read(path, data), data, path)
+    return replace(raw, points=raw.points * unit)
+
+
+def with_empty_groups(raw: RawMesh, data: bytes, path: Path) -> RawMesh:
+    """The mesh with every name that its file lists, even if nothing is in that group."""
     curves, regions, warnings = dict(raw.curves), dict(raw.regions), raw.warnings
     names = _names(data, path)
     if names and not curves and not regions and data.split(maxsplit=2)[1].startswith(b"2"):
@@ -32,7 +37,7 @@ def read_msh(path: Path, unit: float = 1.0) -> RawMesh:
             curves.setdefault(name, np.empty((0, 2), int))
         elif dim == 2:
             regions.setdefault(name, np.empty(0, int))
-    return replace(raw, points=raw.points * unit, curves=curves, regions=regions, warnings=warnings)
+    return replace(raw, curves=curves, regions=regions, warnings=warnings)
 
 
 def _read(path: Path, data: bytes) -> RawMesh:
@@ -40,7 +45,7 @@ def _read(path: Path, data: bytes) -> RawMesh:
         # A copy, since gmsh would run an options file that lies beside the original.
         copy = Path(scratch, "copy.msh")
         try:
-            return _read_with_meshio(path, data, copy)
+            return read_with_meshio(path, data, copy)
         except CrowdError:
             raise
         except Exception:  # meshio fails alike on what is damaged and on what it does not know.
@@ -71,7 +76,7 @@ def _complete_mesh(path: Path) -> bytes:
             f"{path} is not a gmsh mesh: it does not start with $MeshFormat. "
             "Export it from gmsh as MSH 4.1 or 2.2; a script needs the suffix .geo."
         )
-    if not re.search(rb"\$End\w+\s*\Z", data[-1000:]):
+    if not re.search(rb"\$End\w+[^$]*\Z", data[-1000:]):
         raise CrowdError(f"{path} is truncated: its last section has no end. Export or copy it again.")
     if b"$EndElements" not in data:
         raise CrowdError(f"{path} has no elements: it is truncated, or was saved unmeshed. Export it again.")
@@ -87,7 +92,7 @@ def _section(data: bytes, name: str) -> bytes:
     return data[start:end] + f"$End{name}\n".encode() if 0 <= start < end else b""
 
 
-def _read_with_meshio(path: Path, data: bytes, copy: Path) -> RawMesh:
+def read_with_meshio(path: Path, data: bytes, copy: Path) -> RawMesh:
     header = _HEADER.match(data)
     assert header
     is_text, width = header["binary"] == b"0", int(header["width"])

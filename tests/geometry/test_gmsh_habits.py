@@ -86,7 +86,9 @@ def test_joining_keeps_curved_walls_the_unit_and_the_scripts_sizes(load):
     assert mesh_quality(mesh).region_areas == pytest.approx({"hall": 36 * math.pi, "stair": 3}, rel=3e-3)
     x, sizes = mesh.arrays.centroids[:, 0], np.sqrt(mesh.arrays.volumes * 4 / math.sqrt(3))
     ratios = sizes / (0.15 + (x + 6) / 20)
-    assert [np.median(ratios[x < -3]), np.median(ratios[x > 3])] == pytest.approx([1, 1], rel=0.15)
+    # Along walls, a plan's cells are no larger than the median.
+    inner = np.linalg.norm(mesh.arrays.centroids, axis=1) < 4.5
+    assert [np.median(ratios[inner & side]) for side in (x < -2, x > 2)] == pytest.approx([1, 1], rel=0.15)
 
 
 def test_a_pillar_that_was_never_cut_out_is_warned_of(load):
@@ -217,7 +219,9 @@ def test_a_small_fine_patch_is_not_taken_for_too_many_cells(load):
     ],
 )
 def test_rare_forms_of_mesh_are_read(saved, options):
-    found = mesh_quality(load_mesh(saved(HALL + options + "Mesh 2;")))
+    path = saved(HALL + options + "Mesh 2;")
+    path.write_bytes(path.read_bytes() + b"Drawn in May\n")
+    found = mesh_quality(load_mesh(path))
     assert (found.area, found.curve_lengths["exit"]) == pytest.approx((45, 5))
 
 
