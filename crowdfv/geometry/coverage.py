@@ -49,7 +49,8 @@ class Coverage:
     def floor(self) -> Geometry:
         """All that is covered, with seams closed."""
         faces, depth = self._faces
-        grown = shapely.buffer(faces[depth > 0], self.tolerance, join_style="mitre")
+        covered = [*faces[depth > 0], *self._slivers(faces[depth == 0])]
+        grown = shapely.buffer(covered, self.tolerance, join_style="mitre")
         closed = shapely.union_all(grown).buffer(-self.tolerance, join_style="mitre")
         return closed.simplify(self.tolerance)
 
@@ -68,6 +69,18 @@ class Coverage:
         along = (ends[:, 1] - ends[:, 0]) @ [1, 1j]
         opposed = np.abs(np.angle(-along[first] * along[second].conj())) < 1e-3
         return self.outline[np.column_stack([first, second])[opposed]]
+
+    def _slivers(self, gaps: np.ndarray) -> np.ndarray:
+        """The gaps that open where two pieces cut one curve into different chords."""
+        gap, edge = self._tree.query(gaps, "dwithin", self.tolerance)
+        chord, piece = np.zeros(len(gaps)), self.pieces[self.outline[edge, 0]]
+        np.maximum.at(chord, gap, shapely.length(self._lines[edge]))
+        borders_two = np.bincount(np.unique(np.column_stack([gap, piece]), axis=0)[:, 0], None, len(gaps)) > 1
+        area = shapely.area(gaps)
+        is_flat = (shapely.length(gaps) < 2.2 * chord) & (area < 0.1 * chord**2)
+        # A thin wall is as flat, but does not taper.
+        tapers = area < 0.8 * shapely.area(shapely.oriented_envelope(gaps))
+        return gaps[borders_two & is_flat & tapers]
 
     @cached_property
     def _faces(self) -> tuple[np.ndarray, np.ndarray]:

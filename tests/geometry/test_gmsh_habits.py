@@ -104,6 +104,18 @@ def test_surfaces_that_abut_are_joined(load, kernel, y0, y1):
     assert mesh_quality(mesh).region_areas == pytest.approx({"hall": 45, "stair": 4 * (y1 - y0)})
 
 
+@pytest.mark.parametrize("size", [0.3, 0.9])
+def test_a_round_seam_leaves_no_gaps(load, size):
+    script = (
+        OCC
+        + """Rectangle(1) = {0, 0, 0, 9, 5}; Disk(2) = {4, 2, 0, 1};
+    BooleanDifference(3) = { Surface{1}; Delete; }{ Surface{2}; Delete; };
+    Disk(2) = {4, 2, 0, 1}; Rotate {{0, 0, 1}, {4, 2, 0}, 0.2} { Surface{2}; }"""
+    )
+    mesh = load(script + STAIR + 'Physical Surface("hall") = {3};', size)
+    assert (mesh_quality(mesh).area, walls(mesh)) == pytest.approx((45, 28))
+
+
 def test_a_wall_of_no_thickness_between_joined_rooms_stays(load):
     script = """Point(1) = {0, 0, 0}; Point(2) = {3, 0, 0}; Point(3) = {3, 1, 0}; Point(4) = {3, 4, 0};
     Point(5) = {0, 4, 0}; Point(6) = {6, 0, 0}; Point(7) = {6, 4, 0}; Point(8) = {3, 4, 0};
