@@ -14,18 +14,18 @@ import io
 import os
 import signal
 import struct
-import sys
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
+
+from crowdfv.simulation.locks import TURN, lock, unlock
 
 _PATCH = struct.Struct("<QQ")  # offset and length, before a patch's bytes
 _TRAILER = struct.Struct("<QQI8s")  # the new size, the patches' length, their CRC-32, the mark
 _MARK = b"CFVJRNL1"
 _THREADS = threading.RLock()
-WRITER, TURN = 0, 1  # the bytes locked for a whole run, and for one read or commit
 
 
 class Draft(io.RawIOBase):
@@ -95,20 +95,6 @@ class Draft(io.RawIOBase):
         self._writes = []
 
 
-def lock(file: io.FileIO, byte: int, *, wait: bool = True) -> None:
-    """Lock a byte until the file is closed, or raise `BlockingIOError`. Readers share their lock."""
-    if sys.platform != "win32":
-        import fcntl
-
-        kind = (fcntl.LOCK_EX if file.writable() else fcntl.LOCK_SH) | (0 if wait else fcntl.LOCK_NB)
-        try:
-            fcntl.lockf(file, kind, 1, byte)
-        except (BlockingIOError, PermissionError):
-            raise BlockingIOError from None
-        except OSError:
-            pass  # some network drives have no locks
-
-
 @contextmanager
 def draft_of(file: io.FileIO) -> Iterator[Draft]:
     """A draft of the file, which nobody else reads or changes meanwhile."""
@@ -117,11 +103,7 @@ def draft_of(file: io.FileIO) -> Iterator[Draft]:
         try:
             yield Draft(file)
         finally:
-            if sys.platform != "win32":
-                import fcntl
-
-                with suppress(OSError):
-                    fcntl.lockf(file, fcntl.LOCK_UN, 1, TURN)
+            unlock(file, TURN)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -17,7 +17,8 @@ import numpy as np
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.simulation import result_file
 from crowdfv.simulation.describe import describe, inside
-from crowdfv.simulation.journal import WRITER, draft_of, lock, signals_held
+from crowdfv.simulation.journal import draft_of, signals_held
+from crowdfv.simulation.locks import WRITER, lock
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.run import Run, Saved
 from crowdfv.simulation.scenario import Scenario
@@ -38,9 +39,9 @@ class Archive:
         is_new = self._is_new
         sync = is_new or not due or latest.status != "interrupted"
         sync |= time.monotonic() - self._synced > SYNC_SECONDS
-        _claim(self.file, self.path)  # again, since reading the file in this process drops the lock
+        _claim(self.file, self.path)  # again, for systems on which a read drops the lock
         try:
-            with draft_of(self.file) as draft, signals_held():
+            with signals_held(), draft_of(self.file) as draft:
                 # The file is closed after each frame, so that what is committed is whole HDF5.
                 with h5py.File(draft, "w" if is_new else "r+") as file:
                     if is_new:
@@ -61,15 +62,24 @@ class Archive:
         return result_file.StoredFrames(self.path, self._identity, index + 1, latest.frames[0])
 
     def _publish(self) -> None:
-        self.file.close()
-        if not self._overwrite:
-            try:
-                os.link(self.file.name, self.path)  # unlike a rename, it fails if another run was first
-            except OSError:  # or if the file system has no links
-                _refuse_existing(self.path)
-        os.replace(self.file.name, self.path)
-        Path(self.file.name).unlink(missing_ok=True)
-        self.file, self._is_new = _open(self.path, "r+", self.path), False
+        """Give the file its name. It stays locked meanwhile, and so does the one that it replaces."""
+        partial = self.file.name
+        with ExitStack() as held:
+            if not self._overwrite:
+                try:
+                    os.link(partial, self.path)  # unlike a rename, it fails if another run was first
+                except OSError:  # or if the file system has no links
+                    _refuse_existing(self.path)
+            elif self.path.exists():
+                held.enter_context(_open(self.path, "r+", self.path))
+            if os.name == "nt":  # which renames no open file
+                held.close()
+                self.file.close()
+            os.replace(partial, self.path)
+        Path(partial).unlink(missing_ok=True)
+        self._is_new = False
+        if self.file.closed:
+            self.file = _open(self.path, "r+", self.path)
 
 
 class StoredRun(Run):
