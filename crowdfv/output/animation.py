@@ -1,6 +1,8 @@
 """Animations of a field, as GIF or MP4."""
 
 from collections.abc import Iterator
+from contextlib import closing, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,8 @@ from PIL import Image
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.output.axes import writable
 from crowdfv.output.maps import map_size, plot_field, scalar_field
+from crowdfv.output.saving import replacing
 from crowdfv.simulation.result import Result
 
 
@@ -25,24 +27,39 @@ def animate(
         raise CrowdError(f"Cannot write an animation as {path.name!r}. End its name with .gif or .mp4.")
     if not (frames >= 1 and fps > 0):
         raise CrowdError(f"animate: frames={frames} and fps={fps} must both be positive.")
-    path = writable(path)
-    pictures = render(result, name, np.linspace(0, result.times[-1], int(frames)), **options)
-    first = next(pictures)
-    if path.suffix.lower() == ".gif":
-        # The first picture's colour bar holds every colour, so its palette serves all.
-        palette = first.quantize(method=Image.Quantize.MAXCOVERAGE)
-        rest = [picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures]
-        palette.save(path, save_all=True, append_images=rest, duration=1000 / fps, loop=0, optimize=False)
-    else:
-        writer = imageio_ffmpeg.write_frames(
-            str(path.resolve()), first.size, fps=fps, quality=7, macro_block_size=2
-        )
-        writer.send(None)
-        writer.send(first.tobytes())
-        for picture in pictures:
-            writer.send(picture.tobytes())
-        writer.close()
+    with replacing(path) as draft:
+        pictures = render(result, name, np.linspace(0, result.times[-1], int(frames)), **options)
+        (_write_gif if path.suffix.lower() == ".gif" else _write_mp4)(draft, pictures, fps)
     return path
+
+
+def _write_gif(path: Path, pictures: Iterator[Image.Image], fps: float) -> None:
+    # The first picture's colour bar holds every colour, so its palette serves all.
+    palette = next(pictures).quantize(method=Image.Quantize.MAXCOVERAGE)
+    rest = [picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures]
+    palette.save(path, save_all=True, append_images=rest, duration=1000 / fps, loop=0, optimize=False)
+
+
+def _write_mp4(path: Path, pictures: Iterator[Image.Image], fps: float) -> None:
+    try:
+        imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError as error:
+        raise CrowdError("An MP4 needs ffmpeg, which was not found. Install it, or write a .gif.") from error
+    first, name, sent = next(pictures), str(path.resolve()), 0
+    writer = imageio_ffmpeg.write_frames(name, first.size, fps=float(fps), quality=7, macro_block_size=2)
+    with closing(writer):
+        writer.send(None)
+        for picture in chain([first], pictures):
+            try:
+                writer.send(picture.tobytes())
+            except OSError as error:  # whose text is a page long
+                raise OSError("ffmpeg stopped early") from error
+            sent += 1
+    # The writer ignores ffmpeg's exit status, so the film is played back.
+    with suppress(RuntimeError):
+        if imageio_ffmpeg.count_frames_and_secs(name)[0] >= sent:
+            return
+    raise OSError("ffmpeg did not finish the film")
 
 
 def render(result: Result, name: str, times: Array, **options: Any) -> Iterator[Image.Image]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.output.axes import writable
+from crowdfv.output.saving import replacing
 from crowdfv.output.spreadsheet import write_csv
 from crowdfv.simulation.result import Result
 
@@ -22,9 +22,13 @@ def export(result: Result, path: Path, t: float | None) -> Path:
     if suffix == ".csv":
         return _write_curves(result, path) if t is None else _write_cells(result, path, t)
     if suffix == ".vtu":
-        return _write_frame(result, writable(path), t)
+        with replacing(path) as draft:
+            _write_frame(result, draft, t)
+        return path
     if suffix == ".pvd" and t is None:
-        return _write_series(result, writable(path))
+        with replacing(path) as draft:
+            _write_series(result, draft)
+        return path
     raise CrowdError(f"Cannot export to {path.name!r}. Use .pvd for all frames, .vtu for one time, or .csv.")
 
 
@@ -52,7 +56,7 @@ def _write_cells(result: Result, path: Path, t: float) -> Path:
     return write_csv(path, columns, np.column_stack(list(columns.values())).tolist())
 
 
-def _write_frame(result: Result, path: Path, t: float | None) -> Path:
+def _write_frame(result: Result, path: Path, t: float | None) -> None:
     mesh = result.mesh
     corners = (mesh.cells >= 0).sum(axis=1)
     blocks = {count: corners == count for count in np.unique(corners)}
@@ -66,17 +70,16 @@ def _write_frame(result: Result, path: Path, t: float | None) -> Path:
     meshio.vtu.write(
         path, meshio.Mesh(np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim))), cells, cell_data=data)
     )
-    return path
 
 
-def _write_series(result: Result, path: Path) -> Path:
+def _write_series(result: Result, path: Path) -> None:
     """The frames go in a folder beside the index, which names them by relative paths."""
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
+    (path.parent / f"{path.stem}_frames").mkdir()
     for index, t in enumerate(result.times.tolist()):
         name = f"{path.stem}_frames/{index:05}.vtu"
-        _write_frame(result, writable(path.parent / name), t)
+        _write_frame(result, path.parent / name, t)
         ElementTree.SubElement(collection, "DataSet", timestep=repr(t), part="0", file=name)
     ElementTree.indent(root)
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
-    return path

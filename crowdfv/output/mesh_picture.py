@@ -13,6 +13,7 @@ from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.output.axes import literal
 from crowdfv.output.maps import ROLE_COLOURS, draw_room, map_size
+from crowdfv.output.saving import save_figure
 
 PLAIN_CURVE = "#d55e00"
 MOST_CELLS = 60_000  # beyond which edges would only make the picture grey
@@ -24,7 +25,7 @@ def save_mesh_picture(mesh: Mesh, roles: Mapping[str, str], path: Path) -> None:
     ax = figure.subplots()
     (_draw_plane if mesh.dim == 2 else _draw_line)(ax, mesh, roles)
     ax.set_title(f"{len(mesh.cells):,} cells of size {mesh.size:.3g} m")
-    figure.savefig(path, dpi=130, bbox_inches="tight")
+    save_figure(figure, path, dpi=130, bbox_inches="tight")
 
 
 def _draw_plane(ax: Any, mesh: Mesh, roles: Mapping[str, str]) -> None:

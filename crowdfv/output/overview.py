@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from crowdfv.output.axes import writable
 from crowdfv.output.maps import map_size
+from crowdfv.output.saving import save_figure
 from crowdfv.simulation.result import Result
 
 
@@ -32,5 +32,5 @@ def overview(result: Result, path: str | os.PathLike[str] | None = None, t: floa
     result.plot_inside(ax=inside)
     result.plot_flow(ax=flow)
     if path is not None:
-        figure.savefig(writable(path), dpi=110)
+        save_figure(figure, path, dpi=110)
     return figure

@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterable
 from functools import partial
 from html import escape
-from importlib import metadata, resources
+from importlib import resources
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -14,10 +14,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
+from crowdfv import __version__
 from crowdfv.errors import CrowdError
 from crowdfv.output.animation import render
 from crowdfv.output.axes import field_label, writable
 from crowdfv.output.maps import map_size, plot_cells
+from crowdfv.output.saving import replacing
 from crowdfv.simulation.head_count import ADDED, ENTERED, INSIDE, LEFT, REMOVED
 from crowdfv.simulation.result import Result
 
@@ -44,9 +46,10 @@ def write_report(result: Result, path: Path, title: str | None, threshold: float
         curves=_figure(result.plot_inside, "People inside")
         + _figure(result.plot_flow, "Flow through doors and lines"),
         maps="\n".join(_maps(result, threshold)),
-        version=metadata.version("crowdfv"),
+        version=__version__,
     )
-    path.write_text(page, encoding="utf-8")
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
     return path
 
 
