@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The public names are listed in __init__.pyi. FiPy, Numba and Matplotlib take seconds to import, so a script
 # pays only for what it uses, and `crowdfv --help` for none of them.

@@ -15,6 +15,7 @@ from urllib.parse import unquote
 import h5py
 import numpy as np
 
+from crowdfv import __version__
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.mesh import Mesh, build_mesh
 from crowdfv.geometry.text import require_file
@@ -29,7 +30,7 @@ from crowdfv.simulation.scenario import Scenario
 
 FORMAT, VERSION = "crowdfv result", 1
 SCENARIO_VERSION = 1
-LIBRARIES = ("crowdfv", "fipy", "gmsh", "h5py", "numba", "numpy", "scipy", "shapely")
+LIBRARIES = ("fipy", "gmsh", "h5py", "numba", "numpy", "scipy", "shapely")
 CHUNK_BYTES = 4096  # at least; a chunk is rewritten whenever a row is added to it
 
 
@@ -145,7 +146,7 @@ def write_header(file: h5py.File, result: Result) -> None:
     """All that does not change during a run."""
     file.attrs.update(format=FORMAT, version=VERSION, id=uuid.uuid4().hex)
     versions = file.create_group("versions").attrs
-    versions["python"] = platform.python_version()
+    versions["python"], versions["crowdfv"] = platform.python_version(), __version__
     for library in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
