@@ -8,6 +8,7 @@ queues, and the caller does any job that its helper has not begun.
 import math
 import os
 import threading
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from queue import SimpleQueue
@@ -16,8 +17,9 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from crowdfv.errors import CrowdWarning
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import kernel
+from crowdfv.numerics.compiled import INTERPRETED, kernel
 from crowdfv.numerics.lanes import WIDTH
 
 # Starting a helper costs as much as so many items of about a nanosecond.
@@ -33,10 +35,22 @@ _give_way = types.ExternalFunction("SwitchToThread" if os.name == "nt" else "sch
 
 def thread_count() -> int:
     """`CROWDFV_THREADS` if it is set, or else the cores that this process may use."""
-    asked = os.environ.get("CROWDFV_THREADS", "")
-    if asked.isdigit():
+    asked = os.environ.get("CROWDFV_THREADS", "").strip()
+    if asked.isdecimal():
         return max(1, int(asked))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if asked:
+        message = f"CROWDFV_THREADS={asked!r} is ignored. Give a whole number, such as 2."
+        warnings.warn(message, CrowdWarning, stacklevel=1)
+    allowed = _cores_allowed(os.getpid())
+    return min(allowed, len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else allowed
+
+
+@cache
+def _cores_allowed(process: int) -> int:
+    """Within a container's quota. Reading that takes as long as a short loop, so it is done once."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
 def run(loop: Callable[..., None], count: int, *arguments: Any, cost: float = 1) -> None:
@@ -64,6 +78,8 @@ def run_each(work: Callable[[Any], None], jobs: Sequence[Any], cost: float) -> N
 
 def _parts(items: float) -> int:
     """The number that makes `items / parts + HANDOVER * parts` least."""
+    if INTERPRETED:  # Python's loops hold the interpreter lock
+        return 1
     return max(1, min(thread_count(), int(math.sqrt(items / HANDOVER))))
 
 

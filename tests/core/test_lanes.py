@@ -1,6 +1,7 @@
-"""Loops in vector registers give NumPy's results to the last bit, whatever their length and layout."""
+"""Vector and plain loops give NumPy's results to the last bit, whatever their length and layout."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,11 +9,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba.core.errors import TypingError
 
+from crowdfv.numerics import compiled
 from crowdfv.numerics.compiled import in_lanes
 from crowdfv.numerics.lane_arithmetic import index, where
 from crowdfv.numerics.lanes import WIDTH, around, row, set_pair
 
 RANGES = st.tuples(st.integers(0, WIDTH), st.integers(0, 3 * WIDTH + 1), st.integers(0, 2**32 - 1))
+
+
+@pytest.fixture(autouse=True, scope="module", params=["vector", "plain"])
+def kind_of_loop(request):
+    with mock.patch.dict(compiled._vector_names, clear=request.param == "plain"):
+        yield
 
 
 @in_lanes

@@ -1,8 +1,11 @@
 """Loops that are shared between threads give the same bits as in one, whoever calls them."""
 
+import importlib
 import multiprocessing
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import mock_open
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from support import box, random_density
 
 import crowdfv as cf
 from crowdfv.numerics import multigrid, stiff_cells, threads
+from crowdfv.studies.workers import Workers
 
 BOTH_WAYS = cf.Direction((1, 0)), cf.Direction((-1, 0))
 MODELS = {
@@ -91,3 +95,25 @@ def test_a_forked_process_can_share_loops_too(three_threads):
     assert threads_that_meet() == 3
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(threads_that_meet).get(60) == 3
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="quotas are Linux's")
+@pytest.mark.parametrize(("quota", "cores"), [("150000 100000", 2), ("50000 100000", 1), ("max 100000", 16)])
+def test_threads_and_workers_keep_to_a_containers_quota(quota, cores, monkeypatch):
+    """By the kernel's manual, `cpu.max` holds the time allowed in each period, and the period."""
+    importlib.import_module("loky")
+    monkeypatch.delenv("CROWDFV_THREADS", raising=False)
+    monkeypatch.setattr(threads, "_cores_allowed", threads._cores_allowed.__wrapped__)
+    with monkeypatch.context() as machine:
+        machine.setattr(os, "cpu_count", lambda: 16)
+        machine.setattr(os, "sched_getaffinity", lambda _: set(range(16)))
+        machine.setattr(os.path, "exists", lambda path: path == "/sys/fs/cgroup/cpu.max")
+        machine.setattr("builtins.open", mock_open(read_data=quota))
+        found = threads.thread_count(), Workers()._count
+    assert found == (cores, cores)
+
+
+def test_a_thread_count_that_is_no_number_is_warned_of(monkeypatch):
+    monkeypatch.setenv("CROWDFV_THREADS", "two")
+    with pytest.warns(cf.CrowdWarning, match="CROWDFV_THREADS='two' is ignored"):
+        assert threads.thread_count() >= 1
