@@ -10,6 +10,8 @@ from crowdfv.simulation.setup import set_up
 from crowdfv.studies.doubts import about_route
 from crowdfv.studies.unrefined import unrefined
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*The size .* does not hold")
+
 SIZES = [1, 0.5, 0.25]
 ROOM = """
 Point(1) = {0, 0, 0}; Point(2) = {4, 0, 0}; Point(3) = {4, 1, 0}; Point(4) = {4, 2, 0};
