@@ -31,7 +31,15 @@ def _quiet_import() -> Iterator[None]:
 
 
 with _quiet_import():
-    from fipy import CellVariable, FaceVariable, FixedFlux, FixedValue, LinearLUSolver, Variable
+    from fipy import (
+        CellVariable,
+        FaceVariable,
+        FixedFlux,
+        FixedValue,
+        LinearLUSolver,
+        PeriodicGrid1D,
+        Variable,
+    )
     from fipy.meshes.mesh1D import Mesh1D
     from fipy.meshes.mesh2D import Mesh2D
     from fipy.terms.abstractBinaryTerm import _AbstractBinaryTerm
@@ -60,8 +68,19 @@ def connect_faces(mesh: Any, kept: Any, dropped: Any) -> None:
 
 def cell_corners(mesh: Any) -> Any:
     """The corners of a stock FiPy mesh's cells, in order round each: (cells, slots), padded with -1."""
+    if isinstance(mesh, PeriodicGrid1D):
+        return np.arange(mesh.numberOfCells)[:, None] + [0, 1]
+    if hasattr(mesh, "_nonPeriodicOrderedCellVertexIDs"):
+        return np.asarray(mesh._nonPeriodicOrderedCellVertexIDs).T
     ids = mesh._orderedCellVertexIDs if mesh.dim == 2 else mesh._cellVertexIDs
     return np.ma.filled(ids, -1).T
+
+
+def periodic_faces(mesh: Any) -> tuple[Any, Any]:
+    """The faces that a stock periodic grid has kept, and those that it has joined to them."""
+    now = np.ma.filled(mesh.cellFaceIDs, -1)
+    before = np.ma.filled(getattr(mesh, "_nonPeriodicCellFaceIDs", now), -1)
+    return now[now != before], before[now != before]
 
 
 class Watcher(Variable):

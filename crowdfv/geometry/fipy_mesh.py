@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from crowdfv.errors import CrowdError
-from crowdfv.fipy_access import cell_corners
+from crowdfv.fipy_access import cell_corners, periodic_faces
 from crowdfv.geometry.mesh import Mesh, build_mesh
 
 
@@ -25,10 +25,9 @@ def as_mesh(mesh: Any) -> Mesh:
         cell_corners(mesh),
         curves={name: ends[np.asarray(mask, bool)] for name, mask in faces.items()},
         regions={name: np.flatnonzero(mask) for name, mask in getattr(mesh, "physicalCells", {}).items()},
+        periodic=np.stack([ends[faces] for faces in periodic_faces(mesh)], axis=1),
         renumber=False,
     )
-    if "Periodic" in type(mesh).__name__ or not np.allclose(converted.arrays.volumes, mesh.cellVolumes):
-        raise CrowdError(
-            f"FiPy's {type(mesh).__name__} is periodic or not flat. Use `interval` or `load_mesh` instead."
-        )
+    if not np.allclose(converted.arrays.volumes, mesh.cellVolumes):
+        raise CrowdError(f"FiPy's {type(mesh).__name__} is not flat. Use `interval` or `load_mesh` instead.")
     return converted

@@ -1,5 +1,6 @@
 """The one time loop."""
 
+import copy
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,8 @@ from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.setup import set_up
 from crowdfv.simulation.workload import Workload
+from crowdfv.terms.admissions import Admissions
+from crowdfv.values import Follower
 
 DEFAULT_CFL = 0.9
 RETRIES = 10  # halvings of a step that fails
@@ -39,17 +42,14 @@ class Run:
 
     def __init__(self, scenario: Scenario, *, saved: Saved | None = None) -> None:
         self.scenario, self.mesh = scenario, scenario.mesh
-        self.solver = scenario.model.start(set_up(scenario))
-        if not isinstance(self.solver, Solver):
-            raise _bad_return(scenario.model, "start", self.solver, "a Solver")
-        self._holder = Holder(self.solver, type(scenario.model).__name__)
-        self.counter = Counter(self.solver, saved.count if saved else None)
-        self.ending = Ending(scenario.until, self.solver, self.counter)
+        self._parameters = Follower((scenario.model, scenario.crowds, scenario.boundaries))
+        self._parameters.changed()
+        self._start_solver(saved.count if saved else None)
+        self.admissions = Admissions()
         self.t = 0.0
         self.status: str | None = None
         self.times: list[float] = []
         self.frames: Sequence[Frame] = []
-        self._stops = [*self.solver.site.events, math.inf]
         if saved:
             self._restore(saved)
             return
@@ -93,6 +93,10 @@ class Run:
 
     def step(self) -> None:
         """Take one step, count, save a frame if one is due, and set `status` if the run is over."""
+        if self._parameters.changed():
+            saved = Saved(self.times, self.frames, self.counter.count, self._state())
+            self._start_solver(saved.count)
+            self._restore(saved)
         t, dt, stop = self.t, self._step_length(), self._next_stop()
         end = stop if t + dt * (1 + 1e-9) >= stop else t + dt
         dt = stop - t if end == stop else dt
@@ -111,6 +115,7 @@ class Run:
         if np.shape(flux) != shape:
             raise _bad_return(self.solver, "step", flux, f"the flux of people, (groups, faces) = {shape}")
         self.t = end
+        self.admissions.record(self.solver.site, t, dt, flux)
         self.counter.record(end, dt, flux, self._holder.restore(dt, flux))
         if not math.isfinite(self.counter.inside):
             raise CrowdError(f"The density became NaN or infinite at t = {end:.6g}. Try a smaller cfl.")
@@ -125,6 +130,21 @@ class Run:
             self._keep(self._frame(), due=False)
             self.times.append(self.t)
         return self._result(self.times, self.frames)
+
+    def _start_solver(self, so_far: HeadCount | None) -> None:
+        """From what the scenario's FiPy variables, if it has any, hold now."""
+        model, crowds, boundaries = self._parameters.renewed()
+        present = copy.copy(self.scenario)
+        vars(present).update(
+            model=model, crowds=crowds, boundaries=boundaries, mesh=self.mesh, _made_from=(None, {})
+        )
+        self.solver = model.start(set_up(present))
+        if not isinstance(self.solver, Solver):
+            raise _bad_return(model, "start", self.solver, "a Solver")
+        self._holder = Holder(self.solver, type(model).__name__)
+        self.counter = Counter(self.solver, so_far)
+        self.ending = Ending(self.scenario.until, self.solver, self.counter)
+        self._stops = [*self.solver.site.events, math.inf]
 
     def _step_length(self) -> float:
         if self.scenario.dt is None:

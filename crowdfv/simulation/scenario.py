@@ -1,13 +1,14 @@
 """`Scenario`: everything that a run needs, frozen."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from crowdfv.errors import CrowdError
+from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.geometry.load import load_mesh
 from crowdfv.geometry.mesh import Mesh
@@ -62,6 +63,12 @@ class Scenario(Value, eq=False):
                 raise CrowdError(f"Scenario: geometry={self.geometry!r:.80} is no path, room, Plan or mesh.")
             if self.size is not None or self.parameters:
                 raise CrowdError("Scenario: a ready mesh has no size or parameters to set. Give its source.")
+            if self.cells != "triangles" or set(self.mesh_options or ()) - {"max_cells"}:
+                warnings.warn(
+                    "Scenario: cells and mesh_options have no effect on a ready mesh. Give its source.",
+                    CrowdWarning,
+                    stacklevel=2,
+                )
         if metres_in(self.unit) not in (None, 1) and not isinstance(self.geometry, str | os.PathLike):
             raise CrowdError("Scenario: a Plan or a ready mesh is in metres. Give the unit with its file.")
         if self.unit is not None and "unit" in (self.mesh_options or {}):

@@ -101,6 +101,7 @@ def drive(run: Run, progress: bool | None, callbacks: Iterable[Callback]) -> Res
                 break
             run.step()
         result = run.finish()
+    run.admissions.warn()
     if result.status == "stalled":
         warnings.warn(result.message, CrowdWarning, stacklevel=3)
     return result

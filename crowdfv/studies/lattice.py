@@ -5,6 +5,7 @@ site is free of their own group hops there at the rate `c / h`, where `c` is one
 Sections 2 and 3 of Chertock, Kurganov, Polizzi and Timofeyev (2014).
 """
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import KW_ONLY
 from typing import Annotated, ClassVar
@@ -12,7 +13,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from crowdfv.errors import CrowdError
+from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.models.base import FluxSolver, Model, Setup, Solver
 from crowdfv.models.counterflow import Counterflow
 from crowdfv.numerics.arrays import INDEX, Array
@@ -46,6 +47,14 @@ class LatticeModel(Model):
                 f"{name} has walls, gates and periodic ends, but no exits, inflows, speed factors or routes. "
                 "Leave those out, or use Counterflow."
             )
+        ignored = {
+            "order=, since it is exact in space": setup.order != 1,
+            "the counterflow's epsilon=, since the length of a site stands for it": (
+                self.counterflow.epsilon and not np.isclose(self.counterflow.epsilon, site.mesh.size)
+            ),
+        }
+        for what in filter(ignored.get, ignored):
+            warnings.warn(f"{name} ignores {what}. Leave it out.", CrowdWarning, stacklevel=2)
 
 
 class Mesoscopic(LatticeModel):

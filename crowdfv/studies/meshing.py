@@ -26,7 +26,10 @@ def is_ready(scenario: Scenario) -> bool:
 
 def on_mesh(scenario: Scenario, mesh: Mesh) -> Scenario:
     """The scenario with a ready mesh in place of its geometry."""
-    return scenario.replace(geometry=mesh, size=None, parameters=None)
+    limits = {key: value for key, value in (scenario.mesh_options or {}).items() if key == "max_cells"}
+    return scenario.replace(
+        geometry=mesh, size=None, parameters=None, cells="triangles", mesh_options=limits or None
+    )
 
 
 def mesh_at(scenario: Scenario, size: float) -> Mesh:

@@ -80,7 +80,7 @@ class Variations:
 
 def _room(scenario: Scenario) -> tuple:
     return scenario.geometry, repr(
-        (scenario.size, scenario.parameters, scenario.cells, scenario.mesh_options)
+        (scenario.size, scenario.parameters, scenario.cells, scenario.mesh_options, scenario.unit)
     )
 
 

@@ -2,17 +2,15 @@
 
 import math
 import warnings
-from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
-
-import numpy as np
 
 from crowdfv.errors import CrowdWarning
 from crowdfv.fipy_access import Watcher
 from crowdfv.geometry.fipy_mesh import as_mesh
+from crowdfv.terms.admissions import Admissions
 from crowdfv.terms.coefficients import Outline, read_outline
-from crowdfv.terms.site import Site, warn_if_turned_away
+from crowdfv.terms.site import Site
 from crowdfv.values import Follower, Value
 
 
@@ -48,7 +46,7 @@ class Binding:
         self._operators: dict[bool, Any] = {}
         self._outdated: dict[bool, Any] = {}
         self._latest = 0.0
-        self._sent, self._came = Counter[str](), Counter[str]()
+        self._admissions = Admissions()
         self._warn_of_rules(term, self.operator(term)[0].site)
 
     def operator(self, term: Any, forward: bool = True) -> tuple[Any, float]:
@@ -71,13 +69,9 @@ class Binding:
 
     def count_inflows(self, operator: Any, t: float, dt: float) -> None:
         """After a step: warn, once, of an inflow of given rate whose people do not all fit."""
-        flux = operator.conservation.latest_flux
-        for door in operator.site.inflows if operator.carries_people else ():
-            if door.rule.rate and door.rule.is_open(t) and self._came[door.name] < math.inf:
-                self._sent[door.name] += dt * door.rule.rate
-                self._came[door.name] -= dt * flux[np.ix_(door.rows, door.faces)].sum()
-                if warn_if_turned_away(door.name, self._sent[door.name], self._came[door.name]):
-                    self._came[door.name] = math.inf  # type: ignore[assignment]
+        if operator.carries_people:
+            self._admissions.record(operator.site, t, dt, operator.conservation.latest_flux)
+            self._admissions.warn()
 
     def _build(self, term: Any, forward: bool) -> Any:
         term = term.copy()

@@ -1,6 +1,5 @@
 """`Site`: a mesh with its boundary rules laid on its faces. Every operator starts from one."""
 
-import warnings
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
+from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.fipy_access import periodic_faces
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.reconstruction import Stencil
@@ -150,7 +150,10 @@ class Site:
         if fipy_mesh.numberOfCells == self.arrays.cell_count and fipy_mesh.dim == self.mesh.dim:
             distances, faces = KDTree(centres).query(own)
             if distances.max() < 1e-6 * self.mesh.size:
-                return faces
+                kept, dropped = periodic_faces(fipy_mesh)
+                numbers = np.arange(len(centres))
+                numbers[dropped] = kept
+                return numbers[faces]
         raise CrowdError("A coefficient lives on another mesh than the variable. Make both on one mesh.")
 
     def _sides(self, name: str) -> Array:
@@ -167,7 +170,9 @@ class Site:
             if isinstance(self.rules[name], Exit | Wall):
                 self.floor &= ~inside
         if not len(faces):
-            raise CrowdError(f"{name!r} touches no face of the mesh. Redraw it, or use a smaller size.")
+            raise CrowdError(
+                f"{name!r} touches no face of the mesh. Its group is empty or off the floor; see mesh.notes."
+            )
         return np.union1d(arrays.left_side[faces], arrays.right_side[faces]).astype(int)
 
     def _doors(self, implied: Mapping[str, Boundary]) -> Iterator[Door]:
@@ -245,15 +250,3 @@ def faces_of(doors: list[Door]) -> Array:
 
 def _is_open(door: Door, t: float | None) -> bool:
     return bool(door.rule.windows) if t is None else door.rule.is_open(t)
-
-
-def warn_if_turned_away(name: str, sent: float, came: float) -> bool:
-    """Warn, and say so, if an inflow of given rate has let in half a person or 1% fewer than it was sent."""
-    if turned_away := sent - came > min(0.5, 0.01 * sent):
-        warnings.warn(
-            f"The inflow {name!r} turned people away: {came:.4g} of {sent:.4g} came in, since the room took "
-            "no more. Lower its rate, or widen it or the way on.",
-            CrowdWarning,
-            stacklevel=4,
-        )
-    return turned_away

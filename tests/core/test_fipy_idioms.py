@@ -300,3 +300,15 @@ def test_rules_that_a_term_cannot_keep_are_warned_of():
     hall = fipy.CellVariable(mesh=cf.load_mesh("hall", 2.0), value=0.0)
     with pytest.warns(cf.CrowdWarning, match="only simulate"):
         cf.UpwindTerm((1, 0), {"start": cf.FixedDensity(1)}).stable_step(hall)
+
+
+@pytest.mark.parametrize(
+    "mesh", [fipy.PeriodicGrid1D(nx=9, dx=0.1), fipy.PeriodicGrid2D(nx=6, ny=4, dx=0.2, dy=0.3)]
+)
+def test_fipys_periodic_grids(mesh):
+    velocity = fipy.CellVariable(mesh=mesh, rank=1, value=1 + mesh.cellCenters.value**2)
+    ours = fipy.TransientTerm() + cf.UpwindTerm(velocity) == cf.NonlinearDiffusionTerm(1 + mesh.x)
+    stock = fipy.TransientTerm() + fipy.ExplicitUpwindConvectionTerm(velocity) == fipy.DiffusionTerm(
+        1 + mesh.x
+    )
+    np.testing.assert_allclose(stepped(ours, bump(mesh)), stepped(stock, bump(mesh)), atol=1e-10)
