@@ -3,10 +3,12 @@
 import csv
 import os
 import re
+from itertools import islice
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.text import read_text
 
+HEAD = 50  # rows in which to look for a header
 METRES = {None: 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
 _COLUMN = re.compile(r"#?\s*([xy])(?:[\s_/(\[]+(m|cm|mm)[)\]]?)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -21,21 +23,18 @@ def read_points(path: str | os.PathLike[str]) -> list[tuple[float, ...]]:
     unit as `x (cm)`; the default is metres.
     """
     lines = read_text(path).replace("\N{MINUS SIGN}", "-").split("\n")
-    try:
-        readings = [_split(lines, separator) for separator in ";\t|, "]
-    except csv.Error as error:
-        raise CrowdError(f"{path} is no table: {error}. Save it as CSV, with columns x and y.") from None
+    heads = {separator: _split(path, lines, separator, HEAD) for separator in ";\t|, "}
     for axes in ("xy", "x"):
-        for rows in readings:
-            for place, (_, cells) in enumerate(rows[:50]):
+        for separator, rows in heads.items():
+            for place, (_, cells) in enumerate(rows):
                 cells = cells[1:] if cells[0] == "#" else cells
                 found = [(i, match) for i, cell in enumerate(cells) if (match := _COLUMN.fullmatch(cell))]
                 if sorted(match[1].lower() for _, match in found) == list(axes):
                     found.sort(key=lambda item: item[1][1].lower())
                     columns = {i: METRES[match[2] and match[2].lower()] for i, match in found}
-                    return _numbers(path, rows[place + 1 :], columns, _width(cells))
-    for rows in readings:
-        rows = [row for row in rows if not row[1][0].startswith("#")]
+                    return _numbers(path, _split(path, lines, separator)[place + 1 :], columns, _width(cells))
+    for separator in heads:
+        rows = [row for row in _split(path, lines, separator) if not row[1][0].startswith("#")]
         if rows and all(_width(cells) == 2 and _NUMBER.fullmatch(cells[0]) for _, cells in rows):
             return _numbers(path, rows, {0: 1.0, 1: 1.0}, 2)
     raise CrowdError(
@@ -43,12 +42,15 @@ def read_points(path: str | os.PathLike[str]) -> list[tuple[float, ...]]:
     )
 
 
-def _split(lines: list[str], separator: str) -> Rows:
+def _split(path: object, lines: list[str], separator: str, most: int | None = None) -> Rows:
     """The rows that are not empty, with their line numbers."""
     text = (line.strip() for line in lines) if separator == " " else lines
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     rows = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-    return [(number, cells) for number, cells in rows if any(cells)]
+    try:
+        return list(islice(((number, cells) for number, cells in rows if any(cells)), most))
+    except csv.Error as error:
+        raise CrowdError(f"{path} is no table: {error}. Save it as CSV, with columns x and y.") from None
 
 
 def _width(cells: list[str]) -> int:
