@@ -33,14 +33,16 @@ class Linework:
         so that sides which run together become one line, and each outline stays closed.
         """
         shapes = [walkable.boundary, *curves, *(region.boundary for region in regions)]
-        points = np.unique(shapely.get_coordinates(shapely.union_all(shapes, grid_size=grain)), axis=0)
+        noded = shapely.union_all(shapes, grid_size=grain)
+        points = np.unique(shapely.get_coordinates(noded), axis=0)
         tree = shapely.STRtree(shapely.points(points))
         close = tree.query(tree.geometries, "dwithin", _ROUNDING * grain)
         _, cluster = connected_components(sparse.coo_array((np.ones(close.shape[1]), tuple(close))))
         stand_in = np.unique(cluster, return_index=True)[1][cluster]
 
-        by_shape = [segments(shape) for shape in shapes]
-        sides, shape = np.vstack(by_shape), np.repeat(np.arange(len(shapes)), list(map(len, by_shape)))
+        # The noded lines come first, as shape -1. They give each line its place and direction.
+        by_shape = [segments(shape) for shape in (noded, *shapes)]
+        sides, shape = np.vstack(by_shape), np.repeat(np.arange(-1, len(shapes)), list(map(len, by_shape)))
         side, point = tree.query(shapely.linestrings(sides), "dwithin", _ROUNDING * grain)
         # A side's own ends come first and last, whatever lies just beyond them.
         along = np.sum((points[point] - sides[side, 0]) * (sides[side, 1] - sides[side, 0]), axis=1)
@@ -49,15 +51,15 @@ class Linework:
         order = np.lexsort([np.append(along, np.tile([-np.inf, np.inf], len(sides))), side])
         side, point = side[order], point[order]
         is_piece = (side[:-1] == side[1:]) & (point[:-1] != point[1:])
-        pieces = np.sort(np.column_stack([point[:-1], point[1:]])[is_piece], axis=1)
+        pieces = np.column_stack([point[:-1], point[1:]])[is_piece]
 
-        lines, line = np.unique(pieces, axis=0, return_inverse=True)
-        visits = np.zeros((len(lines), len(shapes)), int)
-        np.add.at(visits, (line.ravel(), shape[side[1:][is_piece]]), 1)
+        visits = np.zeros((len(pieces), len(shapes) + 1), int)
+        np.add.at(visits, (_first_alike(pieces), shape[side[1:][is_piece]]), 1)
+        visits = visits[:, :-1]
         is_curve = np.isin(np.arange(len(shapes)), range(1, 1 + len(curves)))
-        work = cls(points, lines, np.where(is_curve, visits > 0, visits % 2 == 1))
-        is_inside = work.labels.any(axis=1) & work.encloses(0, work.ends.mean(axis=1))
-        return work.without(~(work.labels[:, 0] | is_inside))
+        work = cls(points, pieces, np.where(is_curve, visits > 0, visits % 2 == 1))
+        work = work.without(work.labels.sum(axis=1) == 0)
+        return work.without(~(work.labels[:, 0] | work.encloses(0, work.ends.mean(axis=1))))
 
     @property
     def ends(self) -> np.ndarray:
@@ -97,11 +99,11 @@ class Linework:
         Lines that come to coincide become one. Two that bound the same shape enclose nothing, and cancel.
         """
         lines = merged[self.lines]
-        _, first, line = np.unique(np.sort(lines, axis=1), axis=0, return_index=True, return_inverse=True)
+        first = _first_alike(lines)
         labels = np.zeros_like(self.labels)
-        np.logical_xor.at(labels, first[line.ravel()], self.labels)
+        np.logical_xor.at(labels, first, self.labels)
         cancelled = self.labels.any(axis=1) & ~labels.any(axis=1)
-        is_double = first[line.ravel()] != np.arange(len(lines))
+        is_double = first != np.arange(len(lines))
         return type(self)(points, lines, labels).without((lines[:, 0] == lines[:, 1]) | is_double | cancelled)
 
     def bridged(self, width: float, apart: Sequence[int]) -> Self:
@@ -147,6 +149,12 @@ class Linework:
         """The graph without some lines, and without the points that only they used."""
         used, lines = np.unique(self.lines[~dropped], return_inverse=True)
         return type(self)(self.points[used], lines.reshape(-1, 2), self.labels[~dropped])
+
+
+def _first_alike(lines: np.ndarray) -> np.ndarray:
+    """For each line, the first one that joins the same two points."""
+    _, first, line = np.unique(np.sort(lines, axis=1), axis=0, return_index=True, return_inverse=True)
+    return first[line.ravel()]
 
 
 def segments(geometry: Geometry) -> np.ndarray:

@@ -64,8 +64,9 @@ def parts(geometry: Geometry, dimension: int) -> np.ndarray:
 
 def valid_area(geometry: Geometry) -> Geometry:
     """The polygons of a geometry, made valid. Rounding in an overlay can leave lines or crossed rings."""
-    valid = shapely.make_valid(geometry, method="structure", keep_collapsed=False)
-    return shapely.MultiPolygon(list(parts(valid, 2)))
+    if not geometry.is_valid:
+        geometry = shapely.make_valid(geometry, method="structure", keep_collapsed=False)
+    return shapely.MultiPolygon(list(parts(geometry, 2)))
 
 
 def _named(kind: str, shapes: Shapes | None, dimension: int) -> dict[str, Geometry]:
