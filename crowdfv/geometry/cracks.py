@@ -24,7 +24,7 @@ def find_cracks(walkable: Geometry, width: float) -> np.ndarray:
         core = offset(walkable, -stretch * width / 2, corners)
         roomy = offset(core, 0.501 * stretch * width, "mitre")
         cracks = parts(walkable - roomy, 2)
-        is_narrow = shapely.area(cracks) < width * shapely.length(cracks)
+        is_narrow = _is_narrow(cracks, 2 * width)
         if is_narrow.all() and roomy.area < walkable.area + width * walkable.length / 10:
             break
     return cracks[is_narrow]
@@ -33,7 +33,7 @@ def find_cracks(walkable: Geometry, width: float) -> np.ndarray:
 def find_crumbs(walkable: Geometry, width: float) -> np.ndarray:
     """The loose pieces of floor that are on average narrower than `width`, such as a plug may cut off."""
     pieces = parts(walkable, 2)
-    return pieces[2 * shapely.area(pieces) < width * shapely.length(pieces)]
+    return pieces[_is_narrow(pieces, width)]
 
 
 def find_hairs(walkable: Geometry, width: float) -> np.ndarray:
@@ -72,14 +72,21 @@ def find_pinches(walkable: Geometry, width: float, least: float) -> np.ndarray:
     return parts(shapely.union_all(plugs), 2)
 
 
-def dispensable(cracks: np.ndarray, walkable: Geometry, curves: Sequence[Geometry]) -> np.ndarray:
-    """The cracks that hold no named curve, and are not the only way between two parts of the floor."""
+def dispensable(
+    cracks: np.ndarray, walkable: Geometry, curves: Sequence[Geometry], width: float
+) -> np.ndarray:
+    """The cracks that hold no named curve, and are not the only way between two parts of the floor.
+
+    A part that is on average narrower than `width`, and holds no curve, needs no way.
+    """
     if not len(cracks):
         return cracks
     margin = _margin(cracks)
     rest = parts(filled(walkable, cracks), 2)
+    named = shapely.union_all(curves)
+    rest = rest[~_is_narrow(rest, width) | shapely.dwithin(rest, named, width)]
     crack, _ = shapely.STRtree(rest).query(cracks, "dwithin", 4 * margin)
-    on_curves = shapely.length(shapely.buffer(cracks, margin) & shapely.union_all(curves)) > 0
+    on_curves = shapely.length(shapely.buffer(cracks, margin) & named) > 0
     return cracks[(np.bincount(crack, minlength=len(cracks)) <= 1) & ~on_curves & bool(len(rest))]
 
 
@@ -88,6 +95,10 @@ def filled(walkable: Geometry, cracks: np.ndarray) -> Geometry:
         return walkable
     # The margin leaves no thread of floor where rounding has moved a crack's side.
     return valid_area(walkable - shapely.union_all(offset(cracks, _margin(cracks))))
+
+
+def _is_narrow(polygons: np.ndarray, width: float) -> np.ndarray:
+    return 2 * shapely.area(polygons) < width * shapely.length(polygons)
 
 
 def _margin(cracks: np.ndarray) -> float:

@@ -104,10 +104,13 @@ def _clean(plan: Plan, anchor: np.ndarray, size: float, keep_detail: bool, notes
     walkable = fill(find_hairs(walkable, crack / 10), f"Thickened walls thinner than {crack / 10:g} m")
     walkable = fill(find_cracks(walkable, crack), f"Filled cracks narrower than {crack:g} m")
     if not keep_detail:
-        slivers = dispensable(find_cracks(walkable, sliver), walkable, curves)
+        slivers = dispensable(find_cracks(walkable, sliver), walkable, curves, sliver / 2)
         walkable = fill(slivers, f"Filled slivers narrower than {sliver:g} m that lead nowhere new")
-        pinches = dispensable(find_pinches(walkable, sliver / 2, crack), walkable, curves)
+        pinches = dispensable(find_pinches(walkable, sliver / 2, crack), walkable, curves, sliver / 2)
         walkable = fill(pinches, f"Closed gaps narrower than {sliver / 2:g} m that lead nowhere new")
+        walkable = filled(
+            walkable, dispensable(find_crumbs(walkable, sliver / 2), walkable, curves, sliver / 2)
+        )
     walkable = fill(find_pinches(walkable, crack, crack), f"Joined corners to walls within {crack:g} m")
     walkable = filled(walkable, find_crumbs(walkable, crack / 2))
     if (pieces := len(parts(walkable, 2))) > len(parts(plan.walkable, 2)):

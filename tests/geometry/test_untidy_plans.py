@@ -107,7 +107,7 @@ def check(seed):
     assert step_of(mesh) >= plain_step(size) / 10
 
 
-@pytest.mark.parametrize("seed", [*range(6), 20, 41, 172, 271, 1000])
+@pytest.mark.parametrize("seed", [*range(6), 20, 41, 172, 271, 1000, 4327])
 def test_areas_and_the_step_hold(seed):
     check(seed)
 
