@@ -100,9 +100,10 @@ def dxf():
 def dask():
     assert ("dask" in sys.argv) == bool(importlib.util.find_spec("distributed"))
     if "dask" in sys.argv:
-        from distributed import Client
+        from distributed import Client, LocalCluster
 
-        with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+        here = {"host": "127.0.0.1", "dashboard_address": None}
+        with LocalCluster(n_workers=1, threads_per_worker=1, **here) as cluster, Client(cluster) as client:
             assert cf.sweep(SCENARIO, PEOPLE, client).rows == cf.sweep(SCENARIO, PEOPLE, 1).rows
 
 

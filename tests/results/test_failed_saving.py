@@ -2,15 +2,15 @@
 
 import os
 import stat
-from contextlib import contextmanager
 
 import imageio_ffmpeg
 import pytest
+from stored import room_on_disk
 
 import crowdfv as cf
 from crowdfv.output.mesh_picture import save_mesh_picture
 
-resource = pytest.importorskip("resource")
+pytest.importorskip("resource")
 
 WRITERS = {
     "film.mp4": lambda result, path: result.animate(path, frames=4),
@@ -29,16 +29,6 @@ def result():
     return cf.simulate(cf.Scenario("door", cf.Hughes(), [cf.Crowd(people=10)], size=2, until=3, save_every=1))
 
 
-@contextmanager
-def disk_full_at(size):
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
-
-
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
@@ -49,7 +39,7 @@ def test_a_full_disk_is_an_error_that_loses_nothing(name, result, tmp_path, monk
     WRITERS[name](result, tmp_path / name)
     before = contents(tmp_path)
     largest = max(len(data) for data in before.values() if data)
-    with pytest.raises(cf.CrowdError, match=f"Cannot write .*{name}"), disk_full_at(largest // 2):
+    with pytest.raises(cf.CrowdError, match=f"Cannot write .*{name}"), room_on_disk(largest // 2):
         WRITERS[name](result, tmp_path / name)
     assert contents(tmp_path) == before
 
