@@ -52,12 +52,19 @@ def around(values: Any, table: Any, cells: Any, slots: Any) -> Any:
 def _row(table: Any, rows: Any, columns: Any) -> Any:
     if isinstance(rows, types.Integer) and isinstance(columns, types.IntegerLiteral):
         count = columns.literal_value
-        stride, fewer = count if table.ndim > 1 else 1, count - 1
-        if table.ndim > 1:
-            return lambda table, rows, columns: row(table.reshape(-1), np.int64(rows) * stride, count)
-        if count == 1:
-            return lambda table, rows, columns: (table[rows],)
-        return lambda table, rows, columns: row(table, rows, fewer) + (table[np.int64(rows) + fewer],)  # noqa: RUF005
+        stride, slots = count if table.ndim > 1 else 1, (0,) * count
+        return lambda table, rows, columns: _entries(table, np.int64(rows) * stride, slots)
+
+
+def _entries(table: Any, first: Any, slots: Any) -> Any:
+    """For compiled code: as many entries from `first` on as `slots` is long."""
+
+
+@overload(_entries, strict=False)
+def _compiled_entries(table: Any, first: Any, slots: Any) -> Any:
+    if len(slots) == 1:
+        return lambda table, first, slots: (table.flat[first],)
+    return lambda table, first, slots: (table.flat[first],) + _entries(table, first + 1, slots[1:])  # noqa: RUF005
 
 
 @overload(around, strict=False)
