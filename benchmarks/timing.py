@@ -72,7 +72,7 @@ def wavy(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def step_time(scenario: cf.Scenario, repeats: int = 7, calls: int = 20) -> float:
     """The seconds for one whole step of the time loop, head count included."""
-    return best_time(cf.Run(scenario.replace(until=1e9, save_every=1e9)).step, repeats, calls)
+    return best_time(cf.Run(scenario.replace(until=1e3, save_every=1e3)).step, repeats, calls)
 
 
 def flux_step_time(mesh: cf.Mesh, order: int = 1) -> float:

@@ -7,6 +7,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.geometry.load import bundled_rooms, find_room
 from crowdfv.geometry.text import read_text
 from crowdfv.output.axes import writable
+from crowdfv.output.saving import replacing
 from crowdfv.simulation import toml_text
 from crowdfv.simulation.describe import MESH, PYTHON, tables_in
 from crowdfv.simulation.rebuild import Builder
@@ -57,10 +58,8 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
     target = writable(as_path(path))
     if isinstance(table["geometry"], str):
         table["geometry"] = _name_from(find_room(table["geometry"]), target.parent)
-    try:
-        target.write_text(toml_text.dump(table), encoding="utf-8")
-    except OSError as error:
-        raise CrowdError(f"Cannot write {target}: {error.strerror}. Choose another place.") from error
+    with replacing(target) as draft:
+        draft.write_text(toml_text.dump(table), encoding="utf-8")
     return target
 
 

@@ -39,6 +39,11 @@ def kernel(function: Loop) -> Loop:
     )
 
 
+def summing(function: Loop) -> Loop:
+    """Compile a sum, which may be regrouped to run in vector registers. It is the same from run to run."""
+    return _compile(function, fastmath={"reassoc"})
+
+
 @inlined
 def span(start: int, stop: int) -> Any:
     """`range` with unsigned numbers, which index arrays without a test for negative ones."""

@@ -1,13 +1,10 @@
 """Sums in a fixed order, for the head count above all."""
 
-import numba
-
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import kernel, span
+from crowdfv.numerics.compiled import kernel, span, summing
 
 
-# Reassociation lets the sum run in vector registers; it is the same from run to run.
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@summing
 def dot(a: Array, b: Array) -> float:
     """Unlike NumPy's, it does not depend on the number of threads."""
     total = 0.0

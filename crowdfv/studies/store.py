@@ -9,13 +9,13 @@ import types
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from crowdfv import __version__
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.studies.table import plain
@@ -56,7 +56,7 @@ class Store:
 def digest(*things: Any) -> str:
     """The same in every process for equal values, meshes and functions, under one version of crowdfv."""
     total = hashlib.sha256()
-    for piece in _pieces((metadata.version("crowdfv"), things), ()):
+    for piece in _pieces((__version__, things), ()):
         total.update(len(piece).to_bytes(8) + piece)
     return total.hexdigest()
 

@@ -43,11 +43,12 @@ class Table:
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as a `tabular` for the booktabs package, also written to `path` if that is given."""
-        from crowdfv.output.axes import writable
+        from crowdfv.output.saving import replacing
 
         text = self._laid_out("latex_booktabs") + "\n"
         if path is not None:
-            writable(path).write_text(text, encoding="utf-8")
+            with replacing(path) as draft:
+                draft.write_text(text, encoding="utf-8")
         return text
 
     def __repr__(self) -> str:
