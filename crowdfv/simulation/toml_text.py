@@ -1,10 +1,11 @@
 """TOML text to tables and back."""
 
-import json
 import re
 import tomllib
 from itertools import accumulate
 from typing import Any
+
+import tomli_w
 
 from crowdfv.errors import CrowdError
 
@@ -41,19 +42,9 @@ def parse(text: str) -> Table:
         raise CrowdError(f"It is not valid TOML: {error}, in `{line.strip()}`. {hint}") from None
 
 
-def dump(table: Table, heading: str = "") -> str:
-    """TOML text. Top-level tables, and tables that hold nothing but tables, get headings."""
-    lines, sections = [], []
-    outer = not heading or all(isinstance(value, dict) for value in table.values())
-    for key, value in table.items():
-        name = f"{heading}.{_key(key)}".lstrip(".")
-        if outer and isinstance(value, dict):
-            sections.append(f"\n[{name}]\n{dump(value, name)}")
-        elif outer and value and isinstance(value, list) and all(isinstance(item, dict) for item in value):
-            sections += [f"\n[[{name}]]\n{dump(item, name)}" for item in value]
-        else:
-            lines.append(f"{_key(key)} = {_inline(value)}\n")
-    return "".join(lines + sections)
+def dump(table: Table) -> str:
+    """The TOML text of a table."""
+    return tomli_w.dumps(table)
 
 
 def _too_deep(text: str) -> bool:
@@ -62,17 +53,3 @@ def _too_deep(text: str) -> bool:
     depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
     dotted = re.search(rf"(?:\.[^.,=\n]*+){{{MAX_DEPTH}}}", bare)
     return bool(dotted) or any(depth > MAX_DEPTH for depth in depths)
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _inline(name)
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    if isinstance(value, float):
-        return repr(value)  # which spells inf and nan as TOML does
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
