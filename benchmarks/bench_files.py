@@ -8,7 +8,7 @@ import numpy as np
 from timing import Row, best_time, room, wavy
 
 import crowdfv as cf
-from crowdfv.simulation.stored_run import new_run
+from crowdfv.storage.stored_run import new_run
 
 
 def frame_row(cells: int, folder: Path) -> Row:

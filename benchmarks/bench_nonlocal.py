@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from peers import hughes2d_mesh
+from support.peers import hughes2d_mesh
 from timing import Row, best_time, flux_step_time, room, step_time, wavy
 
 import crowdfv as cf

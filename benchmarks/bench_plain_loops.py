@@ -8,7 +8,7 @@ import numpy as np
 from timing import ROUNDS, Row, room, step_time, wavy, with_threads
 
 import crowdfv as cf
-from crowdfv.numerics import compiled
+from crowdfv.numerics.jit import compiled
 
 
 def _whole_run(scenario: cf.Scenario) -> float:

@@ -1,8 +1,8 @@
 """One first-order step for the flux `rho (1 - rho) (1, 0)`, by other means, in seconds a cell."""
 
 import numpy as np
-from peers import hughes2d_rightward
 from support import box
+from support.peers import hughes2d_rightward
 from timing import best_time, wavy
 
 import crowdfv as cf

@@ -1,6 +1,4 @@
 # Every public name. Each is imported when it is first used.
-from .cli.scenario_file import load_scenario as load_scenario
-from .cli.scenario_file import save_scenario as save_scenario
 from .errors import CrowdError as CrowdError
 from .errors import CrowdWarning as CrowdWarning
 from .errors import StepFailed as StepFailed
@@ -8,7 +6,7 @@ from .geometry.interval import interval as interval
 from .geometry.load import load_mesh as load_mesh
 from .geometry.load import load_plan as load_plan
 from .geometry.mesh import Mesh as Mesh
-from .geometry.plan import Plan as Plan
+from .geometry.plans.plan import Plan as Plan
 from .geometry.quality import mesh_quality as mesh_quality
 from .models.base import FluxSolver as FluxSolver
 from .models.base import Model as Model
@@ -18,6 +16,8 @@ from .models.colombo_rosini import ColomboRosini as ColomboRosini
 from .models.counterflow import Counterflow as Counterflow
 from .models.dissipative_aw_rascle import DissipativeAwRascle as DissipativeAwRascle
 from .models.hughes import Hughes as Hughes
+from .models.lattice import Automaton as Automaton
+from .models.lattice import Mesoscopic as Mesoscopic
 from .models.nonlocal_model import Nonlocal as Nonlocal
 from .models.variable_max_density import VariableMaxDensity as VariableMaxDensity
 from .output.hyperbolicity import plot_hyperbolicity as plot_hyperbolicity
@@ -41,12 +41,14 @@ from .physics.routes import Direction as Direction
 from .physics.routes import Quickest as Quickest
 from .physics.routes import Shortest as Shortest
 from .simulation.result import Result as Result
-from .simulation.result_file import load_result as load_result
 from .simulation.run import Run as Run
 from .simulation.scenario import Scenario as Scenario
 from .simulation.simulate import every as every
 from .simulation.simulate import resume as resume
 from .simulation.simulate import simulate as simulate
+from .storage.result_file import load_result as load_result
+from .storage.scenario_file import load_scenario as load_scenario
+from .storage.scenario_file import save_scenario as save_scenario
 from .studies.calibration import calibrate as calibrate
 from .studies.calibration import fit_diagram as fit_diagram
 from .studies.convergence import convergence as convergence
@@ -54,8 +56,6 @@ from .studies.convergence import refine as refine
 from .studies.convergence_table import Convergence as Convergence
 from .studies.fit import Fit as Fit
 from .studies.fundamental_diagram import fundamental_diagram as fundamental_diagram
-from .studies.lattice import Automaton as Automaton
-from .studies.lattice import Mesoscopic as Mesoscopic
 from .studies.richardson import Estimate as Estimate
 from .studies.riemann import RiemannSolution as RiemannSolution
 from .studies.sweep import Sweep as Sweep

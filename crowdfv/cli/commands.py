@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from crowdfv.cli.outcome import DONE, INTERRUPTED, NO_ANSWER, Outcome
-from crowdfv.cli.scenario_file import load_scenario
 from crowdfv.errors import CrowdError
+from crowdfv.files import writable
 from crowdfv.geometry.load import bundled_rooms, load_mesh
 from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.hughes import Hughes
-from crowdfv.output.axes import writable
 from crowdfv.physics.crowds import Crowd
 from crowdfv.simulation import simulate as running
 from crowdfv.simulation.result import Result
-from crowdfv.simulation.result_file import load_result
 from crowdfv.simulation.scenario import Scenario
+from crowdfv.storage.result_file import load_result
+from crowdfv.storage.scenario_file import load_scenario
 
 
 def demo(options: Namespace) -> Outcome:

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Literal
 
 from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
-from crowdfv.geometry.dxf import read_dxf
-from crowdfv.geometry.geo import mesh_script
-from crowdfv.geometry.gmsh_run import Meshing
+from crowdfv.geometry.gmsh.geo import mesh_script
+from crowdfv.geometry.gmsh.joining import joined
+from crowdfv.geometry.gmsh.run import Meshing
 from crowdfv.geometry.grid import rasterise
-from crowdfv.geometry.joining import joined
 from crowdfv.geometry.mesh import Mesh, build_mesh
-from crowdfv.geometry.plan import Plan
-from crowdfv.geometry.plan_mesh import mesh_plan
+from crowdfv.geometry.plans.dxf import read_dxf
+from crowdfv.geometry.plans.plan import Plan
+from crowdfv.geometry.plans.plan_mesh import mesh_plan
+from crowdfv.geometry.plans.wkt import read_wkt
 from crowdfv.geometry.raw import RawMesh, check_cell_count
 from crowdfv.geometry.units import doubts_about_unit, metres_in
-from crowdfv.geometry.wkt import read_wkt
 from crowdfv.values import Finite, Positive, Value
 
 Source = str | os.PathLike[str] | Plan
@@ -154,7 +154,7 @@ def _read(origin: str, room: Path | Plan, options: _MeshOptions) -> RawMesh:
         size=options.size, cells="outline" if is_grid else options.cells, max_cells=int(options.max_cells)
     )
     if isinstance(room, Path) and kind == ".msh":
-        from crowdfv.geometry.msh import read_msh  # meshio is slow to import.
+        from crowdfv.geometry.gmsh.msh import read_msh  # meshio is slow to import.
 
         if not is_grid and (options.size is not None or options.cells != "triangles"):
             raise CrowdError(f"{origin} is meshed already. Leave out size and cells, or load its .geo file.")

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from crowdfv.numerics.arrays import Array, MeshArrays, assemble, filled_corners, side_ends
-from crowdfv.numerics.neighbourhood import cell_reaches
+from crowdfv.numerics.mesh.neighbourhood import cell_reaches
 
 
 def with_passages(

@@ -6,7 +6,7 @@ import re
 from itertools import islice
 
 from crowdfv.errors import CrowdError
-from crowdfv.geometry.text import read_text
+from crowdfv.files import read_text
 
 HEAD = 50  # rows in which to look for a header
 METRES = {None: 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}

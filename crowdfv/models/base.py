@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from crowdfv.domain.site import DEFAULT_GROUP, Site
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.carry import Cargo
+from crowdfv.numerics.fluxes.advection import Cargo
 from crowdfv.physics.crowds import Crowd
-from crowdfv.terms.site import DEFAULT_GROUP, Site
 from crowdfv.values import Value
 
 

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.models.base import FluxSolver, Model, Setup, Solver
-from crowdfv.numerics.central_upwind import discriminant
+from crowdfv.numerics.fluxes.central_upwind import discriminant
 from crowdfv.physics.routes import Direction
 from crowdfv.physics.slowdown import GROUPS, Slowdown
 from crowdfv.terms.central_upwind import CentralUpwindTerm, default_routes

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.site import DEFAULT_GROUP, Site
 from crowdfv.errors import CrowdError
 from crowdfv.models.base import Setup
 from crowdfv.numerics.arrays import Array
 from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.routes import Route
-from crowdfv.terms.navigator import Navigator
-from crowdfv.terms.site import DEFAULT_GROUP, Site
 
 
 def inflow_velocity(site: Site, default_speed: float | None) -> Array:

@@ -16,16 +16,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.site import faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.desired_velocity import inflow_velocity, starting_velocity
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.carrier import Carrier
+from crowdfv.numerics.fluxes.carrier import Carrier
 from crowdfv.physics.congestion import Congestion, Exponent
 from crowdfv.physics.routes import Route
 from crowdfv.terms.congestion_diffusion import CongestionDiffusion
-from crowdfv.terms.navigator import Navigator
-from crowdfv.terms.site import faces_of
 from crowdfv.terms.upwind import Upwind
 from crowdfv.values import Positive
 

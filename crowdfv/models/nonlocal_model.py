@@ -12,12 +12,12 @@ anisotropic interactions and domain boundaries, Mathematical Biosciences and Eng
 from dataclasses import KW_ONLY
 from typing import ClassVar
 
+from crowdfv.domain.surroundings import EngineName
 from crowdfv.models.base import FluxSolver, Model, Setup, Solver
 from crowdfv.physics.diagrams import Diagram, Weidmann
 from crowdfv.physics.kernels import Bump, Kernel
 from crowdfv.physics.routes import Route, Shortest
 from crowdfv.terms.nonlocal_term import NonlocalTerm
-from crowdfv.terms.surroundings import EngineName
 from crowdfv.values import NonNegative, Positive
 
 

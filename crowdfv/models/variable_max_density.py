@@ -24,10 +24,10 @@ from pydantic import Field
 from crowdfv.errors import CrowdError
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import in_lanes
-from crowdfv.numerics.half_disc import HalfDisc
-from crowdfv.numerics.packing import boost_source, slope_from_behind
-from crowdfv.numerics.threads import run
+from crowdfv.numerics.convolution.half_disc import HalfDisc
+from crowdfv.numerics.fluxes.boost import boost_source, slope_from_behind
+from crowdfv.numerics.jit.compiled import in_lanes
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.diagrams import Triangular
 from crowdfv.physics.routes import Direction, Route, Shortest
 from crowdfv.terms.burgers import Burgers

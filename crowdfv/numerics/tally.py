@@ -1,7 +1,7 @@
 """Sums in a fixed order, for the head count above all."""
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import kernel, span, summing
+from crowdfv.numerics.jit.compiled import kernel, span, summing
 
 
 @summing

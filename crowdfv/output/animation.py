@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from crowdfv.errors import CrowdError
+from crowdfv.files import replacing
 from crowdfv.numerics.arrays import Array
 from crowdfv.output.maps import map_size, plot_field, scalar_field
-from crowdfv.output.saving import replacing
 from crowdfv.simulation.result import Result
 
 

@@ -1,10 +1,6 @@
 """What all plots share: axes, labels and saving."""
 
-import os
-from pathlib import Path
 from typing import Any
-
-from crowdfv.errors import CrowdError
 
 UNITS = {
     "density": "people/m²",
@@ -35,17 +31,3 @@ def field_label(name: str) -> str:
 def literal(text: str) -> str:
     """A user's text, which Matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
-
-
-def writable(path: str | os.PathLike[str]) -> Path:
-    """A path whose folder exists, checked before any long work is done for it."""
-    target = Path(path)
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise CrowdError(f"Cannot make the folder for {target}: {error.strerror}. Choose another.") from error
-    if target.is_dir() or not os.access(target.parent, os.W_OK):
-        raise CrowdError(
-            f"Cannot write {target}: it is a folder, or its folder is read-only. Choose another."
-        )
-    return target

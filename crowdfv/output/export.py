@@ -8,9 +8,8 @@ import meshio
 import numpy as np
 
 from crowdfv.errors import CrowdError
+from crowdfv.files import replacing, write_csv
 from crowdfv.numerics.arrays import Array
-from crowdfv.output.saving import replacing
-from crowdfv.output.spreadsheet import write_csv
 from crowdfv.simulation.result import Result
 
 CELL_TYPES = {2: "line", 3: "triangle", 4: "quad"}

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crowdfv.errors import CrowdError
+from crowdfv.geometry.locate import coverage
 from crowdfv.numerics.arrays import Array
 from crowdfv.output.axes import axes_or_new, field_label
-from crowdfv.physics.crowds import coverage
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.simulation.result import Result
 

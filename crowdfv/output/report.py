@@ -16,10 +16,10 @@ from PIL import Image
 
 from crowdfv import __version__
 from crowdfv.errors import CrowdError
+from crowdfv.files import replacing, writable
 from crowdfv.output.animation import render
-from crowdfv.output.axes import field_label, writable
+from crowdfv.output.axes import field_label
 from crowdfv.output.maps import map_size, plot_cells
-from crowdfv.output.saving import replacing
 from crowdfv.simulation.head_count import ADDED, ENTERED, INSIDE, LEFT, REMOVED
 from crowdfv.simulation.result import Result
 

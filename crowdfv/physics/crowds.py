@@ -7,10 +7,11 @@ import numpy as np
 import shapely
 from pydantic import BeforeValidator
 
-from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.errors import CrowdError
+from crowdfv.geometry.locate import coverage
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.numerics.arrays import Array, filled_corners
-from crowdfv.numerics.quadrature import cell_averages
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.mesh.quadrature import cell_averages
 from crowdfv.physics.functions import evaluate
 from crowdfv.physics.positions import Positions
 from crowdfv.physics.routes import Vector
@@ -66,30 +67,3 @@ def spread(crowd: Crowd, mesh: Mesh, floor: Array) -> Array:
         place = arrays.centroids[density.argmin(), : mesh.dim].round(3).tolist()
         raise CrowdError(f"The crowd's density is negative at {place}. Make it zero or more everywhere.")
     return np.maximum(density, 0)  # the quadrature's rounding
-
-
-def coverage(region: Any, mesh: Mesh) -> Array:
-    """The exact fraction of each cell that lies in a region: a name, a Shapely geometry or `(a, b)`."""
-    arrays = mesh.arrays
-    if isinstance(region, str):
-        if region not in mesh.regions:
-            raise unknown_name("region", region, mesh.regions)
-        return np.bincount(mesh.regions[region], minlength=arrays.cell_count).astype(float)
-    if isinstance(region, shapely.Geometry) != (mesh.dim == 2):
-        kind = "(a, b)" if mesh.dim == 1 else "a name or a Shapely polygon, such as shapely.box(0, 0, 5, 5)"
-        raise CrowdError(f"On a {mesh.dim}D mesh a region is {kind}, not {region!s:.80}.")
-    corners = arrays.points[filled_corners(arrays.corners)]
-    if mesh.dim == 1:
-        return np.diff(np.clip(corners[..., 0], *sorted(region)))[:, 0] / arrays.volumes
-    if not region.is_valid:
-        raise CrowdError(f"The region is no proper polygon: {shapely.is_valid_reason(region)}. Redraw it.")
-    if isinstance(region, shapely.GeometryCollection):  # as intersections give; it has no boundary
-        region = region.buffer(0)
-    shapely.prepare(region)
-    share = shapely.contains_xy(region, *arrays.centroids.T).astype(float)
-    # Only cells near the region's outline can be cut by it.
-    reach = np.linalg.norm(corners - arrays.centroids[:, None], axis=2).max()
-    near = np.flatnonzero(shapely.contains_xy(region.boundary.buffer(1.1 * reach), *arrays.centroids.T))
-    cells = shapely.polygons(corners[near])
-    share[near] = np.minimum(shapely.area(shapely.intersection(cells, region)) / shapely.area(cells), 1)
-    return share

@@ -58,7 +58,7 @@ class Diagram(Value):
 
     @cached_property
     def ramps(self) -> Array:
-        """The flux as the compiled loops take it; see `numerics.sending_receiving`."""
+        """The flux as the compiled loops take it; see `numerics.fluxes.sending_receiving`."""
         x = np.linspace(0, 1, PIECES + 1)
         congested = self.max_density - x * (self.max_density - self.peak_density)
         flux = np.array([self.flux(x * self.peak_density), self.flux(congested)])

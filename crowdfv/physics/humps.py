@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.search import place_of_maximum
-from crowdfv.numerics.sending_receiving import signed_flow
+from crowdfv.numerics.fluxes.sending_receiving import signed_flow
+from crowdfv.numerics.solvers.search import place_of_maximum
 from crowdfv.physics.diagrams import Diagram
 
 STANDSTILL = 1e-7  # of the capacity: a valley this low is a zero of the flux

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.kernel_table import KernelTable
+from crowdfv.numerics.convolution.kernel_table import KernelTable
 from crowdfv.physics.functions import evaluate
 from crowdfv.physics.routes import Vector
 from crowdfv.values import Positive, Value

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.search import place_of_fall, place_of_maximum
-from crowdfv.numerics.transport_equilibrium import Tables, Thresholds, nucleation_set
+from crowdfv.numerics.fluxes.transport_equilibrium import Tables, Thresholds, nucleation_set
+from crowdfv.numerics.solvers.search import place_of_fall, place_of_maximum
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.humps import Humps
 from crowdfv.values import NonNegative, Positive, Value

@@ -9,10 +9,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from crowdfv.errors import CrowdError
+from crowdfv.geometry.locate import locate
 from crowdfv.geometry.points_file import read_points
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.reconstruction import Stencil
-from crowdfv.numerics.spreading import deposit, locate, overflow
+from crowdfv.numerics.mesh.deposit import deposit, overflow
+from crowdfv.numerics.mesh.reconstruction import Stencil
 
 RADIUS = 0.8  # metres over which one person is spread: alone, they make a density of 1.5 at most
 BATCH = 5_000  # positions located at once; one outside the room takes 20 kB

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from crowdfv.domain.lines import counting_lines
+from crowdfv.domain.site import faces_of
 from crowdfv.errors import unknown_name
 from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import INDEX, Array
 from crowdfv.numerics.tally import tally
-from crowdfv.simulation.lines import counting_lines
-from crowdfv.terms.site import faces_of
 
 INSIDE, ENTERED, LEFT, ADDED, REMOVED, FIRST_LINE = range(6)
 HELD_COLUMNS = 3

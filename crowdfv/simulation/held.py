@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from crowdfv.domain.site import faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.terms.site import faces_of
 
 
 class Holder:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
+from crowdfv.geometry.locate import coverage
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
-from crowdfv.physics.crowds import coverage
 from crowdfv.simulation import measures
 from crowdfv.simulation.ending import empty_below
 from crowdfv.simulation.head_count import HeadCount

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from crowdfv.domain.admissions import Admissions
 from crowdfv.errors import CrowdError, CrowdWarning, StepFailed
 from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import Array
@@ -19,7 +20,6 @@ from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.setup import set_up
 from crowdfv.simulation.workload import Workload
-from crowdfv.terms.admissions import Admissions
 from crowdfv.values import Follower
 
 DEFAULT_CFL = 0.9

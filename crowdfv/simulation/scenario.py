@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.files import any_edited, files_read
 from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.geometry.load import load_mesh
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.geometry.plan import Plan
-from crowdfv.geometry.text import any_edited, files_read
+from crowdfv.geometry.plans.plan import Plan
 from crowdfv.geometry.units import metres_in
 from crowdfv.models.base import Model
 from crowdfv.physics.boundaries import Boundary

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from crowdfv.domain.site import DEFAULT_GROUP, Site
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.models.base import Setup
 from crowdfv.numerics.arrays import Array
@@ -12,7 +13,6 @@ from crowdfv.physics.boundaries import FixedDensity, Inflow
 from crowdfv.physics.crowds import Crowd, spread
 from crowdfv.physics.positions import spread_positions
 from crowdfv.simulation.scenario import Scenario
-from crowdfv.terms.site import DEFAULT_GROUP, Site
 
 
 def set_up(scenario: Scenario) -> Setup:

@@ -12,11 +12,10 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 from crowdfv.errors import CrowdError, CrowdWarning
-from crowdfv.numerics.neighbourhood import machine_memory
+from crowdfv.numerics.mesh.neighbourhood import machine_memory
 from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
-from crowdfv.simulation.stored_run import new_run, resumed_run
 
 Callback = Callable[[Run], object]
 OTHER_FORMATS = (".png", ".pdf", ".svg", ".gif", ".mp4", ".html", ".csv", ".pvd", ".vtu", ".toml", ".geo")
@@ -52,6 +51,8 @@ def simulate(
             f"The output {output} would be an HDF5 result file, whatever its name. End it in .h5. Pictures "
             "and tables come from the result: overview, animate, report and export."
         )
+    from crowdfv.storage.stored_run import new_run
+
     with new_run(scenario, output, overwrite) as run:
         return drive(run, progress, callbacks)
 
@@ -67,6 +68,8 @@ def resume(
 
     The file holds no Python code, so give the `scenario` again if it has functions or classes of your own.
     """
+    from crowdfv.storage.stored_run import resumed_run
+
     with resumed_run(path, scenario) as run:
         return drive(run, progress, callbacks) if isinstance(run, Run) else run
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.numerics.threads import thread_count
+from crowdfv.numerics.jit.threads import thread_count
 from crowdfv.simulation.result import Result
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.setup import set_up

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crowdfv.domain.site import Site, faces_of
 from crowdfv.models.dissipative_aw_rascle import DissipativeAwRascle
 from crowdfv.physics.routes import Quickest, Shortest
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.studies.measures import Reading
 from crowdfv.studies.meshing import OWN_SIZES, is_ready
 from crowdfv.studies.unrefined import outline_angles, unrefined
-from crowdfv.terms.site import Site, faces_of
 
 STRAIGHT = 0.02  # radians; a wall that turns less is no corner
 

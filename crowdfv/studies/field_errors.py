@@ -9,8 +9,8 @@ import numpy as np
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.quadrature import cell_averages
-from crowdfv.numerics.transfer import transfer
+from crowdfv.numerics.mesh.quadrature import cell_averages
+from crowdfv.numerics.mesh.transfer import transfer
 from crowdfv.physics.functions import evaluate
 
 NORMS = ("L1", "L2", "max")

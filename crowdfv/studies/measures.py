@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.numerics.arrays import Array
 from crowdfv.simulation.result import Result
@@ -15,7 +16,6 @@ from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.setup import set_up
 from crowdfv.simulation.simulate import simulate
-from crowdfv.terms.site import Site
 
 Measure = Callable[[Result], Any]
 Wanted = str | Measure | Iterable[str | Measure] | Mapping[str, str | Measure] | None

@@ -7,16 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError, unknown_name
-from crowdfv.geometry.geo import script_constants
+from crowdfv.geometry.gmsh.geo import script_constants
 from crowdfv.geometry.load import find_room
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.geometry.plan import Plan
-from crowdfv.numerics.threads import thread_count
+from crowdfv.geometry.plans.plan import Plan
+from crowdfv.numerics.jit.threads import thread_count
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.studies.meshing import is_ready, mesh_at, on_mesh
 from crowdfv.studies.workers import Failure, attempt
-from crowdfv.terms.site import Site
 from crowdfv.values import Value
 
 Route = tuple[Any, ...]  # the fields, keys and indices that lead from a scenario to a parameter

@@ -10,6 +10,7 @@ import numpy as np
 from tabulate import tabulate
 
 from crowdfv.errors import unknown_name
+from crowdfv.files import replacing, write_csv
 
 
 class Table:
@@ -34,8 +35,6 @@ class Table:
 
     def to_csv(self, path: str | os.PathLike[str]) -> Path:
         """Write the table, with every digit."""
-        from crowdfv.output.spreadsheet import write_csv
-
         columns = self.columns
         cells = [[plain(row.get(name)) for name in columns] for row in self.rows]
         write_csv(path, columns, [[str(c) if isinstance(c, list | dict) else c for c in r] for r in cells])
@@ -43,8 +42,6 @@ class Table:
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as a `tabular` for the booktabs package, also written to `path` if that is given."""
-        from crowdfv.output.saving import replacing
-
         text = self._laid_out("latex_booktabs") + "\n"
         if path is not None:
             with replacing(path) as draft:

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from crowdfv.errors import CrowdError, CrowdWarning
-from crowdfv.numerics.threads import thread_count
+from crowdfv.numerics.jit.threads import thread_count
 
 Job = Callable[[], Any]
 Outcomes = Iterator[tuple[int, Any]]

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.site import DEFAULT_GROUP, Site
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.fipy_access import CellVariable, FipyTerm, Variable
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.conservation import Conservation
+from crowdfv.numerics.fluxes.conservation import Conservation
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.terms.binding import Binding
 from crowdfv.terms.coefficients import Outline
-from crowdfv.terms.site import DEFAULT_GROUP, Site
 
 
 class FluxOperator:

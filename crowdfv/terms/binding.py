@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from crowdfv.domain.admissions import Admissions
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdWarning
 from crowdfv.fipy_access import Watcher
 from crowdfv.geometry.fipy_mesh import as_mesh
-from crowdfv.terms.admissions import Admissions
 from crowdfv.terms.coefficients import Outline, read_outline
-from crowdfv.terms.site import Site
 from crowdfv.values import Follower, Value
 
 

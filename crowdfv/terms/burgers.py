@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.site import Site, faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.burgers import burgers_flux
-from crowdfv.numerics.conservation import Conservation, swept_rates
-from crowdfv.numerics.threads import run
-from crowdfv.numerics.upwind import face_states
+from crowdfv.numerics.fluxes.burgers import burgers_flux
+from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
+from crowdfv.numerics.fluxes.upwind import face_states
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.routes import Direction, Route, Shortest, opposite
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
-from crowdfv.terms.navigator import Navigator
-from crowdfv.terms.site import Site, faces_of
 
 
 class BurgersTerm(FluxTerm):

@@ -14,19 +14,19 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.fipy_access import CellVariable
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.central_upwind import central_upwind_flux, discriminant, door_flux
-from crowdfv.numerics.cross_diffusion import CrossDiffusion
-from crowdfv.numerics.threads import run
-from crowdfv.numerics.upwind import face_states
+from crowdfv.numerics.fluxes.central_upwind import central_upwind_flux, discriminant, door_flux
+from crowdfv.numerics.fluxes.cross_diffusion import CrossDiffusion
+from crowdfv.numerics.fluxes.upwind import face_states
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.routes import Direction, Route, Shortest
 from crowdfv.physics.slowdown import GROUPS, Slowdown
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
-from crowdfv.terms.navigator import Navigator
-from crowdfv.terms.site import Site
 
 # In units of c0 squared. The region touches the axes, where a mere trace of one group should not warn.
 NEARLY_HYPERBOLIC = -1e-4

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
 from crowdfv.fipy_access import CellVariable, FaceVariable, face_constraints
 from crowdfv.numerics.arrays import Array
-from crowdfv.terms.site import Site
 from crowdfv.values import variables_in
 
 

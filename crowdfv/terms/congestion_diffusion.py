@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import diags_array
 
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError, StepFailed
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.carry import Cargo
-from crowdfv.numerics.congestion import CongestionNewton
-from crowdfv.numerics.conservation import Conservation, swept_rates
-from crowdfv.numerics.diffusion import Diffusion, conductances, differences, two_point_defect
+from crowdfv.numerics.fluxes.advection import Cargo
+from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
+from crowdfv.numerics.fluxes.diffusion import Diffusion, conductances, differences, two_point_defect
+from crowdfv.numerics.solvers.congestion import CongestionNewton
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.congestion import Congestion
 from crowdfv.terms.base import CrowdTerm
-from crowdfv.terms.site import Site
 
 # The two-point defect beyond which a mesh gets the correction. Right triangles (0.003) do: without it, their
 # near-zero distances would make every cell stiff.

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.site import Site
+from crowdfv.domain.surroundings import EngineName, Perception, Surroundings
 from crowdfv.errors import CrowdError
 from crowdfv.fipy_access import CellVariable, DerivedVariable
 from crowdfv.geometry.fipy_mesh import as_mesh
@@ -13,9 +16,6 @@ from crowdfv.numerics.arrays import Array
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.kernels import Kernel
 from crowdfv.physics.routes import Route
-from crowdfv.terms.navigator import Navigator
-from crowdfv.terms.site import Site
-from crowdfv.terms.surroundings import EngineName, Perception, Surroundings
 
 
 def convolve(

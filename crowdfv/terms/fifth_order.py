@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from crowdfv.domain.site import Site
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.flux_limiter import FluxLimiter
-from crowdfv.numerics.sending_receiving import signed_flow
-from crowdfv.numerics.threads import run
-from crowdfv.numerics.weno import Weno, check_grid
+from crowdfv.numerics.fluxes.flux_limiter import FluxLimiter
+from crowdfv.numerics.fluxes.sending_receiving import signed_flow
+from crowdfv.numerics.fluxes.weno import Weno, check_grid
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.diagrams import Diagram
-from crowdfv.terms.site import Site
 
 
 class FifthOrder:

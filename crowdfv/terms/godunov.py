@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.compiled import in_lanes
-from crowdfv.numerics.lane_arithmetic import where
-from crowdfv.numerics.sending_receiving import godunov_flux
-from crowdfv.numerics.threads import run
+from crowdfv.numerics.fluxes.sending_receiving import godunov_flux
+from crowdfv.numerics.jit.compiled import in_lanes
+from crowdfv.numerics.jit.lane_arithmetic import where
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.humps import Hump, Humps
 from crowdfv.physics.routes import Route
 from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTerm
-from crowdfv.terms.site import Site
 
 
 class GodunovTerm(SendingReceivingTerm):

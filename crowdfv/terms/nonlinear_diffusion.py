@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import diags_array
 
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
 from crowdfv.fipy_access import Variable
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.diffusion import Diffusion, conductances, differences
+from crowdfv.numerics.fluxes.diffusion import Diffusion, conductances, differences
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import evaluate
 from crowdfv.terms.base import CrowdTerm
 from crowdfv.terms.coefficients import Outline, on_faces
-from crowdfv.terms.site import Site
 
 
 class NonlinearDiffusionTerm(CrowdTerm):
@@ -60,7 +60,7 @@ class NonlinearDiffusionTerm(CrowdTerm):
 
 
 class NonlinearDiffusion:
-    """The operator. For explicit steps, `numerics.diffusion.Diffusion` gives the same flux, limited."""
+    """The operator. For explicit steps, `Diffusion` of the numerics gives the same flux, limited."""
 
     def __init__(self, site: Site, coefficient: Any, monotone: bool) -> None:
         self.site, self._monotone = site, monotone

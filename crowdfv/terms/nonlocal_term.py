@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.site import Site
+from crowdfv.domain.surroundings import EngineName, Perception, Surroundings, wall_faces
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.correction import add_to_faces, avoid, away_from_walls
-from crowdfv.numerics.threads import run
+from crowdfv.numerics.fluxes.correction import add_to_faces, avoid, away_from_walls
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.kernels import Kernel
 from crowdfv.physics.routes import Route
 from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTerm, total_of
-from crowdfv.terms.site import Site
-from crowdfv.terms.surroundings import EngineName, Perception, Surroundings, wall_faces
 from crowdfv.values import NonNegative, Positive, Value
 
 

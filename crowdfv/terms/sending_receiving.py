@@ -9,19 +9,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.conservation import swept_rates
-from crowdfv.numerics.sending_receiving import godunov_flux, signed_flow
-from crowdfv.numerics.threads import run
-from crowdfv.numerics.upwind import face_states, upwind_flux
+from crowdfv.numerics.fluxes.conservation import swept_rates
+from crowdfv.numerics.fluxes.sending_receiving import godunov_flux, signed_flow
+from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.routes import Route, opposite
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
 from crowdfv.terms.fifth_order import FifthOrder
-from crowdfv.terms.navigator import Navigator
-from crowdfv.terms.site import Site
 
 
 class SendingReceivingTerm(FluxTerm):

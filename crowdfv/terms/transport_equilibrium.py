@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.site import Site, faces_of
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.transport_equilibrium import Lane, equilibrium_fluxes, transport, van_der_corput
+from crowdfv.numerics.fluxes.transport_equilibrium import Lane, equilibrium_fluxes, transport, van_der_corput
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.panic import Kinetics
 from crowdfv.physics.routes import Direction, Route
 from crowdfv.terms.godunov import Godunov, GodunovTerm
-from crowdfv.terms.site import Site, faces_of
 
 REMEDY = "use the classical solution: ColomboRosini(nonclassical=False), or GodunovTerm."
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
+from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
 from crowdfv.fipy_access import Variable
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.conservation import swept_rates
-from crowdfv.numerics.diffusion import differences
-from crowdfv.numerics.threads import run
-from crowdfv.numerics.upwind import face_states, upwind_flux
+from crowdfv.numerics.fluxes.conservation import swept_rates
+from crowdfv.numerics.fluxes.diffusion import differences
+from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
+from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import vectors_at
 from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
 from crowdfv.terms.coefficients import Outline, on_faces
-from crowdfv.terms.site import Site
 from crowdfv.values import variables_in
 
 

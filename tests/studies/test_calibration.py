@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from known_answers import corridor_runs, queue
 from scipy.optimize import curve_fit
+from support.known_answers import corridor_runs, queue
 
 import crowdfv as cf
 from crowdfv.studies.calibration import _wandering

@@ -2,13 +2,12 @@ import csv
 import json
 import math
 
-import known_answers
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from known_answers import bump_scenario, clear_99, line_block, moved_bump
-from support import box, emptying_block, emptying_block_clears, emptying_block_scenario
+from support import box, emptying_block, emptying_block_clears, emptying_block_scenario, known_answers
+from support.known_answers import bump_scenario, clear_99, line_block, moved_bump
 
 import crowdfv as cf
 from crowdfv.studies import measures

@@ -9,13 +9,13 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from known_answers import fragile_measures, loopback_client
 from support import UNIT
+from support.known_answers import fragile_measures, loopback_client
 from threadpoolctl import threadpool_info
 
 import crowdfv as cf
 from crowdfv.geometry.load import find_room
-from crowdfv.numerics.threads import thread_count
+from crowdfv.numerics.jit.threads import thread_count
 from crowdfv.studies import sweep
 
 VALUES = {"door_width": [1, 2], "sidestep": [0.5, 1]}

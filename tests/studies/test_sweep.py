@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from known_answers import queue
 from support import UNIT, box
+from support.known_answers import queue
 
 import crowdfv as cf
 from crowdfv.studies import measures

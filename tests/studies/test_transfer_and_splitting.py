@@ -10,7 +10,7 @@ import crowdfv as cf
 from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.geometry.mesh import build_mesh
 from crowdfv.geometry.refine import resize_line, split_cells
-from crowdfv.numerics.transfer import transfer
+from crowdfv.numerics.mesh.transfer import transfer
 
 
 def meshes(kind):

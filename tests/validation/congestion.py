@@ -5,7 +5,7 @@ from itertools import pairwise
 import fipy
 import numpy as np
 import shapely
-from congestion_cases import (
+from support.congestion_cases import (
     SQUARE_PILLAR_OUTFLOW,
     collision,
     corridor,

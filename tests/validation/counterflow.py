@@ -3,9 +3,10 @@
 import warnings
 
 import numpy as np
-from counterflow import cases, printed_scheme
-from counterflow.cases import RED_LIGHT_TIMES, distance, slowed
+from support import counterflow_cases as cases
+from support import counterflow_printed as printed_scheme
 from support import fitted_order, l1_error
+from support.counterflow_cases import RED_LIGHT_TIMES, distance, slowed
 from validation.claims import Claim
 
 import crowdfv as cf

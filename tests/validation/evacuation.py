@@ -1,7 +1,6 @@
 """The Hughes model against exact solutions, door capacities, and hughes2d."""
 
 import numpy as np
-from peers import hughes2d_mesh, hughes2d_rightward
 from support import (
     UNIT,
     box,
@@ -12,6 +11,7 @@ from support import (
     l1_error,
     smooth_wave_order,
 )
+from support.peers import hughes2d_mesh, hughes2d_rightward
 from validation.claims import Claim, listed
 
 import crowdfv as cf

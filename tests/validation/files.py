@@ -8,7 +8,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from stored import MODELS, RUNS, begins, busy_room, model_scenario, room_on_disk, running, same, stop_after
+from support.stored import (
+    MODELS,
+    RUNS,
+    begins,
+    busy_room,
+    model_scenario,
+    room_on_disk,
+    running,
+    same,
+    stop_after,
+)
 from validation.claims import Claim
 
 import crowdfv as cf

@@ -1,7 +1,8 @@
 """Kernels, WENO, and the three examples of Bürger, Goatin, Inzunza and Villada (2020)."""
 
 import numpy as np
-from nonlocal_support import (
+from support import fitted_order
+from support.nonlocal_cases import (
     QUARTER,
     VIEWS,
     blob_moments,
@@ -18,7 +19,6 @@ from nonlocal_support import (
     variable,
     weno_error,
 )
-from support import fitted_order
 from validation.claims import Claim
 
 import crowdfv as cf

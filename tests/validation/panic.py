@@ -3,8 +3,8 @@
 import warnings
 
 import numpy as np
-import panic_reference as paper
 from support import fitted_order
+from support import panic_reference as paper
 from validation.claims import Claim
 
 import crowdfv as cf

@@ -2,8 +2,8 @@
 
 import numpy as np
 import shapely
-from pushing import cases
 from support import random_density, random_room
+from support import variable_max_density_cases as cases
 from validation.claims import Claim
 
 import crowdfv as cf

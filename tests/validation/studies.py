@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import known_answers as known
 import numpy as np
 from support import box
+from support import known_answers as known
 from validation.claims import Claim
 
 import crowdfv as cf
-from crowdfv.numerics.transfer import transfer
+from crowdfv.numerics.mesh.transfer import transfer
 
 
 def orders():

@@ -1,0 +1,252 @@
+"""`Site`: a mesh with its boundary rules laid on its faces. Every operator starts from one."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.fipy_access import periodic_faces
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.mesh.reconstruction import Stencil
+from crowdfv.physics.boundaries import Boundary, Exit, FixedDensity, Gate, Inflow, Opening, SpeedFactor, Wall
+
+DEFAULT_GROUP = "crowd"
+
+
+@dataclass(frozen=True, eq=False)
+class Door:
+    """An exit, inflow or gate: its rule, its faces, and the rows of the groups that it serves."""
+
+    name: str
+    rule: Any
+    faces: Array
+    rows: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A region at a fixed density: its cells, their volumes, and the (groups, 1) density."""
+
+    name: str
+    cells: Array
+    volumes: Array
+    density: Array
+
+
+class Site:
+    """The faces of `arrays` are the mesh's, cut open along inner exits and walls; the cells are the same.
+
+    So an exit is always a set of boundary faces. `speed_factor` is None where it would be 1 everywhere, and
+    `floor` marks the cells outside exit regions. `counted` marks those outside the `held` regions.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        boundaries: Mapping[str, Boundary] | None = None,
+        groups: tuple[str, ...] = (DEFAULT_GROUP,),
+        *,
+        fipy_mesh: Any = None,
+    ) -> None:
+        self.mesh, self.groups = mesh, groups
+        self.fipy_mesh = mesh if fipy_mesh is None else fipy_mesh  # whose numbers the user's arrays go by
+        self._stencil: tuple[Array, Stencil] | None = None
+        self._fipy_faces: tuple[Any, Array] | None = None
+        listed, names = dict(boundaries or {}), [*mesh.curves, *mesh.regions]
+        for name, rule in listed.items():
+            if name not in names:
+                raise unknown_name("curve or region", name, names)
+            if not isinstance(rule, Boundary):
+                raise CrowdError(f"boundaries[{name!r}] is {rule!r}. Give a rule such as Exit() or Wall().")
+        implied = {name: Exit() for name in names if name.lower().startswith("exit") and name not in listed}
+        self.rules: dict[str, Boundary] = listed | implied
+
+        self.floor = np.ones(len(mesh.cells), bool)
+        sides = {
+            name: self._sides(name) for name, rule in self.rules.items() if isinstance(rule, Opening | Wall)
+        }
+        cuts = [sides[name] for name in sides if isinstance(self.rules[name], Exit | Wall)]
+        inner = any(np.any(mesh.arrays.cell_faces.ravel()[cut] < mesh.arrays.inner) for cut in cuts)
+        self.arrays = mesh.cut(cuts) if inner else mesh.arrays
+        self.faces = {name: np.unique(self.arrays.cell_faces.ravel()[sides[name]]) for name in sides}
+
+        doors = list(self._doors(implied))
+        self.exits, self.inflows, self.gates = (
+            [door for door in doors if isinstance(door.rule, kind)] for kind in (Exit, Inflow, Gate)
+        )
+        self.speed_factor = self._speed_factor()
+        self.held = [
+            self._hold(name, rule) for name, rule in listed.items() if isinstance(rule, FixedDensity)
+        ]
+        self.counted = self._counted()
+        times = {time for door in doors for window in door.rule.windows for time in window}
+        self.events: list[float] = sorted(times - {0.0, np.inf})
+
+    def period(self, t: float) -> int:
+        """A number that changes whenever a door opens or closes."""
+        return bisect_right(self.events, t)
+
+    def passable(self, t: float | None) -> Array:
+        """For each face, whether it joins two cells at time `t`; with None, whether it ever does."""
+        passable = np.arange(self.arrays.face_count) < self.arrays.inner
+        for gate in self.gates:
+            passable[gate.faces] &= _is_open(gate, t)
+        return passable
+
+    def stencil(self, passable: Array) -> Stencil:
+        """The neighbours across those faces. It is large, so all groups and terms share the latest one."""
+        if self._stencil is None or not np.array_equal(passable, self._stencil[0]):
+            self._stencil = passable, Stencil(self.arrays, passable)
+        return self._stencil[1]
+
+    def fipy_faces(self, fipy_mesh: Any) -> Array:
+        """For each of our faces, its number in the FiPy mesh that a variable lives on."""
+        if self._fipy_faces is None or self._fipy_faces[0] is not fipy_mesh:
+            self._fipy_faces = fipy_mesh, self._match_faces(fipy_mesh)
+        return self._fipy_faces[1]
+
+    def open_exits(self, t: float | None, row: int) -> list[Door]:
+        """The exits that a group can use at time `t`; with None, at some time."""
+        return [
+            door for door in self.exits if row in door.rows and _is_open(door, t) and door.rule.factor > 0
+        ]
+
+    def open_inflows(self, t: float, row: int) -> list[Door]:
+        """The inflows that feed a group at time `t`."""
+        return [door for door in self.inflows if row in door.rows and _is_open(door, t)]
+
+    def reaches_exit(self, row: int) -> Array:
+        """For each cell, whether a group has a way from it to an exit, with every door open."""
+        arrays, passable = self.arrays, self.passable(None)
+        links = np.ones(passable.sum(), bool), (arrays.left[passable], arrays.right[passable])
+        _, parts = connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)
+        return np.isin(parts, parts[arrays.left[faces_of(self.open_exits(None, row))]])
+
+    def hold_to_capacity(self, flux: Array) -> None:
+        """Scale down, in place, the (groups, faces) flux through each exit that is over its capacity."""
+        for door in self.exits:
+            if door.rule.capacity is not None:
+                through = np.ix_(np.array(door.rows), door.faces)
+                if (total := flux[through].sum()) > door.rule.capacity:
+                    flux[through] *= door.rule.capacity / total
+
+    def region_cells(self, name: str) -> Array:
+        """The cells of the region that a rule names."""
+        if name not in self.mesh.regions:
+            raise unknown_name(f"region for {type(self.rules[name]).__name__}", name, self.mesh.regions)
+        return self.mesh.regions[name]
+
+    def _match_faces(self, fipy_mesh: Any) -> Array:
+        if fipy_mesh is self.mesh:  # by number, since the two halves of a periodic face lie apart
+            return np.ma.filled(fipy_mesh.cellFaceIDs, 0).T.ravel()[self.arrays.left_side]
+        centres, own = np.asarray(fipy_mesh.faceCenters).T, self.arrays.face_centres[:, : self.mesh.dim]
+        if fipy_mesh.numberOfCells == self.arrays.cell_count and fipy_mesh.dim == self.mesh.dim:
+            distances, faces = KDTree(centres).query(own)
+            if distances.max() < 1e-6 * self.mesh.size:
+                kept, dropped = periodic_faces(fipy_mesh)
+                numbers = np.arange(len(centres))
+                numbers[dropped] = kept
+                return numbers[faces]
+        raise CrowdError("A coefficient lives on another mesh than the variable. Make both on one mesh.")
+
+    def _sides(self, name: str) -> Array:
+        """The sides on a named curve, or those of both kinds of cell along a region's border."""
+        if name in self.mesh.curves:
+            sides = self.mesh.sides_of(name)
+            # A periodic face has its other side on the opposite curve.
+            arrays = self.mesh.arrays
+            faces = arrays.cell_faces.ravel()[sides]
+        else:
+            arrays, inside = self.mesh.arrays, np.zeros(len(self.mesh.cells), bool)
+            inside[self.mesh.regions[name]] = True
+            faces = np.flatnonzero(inside[arrays.left] != inside[arrays.right])
+            if isinstance(self.rules[name], Exit | Wall):
+                self.floor &= ~inside
+        if not len(faces):
+            raise CrowdError(
+                f"{name!r} touches no face of the mesh. Its group is empty or off the floor; see mesh.notes."
+            )
+        return np.union1d(arrays.left_side[faces], arrays.right_side[faces]).astype(int)
+
+    def _doors(self, implied: Mapping[str, Boundary]) -> Iterator[Door]:
+        """Where names overlap, a listed door beats a listed wall, which beats an exit by name alone.
+
+        A listed exit may overlap a door that serves another group, as at the end of a two-way corridor.
+        """
+        listed = {name: faces for name, faces in self.faces.items() if name not in implied}
+        taken = np.concatenate([np.empty(0, int), *listed.values()])
+        owners: list[Door] = []
+        for name, faces in self.faces.items():
+            rule = self.rules[name]
+            if name in implied:
+                faces = np.setdiff1d(faces, taken)
+            elif isinstance(rule, Wall):
+                continue
+            if isinstance(rule, Gate) and np.any(faces >= self.arrays.inner):
+                raise CrowdError(f"The gate {name!r} lies on a wall or an exit. There, use Exit(open=...).")
+            if isinstance(rule, Inflow) and np.any(faces < self.arrays.inner):
+                raise CrowdError(f"The inflow {name!r} lies inside the room. Put it on the outline.")
+            door = Door(name, rule, faces, self._rows(name, rule))
+            if name not in implied and not isinstance(rule, Gate):
+                for other in (other for other in owners if np.isin(faces, other.faces).any()):
+                    if set(door.rows) & set(other.rows):
+                        raise CrowdError(
+                            f"{name!r} and {other.name!r} overlap, and each has a rule. List only one."
+                        )
+                    if isinstance(rule, Inflow) and isinstance(other.rule, Inflow):
+                        raise CrowdError(
+                            f"The inflows {name!r} and {other.name!r} overlap, but a face has only one crowd "
+                            "outside it. Put them side by side."
+                        )
+                owners.append(door)
+            if len(faces):
+                yield door
+
+    def _rows(self, name: str, rule: Boundary) -> tuple[int, ...]:
+        group = getattr(rule, "group", None)
+        if group is None:
+            if isinstance(rule, Inflow | FixedDensity) and len(self.groups) > 1:
+                if DEFAULT_GROUP not in self.groups:
+                    kind = "inflow" if isinstance(rule, Inflow) else "held region"
+                    raise CrowdError(f"The {kind} {name!r} needs group=, one of {list(self.groups)}.")
+                return (self.groups.index(DEFAULT_GROUP),)
+            return tuple(range(len(self.groups)))
+        if group not in self.groups:
+            raise unknown_name(f"group for {name!r}", group, self.groups)
+        return (self.groups.index(group),)
+
+    def _hold(self, name: str, rule: FixedDensity) -> Held:
+        cells, density = self.region_cells(name), np.zeros((len(self.groups), 1))
+        density[self._rows(name, rule)] = rule.density
+        return Held(name, cells, self.arrays.volumes[cells], density)
+
+    def _counted(self) -> Array:
+        counted = np.ones(self.arrays.cell_count, bool)
+        for region in self.held:
+            if not counted[region.cells].all():
+                raise CrowdError(f"The held region {region.name!r} overlaps another. List only one.")
+            counted[region.cells] = False
+        return counted
+
+    def _speed_factor(self) -> Array | None:
+        factor = np.ones(self.arrays.cell_count)
+        for name, rule in self.rules.items():
+            if isinstance(rule, SpeedFactor):
+                factor[self.region_cells(name)] *= rule.factor
+        return None if np.all(factor == 1) else factor
+
+
+def faces_of(doors: list[Door]) -> Array:
+    """All the faces of some doors."""
+    return np.concatenate([np.empty(0, int), *(door.faces for door in doors)])
+
+
+def _is_open(door: Door, t: float | None) -> bool:
+    return bool(door.rule.windows) if t is None else door.rule.is_open(t)

@@ -1,0 +1,1 @@
+"""Running gmsh, and reading its scripts and meshes."""

@@ -1,0 +1,1 @@
+"""Floor plans: reading, cleaning and meshing them."""

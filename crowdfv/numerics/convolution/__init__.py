@@ -1,0 +1,1 @@
+"""Averages of a field around each cell."""

@@ -1,0 +1,1 @@
+"""Fluxes through faces, one a file, and the conservative update."""

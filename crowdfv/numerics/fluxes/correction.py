@@ -1,0 +1,40 @@
+"""Corrections to the route's direction: away from a crowd that is perceived, and away from walls."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.jit.compiled import in_lanes
+from crowdfv.numerics.jit.lanes import row, set_pair
+from crowdfv.numerics.mesh.reconstruction import mean_along
+
+
+@in_lanes
+def avoid(cell: Any, gradient: Array, epsilon: float, discomfort: Array, out: Array) -> None:
+    """`discomfort - epsilon gradient / sqrt(1 + |gradient|^2)`: (cells, 2), but `gradient` is (2, cells)."""
+    x, y = gradient[0][cell], gradient[1][cell]
+    scale, (away_x, away_y) = epsilon / math.sqrt(1 + x * x + y * y), row(discomfort, cell, 2)
+    set_pair(out, cell, away_x - scale * x, away_y - scale * y)
+
+
+@in_lanes
+def add_to_faces(
+    face: Any, left: Array, right: Array, openings: Array, vectors: Array, speed: Array, out: Array
+) -> None:
+    """`speed` plus the flux of two cells' mean vector through `openings`: the normals times the areas."""
+    out[face] = speed[face] + mean_along(openings, face, vectors, left[face], right[face])
+
+
+def away_from_walls(arrays: MeshArrays, walls: Array, reach: float) -> Array:
+    """(cells, 2): away from the nearest of some faces, with a length that falls from 1 to 0 at `reach`."""
+    if not len(walls):
+        return np.zeros((arrays.cell_count, 2))
+    faces = walls[KDTree(arrays.face_centres[walls]).query(arrays.centroids)[1]]
+    away = arrays.centroids - arrays.face_centres[faces]
+    tangents, half = arrays.normals[faces, ::-1] * [-1, 1], arrays.areas[faces] / 2
+    away -= tangents * np.clip((away * tangents).sum(axis=1), -half, half)[:, None]
+    distance = np.hypot(*away.T)
+    return away * np.maximum(1 / distance - 1 / reach, 0)[:, None]

@@ -1,0 +1,1 @@
+"""How loops are compiled and shared between threads. Only this folder touches Numba's and LLVM's insides."""

@@ -1,0 +1,250 @@
+"""Numba types that let the body of a loop, written for one cell or face, work on several at once.
+
+The compiler leaves a loop scalar if it reads through a table of indices, as every loop over a mesh does. So
+`compiled.in_lanes` hands the body a `Pack` of consecutive items. A 1D array indexed by one gives `Lanes`:
+indices if the array is of `INDEX`, and floats otherwise. Lanes never mix, so a result does not depend on
+their number. `lanes` says what each function means.
+"""
+
+import operator
+import sys
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from crowdfv.numerics.jit import lanes as plain
+
+# Entries ahead of a pack, and of a gather, to ask the memory for. Processors lose track of so many streams.
+AHEAD, FAR_AHEAD = 256, 2048
+
+intrinsic: Any = extending.intrinsic  # its own hints count the typing context among the arguments
+INT32, INT64 = ir.IntType(32), ir.IntType(64)
+HALVES = (0, 32) if sys.byteorder == "little" else (32, 0)
+
+
+class Pack(types.Type):
+    """`width` consecutive items, held as the number of the first."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Pack({width})")
+
+
+class Lanes(types.Type):
+    """A float, a truth value or an index for each item of a pack."""
+
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
+
+
+@register_model(Pack)
+def _pack_model(manager: Any, kind: Pack) -> Any:
+    return models.PrimitiveModel(manager, kind, INT64)
+
+
+@register_model(Lanes)
+def _lanes_model(manager: Any, kind: Lanes) -> Any:
+    vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.width)
+    return models.PrimitiveModel(manager, kind, vector)
+
+
+def _for_lanes(function: Any) -> Callable[[Callable[..., Any]], None]:
+    """Extend a plain function by `define(*types)`, which returns a signature and what writes its code."""
+
+    def register(define: Callable[..., Any]) -> None:
+        @wraps(function)  # Numba reads the arguments' names off the typer
+        def typer(*kinds: Any) -> Any:
+            found = any(isinstance(kind, Pack | Lanes) for kind in kinds) and define(*kinds)
+            return found[0] if found else None
+
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return define(*signature.args)[1](context, builder, signature, args)
+
+        type_callable(function)(lambda context: typer)
+        lower_builtin(function, types.VarArg(types.Any))(lower)
+
+    return register
+
+
+@intrinsic(prefer_literal=True)
+def pack(typing: Any, first: Any, width: Any) -> Any:
+    return Pack(width.literal_value)(types.int64, width), lambda context, builder, signature, args: args[0]
+
+
+@_for_lanes(plain.row)
+def _row(table: Any, rows: Any, columns: Any) -> Any:
+    if not isinstance(columns, types.IntegerLiteral):
+        return None  # Numba then asks again, with the constant
+    count = columns.literal_value
+    stride = count if table.ndim > 1 else 1
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = _row_starts(context, builder, signature, args, stride)
+        line = ir.VectorType(ir.DoubleType(), count).as_pointer()
+        whole = _concatenate(builder, [builder.load(builder.bitcast(one, line), align=1) for one in places])
+        picks = [range(column, count * rows.width, count) for column in range(count)]
+        return cgutils.pack_array(builder, [_shuffle(builder, whole, whole, pick) for pick in picks])
+
+    if table.layout == "C" and table.dtype == types.float64:
+        return types.UniTuple(Lanes(types.float64, rows.width), count)(table, rows, columns), lower
+
+
+@_for_lanes(plain.set_pair)
+def _set_pair(table: Any, rows: Any, x: Any, y: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _row_starts(context, builder, signature, args, 2)[0]
+        by_turns = [i // 2 + i % 2 * rows.width for i in range(2 * rows.width)]
+        pairs = _shuffle(builder, args[2], args[3], by_turns)
+        builder.store(pairs, builder.bitcast(first, pairs.type.as_pointer()), align=1)
+
+    if table.layout == "C" and table.dtype == types.float64 and isinstance(rows, Pack):
+        return types.none(table, rows, x, y), lower
+
+
+@_for_lanes(plain.around)
+def _around(values: Any, table: Any, cells: Any, slots: Any) -> Any:
+    line, indices, floats = table.copy(ndim=1), _type_of(table, cells), _type_of(values, cells)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        line_of = context.get_function(operator.getitem, line(table, types.int64))
+        lines = [line_of(builder, [args[1], INT64(slot)]) for slot in range(len(slots))]
+        places = [_read(context, builder, indices(line, cells), [one, args[2]]) for one in lines]
+        found = [_read(context, builder, floats(values, indices), [args[0], one]) for one in places]
+        return cgutils.pack_array(builder, found)
+
+    if table.layout == "C" and table.dtype == types.uint32:
+        return types.UniTuple(floats, len(slots))(values, table, cells, slots), lower
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, entry: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        indices = [args[1]] + [INT64(0)] * (array.ndim - 1)
+        whole = context.make_array(array)(context, builder, args[0])
+        _fetch(builder, [cgutils.get_item_pointer(context, builder, array, whole, indices)], 0)
+
+    return types.none(array, types.int64), lower
+
+
+@type_callable(operator.getitem)
+def _type_read(context: Any) -> Any:
+    def typer(array: Any, items: Any) -> Any:
+        if isinstance(items, Pack) or (isinstance(items, Lanes) and items.dtype == types.uint32):
+            if isinstance(array, types.Number):
+                return array
+            return _type_of(array, items) if isinstance(array, types.Array) and array.ndim == 1 else None
+
+    return typer
+
+
+@lower_builtin(operator.getitem, types.Array, Pack)
+@lower_builtin(operator.getitem, types.Array, Lanes)
+def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    (array, items), lanes = signature.args, signature.return_type
+    places = _places(context, builder, array, args[0], _numbers(builder, items, args[1]))
+    _fetch(builder, places[:1], AHEAD if isinstance(items, Pack) else FAR_AHEAD)
+    if isinstance(items, Pack) and array.layout == "C" and items.width > 1:
+        if array.dtype == types.uint32:  # loads are scarcer than shifts, so two indices share one
+            words = [
+                builder.load(builder.bitcast(place, INT64.as_pointer()), align=1) for place in places[::2]
+            ]
+            halves = [builder.lshr(word, INT64(shift)) for word in words for shift in HALVES]
+            return join(builder, [builder.trunc(half, INT32) for half in halves])
+        if array.dtype in (types.float64, types.float32, types.int8):
+            stored = ir.VectorType(context.get_data_type(array.dtype), items.width)
+            vector = builder.load(builder.bitcast(places[0], stored.as_pointer()), align=1)
+            widen = builder.sitofp if array.dtype == types.int8 else builder.fpext
+            return widen(vector, context.get_value_type(lanes))
+    # One by one, which is quicker than the processor's own gather.
+    entries = [context.unpack_value(builder, array.dtype, place) for place in places]
+    return join(builder, [context.cast(builder, entry, array.dtype, lanes.dtype) for entry in entries])
+
+
+@lower_builtin(operator.getitem, types.Number, Pack)
+@lower_builtin(operator.getitem, types.Number, Lanes)
+def _read_constant(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return args[0]
+
+
+@type_callable(operator.setitem)
+def _type_write(context: Any) -> Any:
+    def typer(array: Any, items: Any, value: Any) -> Any:
+        if isinstance(items, Pack) and isinstance(value, Lanes) and array.ndim == 1 and array.mutable:
+            return types.none
+
+    return typer
+
+
+@lower_builtin(operator.setitem, types.Array, Pack, Lanes)
+def _write(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    array, items, lanes = signature.args
+    places = _places(context, builder, array, args[0], _numbers(builder, items, args[1]))
+    _fetch(builder, places[:1], AHEAD)
+    if array.layout == "C" and array.dtype == lanes.dtype == types.float64:
+        builder.store(args[2], builder.bitcast(places[0], args[2].type.as_pointer()), align=1)
+        return
+    for lane, place in enumerate(places):
+        value = context.cast(builder, builder.extract_element(args[2], INT32(lane)), lanes.dtype, array.dtype)
+        context.pack_value(builder, array.dtype, value, place)
+
+
+def join(builder: Any, values: Sequence[Any]) -> Any:
+    """An LLVM vector of some values."""
+    vector = ir.VectorType(values[0].type, len(values))(ir.Undefined)
+    for lane, value in enumerate(values):
+        vector = builder.insert_element(vector, value, INT32(lane))
+    return vector
+
+
+def _type_of(array: Any, items: Any) -> Lanes:
+    return Lanes(types.uint32 if array.dtype == types.uint32 else types.float64, items.width)
+
+
+def _numbers(builder: Any, kind: Any, items: Any) -> list[Any]:
+    """The number of each item of a pack, or each index in some lanes."""
+    if isinstance(kind, Pack):
+        return [builder.add(items, INT64(lane)) for lane in range(kind.width)]
+    return [builder.zext(builder.extract_element(items, INT32(lane)), INT64) for lane in range(kind.width)]
+
+
+def _places(context: Any, builder: Any, kind: Any, value: Any, numbers: Sequence[Any]) -> list[Any]:
+    array = context.make_array(kind)(context, builder, value)
+    return [cgutils.get_item_pointer(context, builder, kind, array, [number]) for number in numbers]
+
+
+def _row_starts(context: Any, builder: Any, signature: Any, args: Any, stride: int) -> list[Any]:
+    """For the arguments `table, rows`, where rows are `stride` doubles apart."""
+    table, rows = signature.args[:2]
+    data = context.make_array(table)(context, builder, args[0]).data
+    places = [builder.gep(data, [builder.mul(n, INT64(stride))]) for n in _numbers(builder, rows, args[1])]
+    if isinstance(rows, Pack):
+        _fetch(builder, places[:: 8 // stride], AHEAD * stride)  # eight doubles to a cache line
+    elif table.ndim == 2:  # a row for each cell, so the loop will move on through it
+        _fetch(builder, places[:1], FAR_AHEAD * stride)
+    return places
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(INT32, len(lanes))(list(lanes)))
+
+
+def _concatenate(builder: Any, parts: list[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    halves = _concatenate(builder, parts[: len(parts) // 2]), _concatenate(builder, parts[len(parts) // 2 :])
+    return _shuffle(builder, *halves, range(2 * halves[0].type.count))
+
+
+def _fetch(builder: Any, places: Sequence[Any], ahead: int) -> None:
+    """A prefetch is only a hint, so its address may lie beyond the array."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for place in places:
+        address = builder.bitcast(builder.gep(place, [INT64(ahead)]), cgutils.voidptr_t)
+        builder.call(hint, [address, INT32(0), INT32(3), INT32(1)])  # to be read, kept near, and data

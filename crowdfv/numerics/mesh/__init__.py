@@ -1,0 +1,1 @@
+"""Gradients, averages and neighbours on a mesh of plain arrays."""

@@ -1,0 +1,210 @@
+"""The eikonal equation `|grad(time)| = cost`, by fast marching on the cells' corners, and its directions."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
+from crowdfv.numerics.jit.compiled import inlined, kernel, span
+from crowdfv.numerics.jit.lanes import prefetch
+
+# A face is a way out of a cell if at least this much of the direction points across it.
+WAY_OUT = 0.05
+ONE = np.uint64(1)  # unsigned numbers index arrays without a test for negative ones
+
+
+@inlined
+def _from_edge(
+    px: float, py: float, qx: float, qy: float, time_p: float, time_q: float, cost: float
+) -> float:
+    """The arrival at the origin of a plane front that passed `p` and `q`; infinite unless from between."""
+    ex, ey = qx - px, qy - py
+    squared, rise = ex * ex + ey * ey, time_q - time_p
+    slack = cost * cost * squared - rise * rise
+    root, height, foot = np.sqrt(max(slack, 0.0)), abs(px * ey - py * ex), -(px * ex + py * ey)
+    crossing, arrival = foot * root - rise * height, time_p + (rise * foot + height * root) / squared
+    return arrival if (slack > 0) & (crossing >= 0) & (crossing <= squared * root) else np.inf
+
+
+@inlined
+def _rise(heap: Array, keys: Array, place: Array, hole: Any, node: Any, key: float) -> None:
+    """Put a node in a binary heap at `hole` or above. `place` is where each node is in it."""
+    while keys[hole >> ONE] > key:  # the unused first key is lower than any
+        heap[hole], keys[hole] = heap[hole >> ONE], keys[hole >> ONE]
+        place[heap[hole]], hole = hole, hole >> ONE
+    heap[hole], keys[hole], place[node] = node, key, hole
+
+
+@inlined
+def _pop(heap: Array, keys: Array, place: Array, size: Any) -> Any:
+    node, hole, last, key = heap[1], ONE, heap[size], keys[size]
+    keys[size] = np.inf
+    while hole + hole < size:
+        child = hole + hole + np.uint64(keys[hole + hole + ONE] < keys[hole + hole])
+        heap[hole], keys[hole] = heap[child], keys[child]
+        place[heap[hole]], hole = hole, child
+    _rise(heap, keys, place, hole, last, key)
+    place[node] = 0
+    return node
+
+
+@kernel
+def _march(
+    others: tuple, first: Array, cells: Array, nodes: Array, places: Array, cost: Array, time: Array
+) -> None:
+    """Entries `first[node] : first[node + 1]` are the node's `cells`, with their other `nodes` and where
+    those lie from it. `others` is as long as these are many; the last node stands for an unused corner.
+    """
+    heap, place = np.empty(len(time) + 2, np.uint32), np.zeros(len(time), np.uint32)
+    keys, settled, size = np.full(len(heap), -1.0), np.zeros(len(time), np.bool_), np.uint64(0)
+    for node in span(0, len(time)):
+        if time[node] == 0:
+            size += ONE
+            _rise(heap, keys, place, size, node, 0.0)
+    while size:
+        node, size = _pop(heap, keys, place, size), size - ONE
+        now, settled[node] = time[node], True
+        coming = first[heap[1]]  # the front jumps about the mesh, so no processor foresees this
+        prefetch(cells, coming)
+        for step in range(0, 8, 2):
+            prefetch(nodes, coming + step)
+            prefetch(places, coming + step)
+        for entry in span(first[node], first[node + ONE]):
+            price = cost[cells[entry]]
+            for slot in range(len(others)):
+                target, px, py = nodes[entry, slot], -places[entry, slot, 0], -places[entry, slot, 1]
+                ahead = time[target] > now
+                best = now + price * np.sqrt(px * px + py * py) if ahead else np.inf
+                for third in range(len(others)):
+                    other, qx, qy = (
+                        nodes[entry, third],
+                        places[entry, third, 0] + px,
+                        places[entry, third, 1] + py,
+                    )
+                    # Only at an obtuse corner can a node be improved after it has settled.
+                    if (third != slot) & settled[other] & (ahead | (px * qx + py * qy < 0)):
+                        best = min(best, _from_edge(px, py, qx, qy, now, time[other], price))
+                if best < time[target] * (1 - 1e-12):
+                    time[target] = best
+                    size += np.uint64(place[target] == 0)
+                    _rise(heap, keys, place, np.uint64(place[target]) or size, target, best)
+
+
+@kernel
+def _descend(nodes: Array, weights: Array, time: Array) -> tuple[Array, Array]:
+    """Each cell's mean time, and the unit vector down its gradient."""
+    mean, direction = np.empty(len(nodes)), np.zeros((len(nodes), 2))
+    for cell in range(len(nodes)):
+        x = y = total = count = 0.0
+        for slot in range(nodes.shape[1]):
+            if nodes[cell, slot] >= 0:
+                value = time[nodes[cell, slot]]
+                x -= weights[cell, slot, 0] * (value - time[nodes[cell, 0]])
+                y -= weights[cell, slot, 1] * (value - time[nodes[cell, 0]])
+                total, count = total + value, count + 1
+        mean[cell], norm = total / count, np.sqrt(x * x + y * y)
+        if 0 < norm < np.inf:
+            direction[cell, 0], direction[cell, 1] = x / norm, y / norm
+    return mean, direction
+
+
+@kernel
+def _onto_faces(left: Array, right: Array, normals: Array, direction: Array) -> tuple[Array, Array]:
+    across, along = np.empty(len(left)), np.empty(len(left))
+    for face in range(len(left)):
+        x = (direction[left[face], 0] + direction[right[face], 0]) / 2
+        y = (direction[left[face], 1] + direction[right[face], 1]) / 2
+        across[face] = x * normals[face, 0] + y * normals[face, 1]
+        along[face] = y * normals[face, 0] - x * normals[face, 1]
+    return across, along
+
+
+@kernel
+def _drain(
+    seeds: Array, faces: Array, signs: Array, neighbours: Array, across: Array, drained: Array, stack: Array
+) -> None:
+    """Mark every cell from which the face directions lead to one of `seeds`."""
+    height = 0
+    for seed in seeds:
+        drained[seed], stack[height], height = True, seed, height + 1
+    while height:
+        height -= 1
+        cell = stack[height]
+        for slot in range(faces.shape[1]):
+            other = neighbours[cell, slot]
+            if not drained[other] and signs[cell, slot] * across[faces[cell, slot]] <= -WAY_OUT:
+                drained[other], stack[height], height = True, other, height + 1
+
+
+@kernel
+def _open_traps(
+    outlets: Array, faces: Array, signs: Array, neighbours: Array, time: Array, across: Array, along: Array
+) -> None:
+    """The mean of two cells' directions can leave a pocket with no way out. Turn one face of each."""
+    drained, stack = np.zeros(len(time), np.bool_), np.empty(len(time), INDEX)
+    _drain(outlets, faces, signs, neighbours, across, drained, stack)
+    trapped = np.flatnonzero(~drained & np.isfinite(time)).astype(INDEX)
+    while len(trapped):
+        soonest, row, way = np.inf, 0, 0
+        for number, cell in enumerate(trapped):
+            for slot in range(faces.shape[1]):
+                beside = neighbours[cell, slot]
+                if drained[beside] and signs[cell, slot] and time[beside] < soonest:
+                    soonest, row, way = time[beside], number, slot
+        face = faces[trapped[row], way]
+        across[face], along[face] = signs[trapped[row], way], 0
+        _drain(trapped[row : row + 1], faces, signs, neighbours, across, drained, stack)
+        trapped = trapped[~drained[trapped]]
+
+
+class Eikonal:
+    """Directions to the `targets` (boundary faces), over the inner faces that are `passable`."""
+
+    def __init__(self, arrays: MeshArrays, passable: Array, targets: Array) -> None:
+        self._arrays = arrays
+        used, own = arrays.corners >= 0, np.arange(arrays.corners.size).reshape(arrays.corners.shape)
+        following = (
+            own if arrays.dimension == 1 else np.where(np.roll(used, -1, 1), np.roll(own, -1, 1), own[:, :1])
+        )
+        following = following.ravel()
+
+        # Corners are one node only where a passable face joins their cells. So the front stops at gates
+        # and thin walls, and wraps round periodic sides.
+        a, b = arrays.left_side[passable], arrays.right_side[passable]
+        links = np.append(a, following[a]), np.append(following[b], b)
+        count, labels = connected_components(
+            coo_array((np.ones(2 * len(a), bool), links), (own.size,) * 2), False
+        )
+        self._nodes = np.where(used, labels.reshape(used.shape), -1).astype(np.int32)
+        by_node = own[used][np.argsort(labels[used.ravel()], kind="stable")]
+        first = np.searchsorted(labels[by_node], np.arange(count + 1)).astype(INDEX)
+        cells, slots = np.divmod(by_node[:, None], arrays.slots)
+        others = cells, (slots + np.arange(1, arrays.slots)) % arrays.slots
+        places = arrays.points[arrays.corners[others]] - arrays.points[arrays.corners[cells, slots]]
+        nodes = np.where(used[others], self._nodes[others], count).astype(INDEX)
+        self._tables = (0,) * (arrays.slots - 1), first, cells.ravel().astype(INDEX), nodes, places
+        self._start = np.append(np.full(count, np.inf), -1)
+        sides = arrays.left_side[targets]
+        self._start[labels[np.append(sides, following[sides])]] = 0
+
+        # Green and Gauss: the gradient is along the sum of the corners' values times their sides' normals.
+        self._weights = (arrays.normals * arrays.areas[:, None])[arrays.cell_faces] * arrays.cell_signs[
+            ..., None
+        ]
+        self._weights.reshape(-1, 2)[following[used.ravel()]] += self._weights[used]
+        self._signs = arrays.cell_signs * passable[arrays.cell_faces]
+        self._outlets = np.unique(arrays.left[targets])
+
+    def solve(self, cost: Array) -> tuple[Array, Array, Array, Array]:
+        """For each cell the time to a target and the direction; for each face that across and along it.
+
+        Where no target can be reached, the time is infinite and the direction zero.
+        """
+        arrays, time = self._arrays, self._start.copy()
+        _march(*self._tables, cost, time)
+        time, direction = _descend(self._nodes, self._weights, time)
+        across, along = _onto_faces(arrays.left, arrays.right, arrays.normals, direction)
+        _open_traps(self._outlets, arrays.cell_faces, self._signs, arrays.neighbours, time, across, along)
+        return time, direction, across, along

@@ -1,0 +1,1 @@
+"""Result files, their journal, and scenario files."""
