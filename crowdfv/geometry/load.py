@@ -54,13 +54,29 @@ def load_mesh(
 ) -> Mesh:
     """Mesh a room, or read its mesh.
 
-    `source` is a .geo, .msh, .wkt or .dxf file, the name of a bundled room, or a `Plan`. `size` is the length
-    of a cell's edge, and `parameters` sets a .geo's constants. `cells` is "triangles", "quads", "mixed", or
-    "grid" for squares along the axes. A room that needs more than `max_cells` is refused, and so is a .geo
-    that could run commands or write files, unless `allow_shell` is true.
+    Parameters
+    ----------
+    source : str, path or Plan
+        A .geo, .msh, .wkt or .dxf file, the name of a bundled room, or a `Plan`.
+    size : float, optional
+        The length of a cell's edge, in m. By default a .geo file's own; for a plan, a twentieth of the root
+        of its area, and at most 0.5.
+    parameters : mapping of str to float, optional
+        Values for a .geo file's constants, in the file's units. By default the file's own.
+    cells : {"triangles", "quads", "mixed", "grid"}, default "triangles"
+        The shape of the cells. "grid" gives squares along the axes, and needs a `size`.
+    max_cells : int, default 5,000,000
+        A room that needs more cells is refused.
+    allow_shell : bool, default False
+        Whether to accept a .geo file that could run commands or write files.
+    unit : str or float, optional
+        The unit of the file's lengths: "m", "dm", "cm", "mm", "ft", "in", or the metres in one of them. By
+        default metres, or what a DXF file declares.
 
-    `unit` is that of the file's lengths: "m", "dm", "cm", "mm", "ft", "in", or the metres in one of them.
-    `size` and the mesh are in metres whatever it is.
+    Returns
+    -------
+    Mesh
+        The mesh, in metres whatever the file's unit, with the room's named curves and regions.
     """
     options = _MeshOptions(size, parameters or {}, cells, max_cells, allow_shell, metres_in(unit))  # type: ignore[arg-type]
     room = source if isinstance(source, Plan) else find_room(source)
@@ -90,9 +106,21 @@ def load_plan(
 ) -> Plan:
     """Read a .wkt or .dxf file as a `Plan`, to which `Plan.add` can add exits.
 
-    `unit` overrides the file's: "m", "dm", "cm", "mm", "ft", "in", or the metres in one drawing unit.
-    `layers` gives DXF layers a role: "walkable", "obstacles", "exits", "starts", "ignore", or "named" for a
-    curve or region with the layer's name.
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    unit : str or float, optional
+        The unit of the file's lengths: "m", "dm", "cm", "mm", "ft", "in", or the metres in one of them. By
+        default metres, or what a DXF file declares.
+    layers : mapping of str to str, optional
+        The roles of DXF layers: "walkable", "obstacles", "exits", "starts", "ignore", or "named" for a curve
+        or region with the layer's name. By default the layers' names decide.
+
+    Returns
+    -------
+    Plan
+        The plan, in metres. Its `notes` say what was changed or left out.
     """
     options = _PlanOptions(metres_in(unit), layers or {})  # type: ignore[arg-type]
     file = _as_path(path)

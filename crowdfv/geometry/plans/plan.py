@@ -14,10 +14,18 @@ Shapes = Mapping[str, Geometry | str]
 
 @dataclass(frozen=True, init=False, repr=False)
 class Plan:
-    """A walkable area with named curves and regions, each Shapely geometry or WKT text, in metres.
+    """A walkable area with named curves and regions, which the mesh follows.
 
-    Curves lie on the outline (doors) or inside (gates, counting lines). The mesh follows curves and the
-    edges of regions. `notes` say what was changed while the plan was read; the mesh inherits them.
+    Parameters
+    ----------
+    walkable : Shapely geometry or WKT text
+        The polygons in which people can walk, in m.
+    curves : mapping of str to geometry or WKT text, optional
+        Lines on the outline (doors) or inside (gates, counting lines), in m. By default none.
+    regions : mapping of str to geometry or WKT text, optional
+        Polygons, in m. By default none.
+    notes : tuple of str, default ()
+        What was changed while the plan was read. The mesh inherits them.
     """
 
     walkable: Geometry
@@ -39,7 +47,20 @@ class Plan:
         object.__setattr__(self, "notes", tuple(notes))
 
     def add(self, *, curves: Shapes | None = None, regions: Shapes | None = None) -> "Plan":
-        """A copy with more curves and regions. A name that is in use gets the new shape."""
+        """A copy with more curves and regions. A name that is in use gets the new shape.
+
+        Parameters
+        ----------
+        curves : mapping of str to geometry or WKT text, optional
+            Lines to add, in m. By default none.
+        regions : mapping of str to geometry or WKT text, optional
+            Polygons to add, in m. By default none.
+
+        Returns
+        -------
+        Plan
+            The new plan. This one is unchanged.
+        """
         return Plan(
             self.walkable,
             self.curves | _named("curve", curves, 1),
