@@ -1,4 +1,5 @@
 # Every public name. Each is imported when it is first used.
+from .domain.site import Site as Site
 from .errors import CrowdError as CrowdError
 from .errors import CrowdWarning as CrowdWarning
 from .errors import StepFailed as StepFailed
@@ -60,6 +61,8 @@ from .studies.richardson import Estimate as Estimate
 from .studies.riemann import RiemannSolution as RiemannSolution
 from .studies.sweep import Sweep as Sweep
 from .studies.sweep import sweep as sweep
+from .terms.base import FluxOperator as FluxOperator
+from .terms.base import FluxTerm as FluxTerm
 from .terms.burgers import BurgersTerm as BurgersTerm
 from .terms.central_upwind import CentralUpwindTerm as CentralUpwindTerm
 from .terms.congestion_diffusion import CongestionDiffusionTerm as CongestionDiffusionTerm
@@ -67,6 +70,8 @@ from .terms.convolve import convolve as convolve
 from .terms.godunov import GodunovTerm as GodunovTerm
 from .terms.nonlinear_diffusion import NonlinearDiffusionTerm as NonlinearDiffusionTerm
 from .terms.nonlocal_term import NonlocalTerm as NonlocalTerm
+from .terms.protocols import ExplicitOperator as ExplicitOperator
+from .terms.protocols import ImplicitOperator as ImplicitOperator
 from .terms.sending_receiving import SendingReceivingTerm as SendingReceivingTerm
 from .terms.transport_equilibrium import TransportEquilibriumTerm as TransportEquilibriumTerm
 from .terms.upwind import UpwindTerm as UpwindTerm

@@ -16,9 +16,9 @@ class CrowdWarning(UserWarning):
     """The run goes on, but its result needs care."""
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> CrowdError:
+def unknown_name(kind: str, name: object, choices: Iterable[str]) -> CrowdError:
     """The error for a misspelt name, with the nearest real one and a list of them all."""
-    names = sorted(set(known))
+    names = sorted(set(choices))
     by_lower_case = {real.lower(): real for real in names}
     nearest = get_close_matches(str(name).lower(), by_lower_case, n=1)
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""

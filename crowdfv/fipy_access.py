@@ -190,15 +190,15 @@ class FipyTerm(_NonDiffusionTerm):
         diffusionGeomCoeff: Any = None,
     ) -> tuple[Any, Any, Any]:
         matrix, factor = SparseMatrix(mesh=var.mesh), float(self.coeff)
-        inertia = None if transientGeomCoeff is None else np.asarray(transientGeomCoeff) / (factor or 1e-300)
+        mass = None if transientGeomCoeff is None else np.asarray(transientGeomCoeff) / (factor or 1e-300)
         sign = self._getDiagonalSign(transientGeomCoeff, diffusionGeomCoeff)
         self._forward = self._is_source or bool(factor * sign >= 0)
         self._fixed_values, supplied = _sort_conditions(boundaryConditions, SparseMatrix, len(var))
-        implicit, right_side = self.linearise(var, None if dt is None else float(dt), inertia)
+        implicit, rhs = self.linearise(var, None if dt is None else float(dt), mass)
         if implicit is not None:
             entries = implicit.tocoo()
             matrix.addAt(factor * entries.data, entries.row, entries.col)
-        return var, matrix, factor * right_side + supplied
+        return var, matrix, factor * rhs + supplied
 
 
 def face_constraints(variable: Any, fixed_values: tuple[Any, ...] = ()) -> tuple[Any, Any]:

@@ -140,12 +140,12 @@ def _cell_means(on_faces: Any) -> Any:
 
 def _refusing_unknown_names(init: Callable[..., None]) -> Callable[..., None]:
     """Python's own error for a misspelt keyword does not say which ones there are."""
-    known = list(inspect.signature(init).parameters)[1:]
+    choices = list(inspect.signature(init).parameters)[1:]
 
     @functools.wraps(init)
     def checked(self: Value, /, *args: Any, **keywords: Any) -> None:
-        for name in keywords.keys() - known:
-            raise unknown_name(f"parameter of {type(self).__name__}", name, known)
+        for name in keywords.keys() - choices:
+            raise unknown_name(f"parameter of {type(self).__name__}", name, choices)
         init(self, *args, **keywords)
 
     return checked

@@ -7,7 +7,7 @@ import numpy as np
 from crowdfv.domain.site import Site, faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.sidestep import inverse_distances, sidestep_speed
+from crowdfv.numerics.fluxes.sidestep import inverse_distances, sidestep_projection
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.reconstruction import Stencil
 from crowdfv.numerics.routing.eikonal import Eikonal
@@ -19,16 +19,17 @@ RELAXATION = 0.2  # of the change in cost, at each refresh
 
 
 class Navigator:
-    """After `update`, `direction` is the route's unit vector in each cell, and `speed` its flux of area.
+    """One group's route. `update` sets these attributes.
 
-    `speed` is `area * mu.n` on inner faces, `area * factor` on open exits, `-area` on open inflows, and zero
-    on whatever is closed. `spreading` is each cell's `sum(area * sidestep / distance) / volume`, which
-    sets the step's diffusive limit. `changes` counts the times that the route has changed.
+    `direction` is the route's unit vector `mu` in each cell. `projection` is `area * mu.n` on inner faces,
+    `area * factor` on open exits, `-area` on open inflows, and zero on whatever is closed. `sidestep_rate` is
+    each cell's `sum(area * sidestep / distance) / volume`, which sets the step's diffusive limit. `changes`
+    counts the times that the route has changed.
     """
 
     direction: Array
-    speed: Array
-    spreading: Array
+    projection: Array
+    sidestep_rate: Array
 
     def __init__(self, route: Route, site: Site, free_speed: float, row: int = 0) -> None:
         self.route, self.site, self.row, self._free_speed = route, site, row, free_speed
@@ -69,22 +70,22 @@ class Navigator:
         if changed:
             self._set_doors(t)
         if isinstance(self.route, Quickest) and t >= self._due[0]:
-            self._reconsider(t, walking_speed())
+            self._reconsider(self.route, t, walking_speed())
         if changed := changed or bool(self._due[0] != self._found_for):
             self.changes, self._found_for = self.changes + 1, self._due[0]
             self.direction, self._across, self._along = self._find_way()
-            self.speed = self._across * self._open_areas + self._door_speed
+            self.projection = self._across * self._open_areas + self._door_projection
         return changed
 
-    def face_speed(self, occupancy: Array) -> Array:
-        """`speed` with the sidestep away from `occupancy`, the density as a fraction of its maximum."""
+    def face_projection(self, occupancy: Array) -> Array:
+        """`projection` with the sidestep away from `occupancy`, the density as a fraction of its maximum."""
         if not self.route.sidestep:
-            return self.speed
+            return self.projection
         arrays = self.site.arrays
         faces = arrays.left, arrays.right, arrays.normals, self._open_areas
         route = self._across, self._along, self._stiffness, self.route.sidestep
         gradient = self.stencil.gradient(occupancy, self._gradient)
-        run(sidestep_speed, arrays.inner, *faces, *route, occupancy, gradient, self._sidestepped)
+        run(sidestep_projection, arrays.inner, *faces, *route, occupancy, gradient, self._sidestepped)
         return self._sidestepped
 
     def heading(self, occupancy: Array) -> Array:
@@ -100,31 +101,33 @@ class Navigator:
         if not np.array_equal(passable, self._passable):
             self._passable, self._stencil = passable, None
         self._open_areas = areas * passable
-        self.spreading = site.arrays.sum_over_faces(self._open_areas * self._stiffness) / site.arrays.volumes
-        self._door_speed = np.zeros_like(areas)
+        self.sidestep_rate = (
+            site.arrays.sum_over_faces(self._open_areas * self._stiffness) / site.arrays.volumes
+        )
+        self._door_projection = np.zeros_like(areas)
         exits = site.open_exits(t, self.row)
         for door in exits:
-            self._door_speed[door.faces] = areas[door.faces] * door.rule.factor
+            self._door_projection[door.faces] = areas[door.faces] * door.rule.factor
         for door in site.open_inflows(t, self.row):
-            self._door_speed[door.faces] = -areas[door.faces]
-        self._sidestepped[:] = self._door_speed
+            self._door_projection[door.faces] = -areas[door.faces]
+        self._sidestepped[:] = self._door_projection
         if not isinstance(self.route, Direction):
             self._eikonal = Eikonal(site.arrays, passable, faces_of(exits))
 
-    def _reconsider(self, t: float, speed: Array) -> None:
+    def _reconsider(self, route: Quickest, t: float, speed: Array) -> None:
         cost = 1 / np.maximum(speed, SLOWEST * self._free_speed)
         if self.site.speed_factor is not None:
             cost /= self.site.speed_factor
-        self._cost += (RELAXATION if self.route.sidestep and self._due[0] else 1) * (cost - self._cost)
+        self._cost += (RELAXATION if route.sidestep and self._due[0] else 1) * (cost - self._cost)
         # In seconds and not in steps, so that it is the same on every mesh.
-        interval = self.route.refresh or (self.route.sidestep or self.site.mesh.size) / self._free_speed
+        interval = route.refresh or (route.sidestep or self.site.mesh.size) / self._free_speed
         self._due[0] = max(self._due[0] + interval, np.nextafter(t, np.inf))  # never twice at one time
 
     def _find_way(self) -> tuple[Array, Array, Array]:
         site, arrays = self.site, self.site.arrays
         if isinstance(self.route, Direction):
-            (x, y), (nx, ny) = self._given_direction(arrays.face_centres).T, arrays.normals.T
-            return self._given_direction(arrays.centroids), x * nx + y * ny, y * nx - x * ny
+            (x, y), (nx, ny) = self._given_direction(self.route, arrays.face_centres).T, arrays.normals.T
+            return self._given_direction(self.route, arrays.centroids), x * nx + y * ny, y * nx - x * ny
         time, direction, across, along = self._eikonal.solve(self._cost)
         shut_in = np.isinf(time)
         if site.events and shut_in.any():  # they walk to the door that they hope will open
@@ -141,6 +144,6 @@ class Navigator:
             )
         return direction, across, along
 
-    def _given_direction(self, places: Array) -> Array:
-        vectors = vectors_at(self.route.vector_or_function, "the direction", places, self.site.mesh.dim)
+    def _given_direction(self, route: Direction, places: Array) -> Array:
+        vectors = vectors_at(route.vector_or_function, "the direction", places, self.site.mesh.dim)
         return vectors / np.maximum(np.hypot(*vectors.T), 1e-300)[:, None]

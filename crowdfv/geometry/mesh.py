@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from crowdfv import fipy_access
 from crowdfv.errors import CrowdError, unknown_name
-from crowdfv.numerics.arrays import Array, MeshArrays, assemble, measure_cells, side_ends
+from crowdfv.numerics.arrays import Array, MeshArrays, build_mesh_arrays, measure_cells, side_ends
 
 
 class Mesh(fipy_access.CentroidMesh):
@@ -51,7 +51,9 @@ class Mesh(fipy_access.CentroidMesh):
         for sides in curves:
             joined = sides[twins[sides] >= 0]
             twins[np.append(joined, twins[joined])] = -1
-        return assemble(np.pad(self.points, ((0, 0), (0, 2 - self.dim))), self.cells, twins, self.dim)
+        return build_mesh_arrays(
+            np.pad(self.points, ((0, 0), (0, 2 - self.dim))), self.cells, twins, self.dim
+        )
 
     def sides_of(self, curve: str) -> Array:
         """The sides (`cell * slots + slot`) that lie on a named curve."""

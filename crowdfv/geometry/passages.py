@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from crowdfv.numerics.arrays import Array, MeshArrays, assemble, filled_corners, side_ends
+from crowdfv.numerics.arrays import Array, MeshArrays, build_mesh_arrays, filled_corners, side_ends
 from crowdfv.numerics.mesh.neighbourhood import cell_reaches
 
 
@@ -33,7 +33,7 @@ def with_passages(
     left, right = arrays.left_side[: arrays.inner], arrays.right_side[: arrays.inner]
     twins[left], twins[right] = right, left
     joined = np.vstack([arrays.points, points.reshape(-1, 2)]), np.vstack([arrays.corners, corners])
-    return assemble(*joined, twins, arrays.dimension), owners
+    return build_mesh_arrays(*joined, twins, arrays.dimension), owners
 
 
 def _segments(arrays: MeshArrays, faces: Array, depth: float, size: float) -> Array:

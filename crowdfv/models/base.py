@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from crowdfv.domain.site import DEFAULT_GROUP, Site
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.advection import Cargo
+from crowdfv.numerics.fluxes.advection import AdvectedScalar
 from crowdfv.physics.crowds import Crowd
+from crowdfv.terms.protocols import ExplicitOperator
 from crowdfv.values import Value
 
 
@@ -82,7 +83,9 @@ class Solver:
         outside = np.full(arrays.face_count - arrays.inner, float(entering))
         for density, carried, moved in zip(self.density, values, dt * flux, strict=True):
             left = np.einsum("cs,cs->c", arrays.cell_signs, moved[arrays.cell_faces])
-            Cargo(arrays, np.maximum(density * arrays.volumes + left, 0), carried, outside).carry(moved)
+            AdvectedScalar(arrays, np.maximum(density * arrays.volumes + left, 0), carried, outside).advect(
+                moved
+            )
 
     def prepare(self, t: float) -> float:
         """Get ready for a step from time `t`, and return the longest stable one. A repeat is harmless."""
@@ -112,7 +115,7 @@ class FluxSolver(Solver):
 
     can_hold = True
 
-    def __init__(self, setup: Setup, operator: Any, speed: float = 1.0) -> None:
+    def __init__(self, setup: Setup, operator: ExplicitOperator, speed: float = 1.0) -> None:
         super().__init__(setup, speed)
         if hasattr(operator, "operator") and not hasattr(operator, "advance"):
             raise CrowdError("FluxSolver takes an operator, not a term. Give it term.operator(setup.site).")

@@ -49,9 +49,9 @@ def starting_velocity(setup: Setup, entering: Array, route: Route | None, speed:
         velocity[row][:, cells] += wish.T * (density[cells] / setup.density[row, cells])
     for row, present in enumerate(setup.density > 0):
         doors = [entering[:, door.faces] for door in site.inflows if row in door.rows]
-        known = np.hstack([velocity[row][:, present], *doors])
-        if known.size:
-            velocity[row][:, ~present] = (known.min(axis=1) + known.max(axis=1))[:, None] / 2
+        given = np.hstack([velocity[row][:, present], *doors])
+        if given.size:
+            velocity[row][:, ~present] = (given.min(axis=1) + given.max(axis=1))[:, None] / 2
     return velocity
 
 

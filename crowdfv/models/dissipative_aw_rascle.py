@@ -83,7 +83,8 @@ class AwRascleSolver(Solver):
         super().__init__(setup)
         self.model, site, arrays = model, setup.site, setup.site.arrays
         self.walking = Upwind(site, (0, 0), setup.order)
-        self.spreading = CongestionDiffusion(site, model.law(), setup.order)
+        self._law = model.law()
+        self.diffusion = CongestionDiffusion(site, self._law, setup.order)
         route, rows = model.route, range(len(site.groups))
         self.guides = [Navigator(route, site, model.speed, row) for row in rows] if route else []
         self.entering = inflow_velocity(site, model.speed if self.guides else None)
@@ -102,22 +103,21 @@ class AwRascleSolver(Solver):
             self._carrier.fill_crossing(self.density[row], self.desired[row], crossing)
             crossing[doors] = self._inflow_crossing[doors]
         self.walking.set_crossing(self._crossing)
-        self.spreading.prepare(t)
+        self.diffusion.set_time(t)
         limit = min(self.walking.prepare(t, self.density), self._longest_step)
         for guide in self.guides:
             guide.update(t, partial(self._walking_speed, guide.row))
-            if (
-                rate := self.model.speed * guide.spreading.max()
-            ):  # a sidestep diffuses, or if slow makes waves
+            rate = self.model.speed * guide.sidestep_rate.max()
+            if rate:  # a sidestep diffuses, or if slow makes waves
                 limit = min(limit, max(1 / rate, np.sqrt(self.model.relaxation / rate)))
         return limit
 
     def step(self, t: float, dt: float) -> Array:
         walked = self._walked
-        walking = self.walking.conservation.mean_flux(self.walking.fill_flux, self.density, dt)
+        walking = self.walking.mean_flux(self.density, dt)
         self._hold_back_inflows(walking)
-        self.walking.conservation.apply(self.density, walking, dt, walked)
-        spreading = self.spreading.advance(self.density, walked, dt)
+        self.walking.apply_flux(self.density, walking, dt, walked)
+        diffusing = self.diffusion.solve_step(self.density, walked, dt)
         for row in range(len(walked)):
             self._carry_velocity(row, dt * walking[row])
         self.density[:] = walked
@@ -126,21 +126,21 @@ class AwRascleSolver(Solver):
             self.desired[guide.row] -= np.expm1(-dt / self.model.relaxation) * (
                 wish - self.desired[guide.row]
             )
-        walking += spreading
+        walking += diffusing
         return walking
 
     def fields(self) -> dict[str, Array]:
         return {
             "desired_velocity": self.desired.transpose(0, 2, 1),
             "velocity": np.array(
-                [self._in_cells(speed + self.spreading.push) for speed in self.walking.speed]
+                [self._in_cells(own + self.diffusion.push) for own in self.walking.open_crossing]
             ),
-            "congestion": self.spreading.law.at(self.density.sum(axis=0)),
+            "congestion": self._law.at(self.density.sum(axis=0)),
         }
 
     def memory(self) -> dict[str, Array]:
         routes = {name: live for guide in self.guides for name, live in guide.memory().items()}
-        return {"desired_velocity": self.desired} | self.spreading.memory() | routes
+        return {"desired_velocity": self.desired} | self.diffusion.memory() | routes
 
     def _carry_velocity(self, row: int, walking: Array) -> None:
         arrays, doors = self.site.arrays, self._inflows[row]
@@ -148,9 +148,9 @@ class AwRascleSolver(Solver):
             outside = np.full(arrays.face_count - arrays.inner, values[0])
             outside[doors - arrays.inner] = entering[doors]
             if np.any(values != values[0]) or np.any(outside != values[0]):
-                cargo = self.spreading.load(self.density[row], values, outside)
-                cargo.carry(walking)
-                self.spreading.carry(cargo, row)
+                scalar = self.diffusion.advected_scalar(self.density[row], values, outside)
+                scalar.advect(walking)
+                self.diffusion.move_with_people(scalar, row)
 
     def _hold_back_inflows(self, flux: Array) -> None:
         for door in self.site.inflows:
@@ -161,7 +161,7 @@ class AwRascleSolver(Solver):
     def _walking_speed(self, row: int) -> Array:
         """The free speed, less the push that congestion gives against the desired velocity."""
         desired = self.desired[row].T
-        push = (self._in_cells(self.spreading.push) * desired).sum(axis=1) / (np.hypot(*desired.T) + 1e-300)
+        push = (self._in_cells(self.diffusion.push) * desired).sum(axis=1) / (np.hypot(*desired.T) + 1e-300)
         return self.model.speed + np.minimum(push, 0)
 
     def _in_cells(self, crossing: Array) -> Array:

@@ -7,7 +7,7 @@
     S = alpha_plus max(theta - beta grad(theta).w, 0) if theta >= 0, else alpha_minus theta
     theta = rho - (tau_ahead - nu)
 
-`f` is the triangular flux that falls to zero at `tau`, `w` is the route's direction, `u` is the packing
+`f` is the triangular flux that falls to zero at `tau`, `w` is the route's direction, `u` is the
 boost, and `tau_ahead` is the mean of `tau` over the half disc of radius `delta` ahead.
 
 L. Bartoli, S. Cacace, E. Cristiani and R. Ferretti, A macroscopic pedestrian model with variable maximal
@@ -16,7 +16,7 @@ density, Applied Mathematics and Computation (2025), doi:10.1016/j.amc.2025.1294
 
 import math
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -25,8 +25,14 @@ from crowdfv.errors import CrowdError
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.convolution.half_disc import HalfDisc
-from crowdfv.numerics.fluxes.boost import boost_source, slope_from_behind
-from crowdfv.numerics.jit.compiled import in_lanes
+from crowdfv.numerics.fluxes.boost import (
+    add_to_boost,
+    boost_rate,
+    boost_source,
+    crowding,
+    raise_maximum,
+    slope_from_behind,
+)
 from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.diagrams import Triangular
 from crowdfv.physics.routes import Direction, Route, Shortest
@@ -86,10 +92,10 @@ class VariableMaxDensity(Model):
         return self.tau_max
 
     def start(self, setup: Setup) -> Solver:
-        return PushingSolver(self, setup)
+        return VariableMaxDensitySolver(self, setup)
 
 
-class PushingSolver(Solver):
+class VariableMaxDensitySolver(Solver):
     """Steps the three equations together, each from the state at the start of the step."""
 
     can_hold = True
@@ -108,7 +114,7 @@ class PushingSolver(Solver):
         self.boost = np.zeros((1, len(self.tau)))
         walking = SendingReceivingTerm(model.diagram, model.route, order=setup.order, max_density=self.tau)
         self.walking = walking.operator(site)
-        self.navigator, self._changes = self.walking.navigators[0], 0
+        self.navigator, self._changes = self.walking.navigator(0), 0
         self.waves = Burgers(site, self.navigator, setup.order)
         self.ahead = HalfDisc(site.arrays, model.delta, site.floor)
         self._theta, self._source, self._work = np.empty((3, len(self.tau)))
@@ -125,7 +131,7 @@ class PushingSolver(Solver):
         source = self._find_source(total_of(self.density))
         flux = self.walking.advance(self.density, dt)
         bounds = total_of(self.density), self._lowest, model.tau_max
-        run(_raise_maximum, len(self.tau), self.boost[0], dt * model.gamma, *bounds, self.tau)
+        run(raise_maximum, len(self.tau), self.boost[0], dt * model.gamma, *bounds, self.tau)
         self._advance_boost(t, dt, source)
         return flux
 
@@ -150,7 +156,7 @@ class PushingSolver(Solver):
         model, theta = self.model, self._theta
         # Only the excess is averaged, so that the mean is exactly `tau_min` where nobody has pushed.
         self.ahead.mean(np.subtract(self.tau, model.tau_min, out=self._work), out=theta)
-        run(_crowding, len(total), total, model.tau_min - model.nu, theta)
+        run(crowding, len(total), total, model.tau_min - model.nu, theta)
         rates = model.alpha_plus, model.alpha_minus, model.beta
         run(boost_source, len(total), *self._behind, theta, *rates, self._source)
         if model.scale_by_density:
@@ -162,31 +168,7 @@ class PushingSolver(Solver):
         model, boost, rate = self.model, self.boost[0], self._work
         while dt > 0:
             part = dt / max(math.ceil(dt * (1 / self.waves.prepare(t, self.boost) + model.epsilon)), 1)
-            run(_boost_rate, len(boost), source, model.epsilon, boost, rate)
+            run(boost_rate, len(boost), source, model.epsilon, boost, rate)
             self.waves.advance(self.boost, part)
-            run(_add_to_boost, len(boost), rate, part, model.u_min, model.u_max, boost)
+            run(add_to_boost, len(boost), rate, part, model.u_min, model.u_max, boost)
             dt -= part
-
-
-@in_lanes
-def _crowding(cell: Any, density: Array, offset: float, ahead: Array) -> None:
-    """`theta`, in the place of the mean excess `ahead`."""
-    ahead[cell] = density[cell] - (ahead[cell] + offset)
-
-
-@in_lanes
-def _raise_maximum(
-    cell: Any, boost: Array, scale: float, density: Array, lowest: Array, highest: float, tau: Array
-) -> None:
-    """The maximum gives way to those who are there; nobody is taken out to fit under it."""
-    tau[cell] = min(max(max(tau[cell] + scale * boost[cell], density[cell]), lowest[cell]), highest)
-
-
-@in_lanes
-def _boost_rate(cell: Any, source: Array, epsilon: float, boost: Array, out: Array) -> None:
-    out[cell] = source[cell] - epsilon * boost[cell]
-
-
-@in_lanes
-def _add_to_boost(cell: Any, rate: Array, dt: float, lowest: float, highest: float, boost: Array) -> None:
-    boost[cell] = min(max(boost[cell] + dt * rate[cell], lowest), highest)

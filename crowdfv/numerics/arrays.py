@@ -111,7 +111,7 @@ def measure_cells(points: Array, corners: Array, dimension: int) -> tuple[Array,
     return volumes, origin + moments / np.where(volumes == 0, 1, volumes)[:, None]
 
 
-def assemble(points: Array, corners: Array, twins: Array, dimension: int) -> MeshArrays:
+def build_mesh_arrays(points: Array, corners: Array, twins: Array, dimension: int) -> MeshArrays:
     """Number and measure the faces. `twins[side]` is the other side of the same face, or -1."""
     count, slots = corners.shape
     volumes, centroids = measure_cells(points, corners, dimension)

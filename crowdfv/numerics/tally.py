@@ -1,7 +1,7 @@
 """Sums in a fixed order, for the head count above all."""
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import kernel, span, summing
+from crowdfv.numerics.jit.compiled import compiled_loop, span, summing
 
 
 @summing
@@ -13,7 +13,7 @@ def dot(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@compiled_loop
 def tally(
     density: Array,
     volumes: Array,

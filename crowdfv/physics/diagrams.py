@@ -19,9 +19,10 @@ PIECES = 256
 class Diagram(Value):
     """A flux `density * speed` that rises from zero to the capacity and falls to zero at `max_density`."""
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # a field of each subclass, which puts it where its arguments need it
 
-        def __getattr__(self, name: str) -> Any: ...  # `max_density` is a field of each subclass
+        @property
+        def max_density(self) -> float: ...
 
     @staticmethod
     def from_speed(function: Callable[[Any], Any], max_density: float) -> "Diagram":

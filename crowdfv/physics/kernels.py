@@ -21,9 +21,12 @@ Facing = Vector | Callable[..., Any] | None
 class Kernel(Value):
     """The base of `Bump` and `Cone`. `Kernel.from_function` makes one of your own."""
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # fields of each subclass, which puts them where its arguments need them
 
-        def __getattr__(self, name: str) -> Any: ...  # each subclass has `radius` and `facing`
+        @property
+        def radius(self) -> float: ...
+        @property
+        def facing(self) -> Facing: ...
 
     @staticmethod
     def from_function(function: Callable[..., Any], radius: float, *, facing: Facing = (1, 0)) -> "Kernel":

@@ -20,9 +20,10 @@ Vector = Finite | tuple[Finite] | tuple[Finite, Finite]
 class Route(Value):
     """The base of `Quickest`, `Shortest` and `Direction`."""
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # a field of each subclass, which puts it where its arguments need it
 
-        def __getattr__(self, name: str) -> Any: ...  # `sidestep` is a field of each subclass
+        @property
+        def sidestep(self) -> float: ...
 
 
 class Quickest(Route):

@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
+from scipy.sparse import sparray
 
 from crowdfv.domain.site import DEFAULT_GROUP, Site
 from crowdfv.errors import CrowdError, CrowdWarning
@@ -13,7 +14,7 @@ from crowdfv.fipy_access import CellVariable, FipyTerm, Variable
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.conservation import Conservation
 from crowdfv.physics.boundaries import Boundary
-from crowdfv.terms.binding import Binding
+from crowdfv.terms.binding import Binding, OperatorT
 from crowdfv.terms.coefficients import Outline
 
 
@@ -37,15 +38,23 @@ class FluxOperator:
         """Write the flux at one instant into `out`."""
         raise NotImplementedError
 
+    def mean_flux(self, values: Array, dt: float) -> Array:
+        """The flux of a step, after `prepare`. The values are left as they are."""
+        return self.conservation.mean_flux(self.fill_flux, values, dt)
+
+    def apply_flux(self, values: Array, flux: Array, dt: float, out: Array) -> None:
+        """`out = values - dt div(flux)`."""
+        self.conservation.apply(values, flux, dt, out)
+
     def advance(self, values: Array, dt: float) -> Array:
         """Take a step in place, after `prepare`. Returns its mean flux, valid until the next step."""
-        flux = self.conservation.mean_flux(self.fill_flux, values, dt)
-        self.conservation.apply(values, flux, dt, values)
+        flux = self.mean_flux(values, dt)
+        self.apply_flux(values, flux, dt, values)
         return flux
 
     def divergence(self, values: Array, dt: float) -> Array:
         """The rate at which `advance` would lower the values, which are left as they are."""
-        return self.conservation.divergence(self.conservation.mean_flux(self.fill_flux, values, dt))
+        return self.conservation.divergence(self.mean_flux(values, dt))
 
     def constrain(self, outline: Outline | None) -> None:
         """Take what FiPy's constraints say of the outline, before `prepare`."""
@@ -66,7 +75,7 @@ class FluxOperator:
         return {}
 
 
-class CrowdTerm(FipyTerm):
+class CrowdTerm(FipyTerm, Generic[OperatorT]):
     """A FiPy term with an operator for each variable that it is solved for.
 
     FiPy has no clock, so the term keeps one for timed doors and routes: it starts at zero and moves on by
@@ -80,20 +89,20 @@ class CrowdTerm(FipyTerm):
     ) -> None:
         super().__init__(coeff=1.0, var=var)
         self.boundaries, self.time = boundaries, time
-        self._bindings: list[Binding] = []  # shared with the copies that FiPy's algebra makes
+        self._bindings: list[Binding[OperatorT]] = []  # shared with the copies that FiPy's algebra makes
 
-    def operator(self, site: Site) -> Any:
+    def operator(self, site: Site) -> OperatorT:
         """This term on plain arrays."""
         raise NotImplementedError
 
-    def bind(self, var: Any, dt: float | None) -> tuple[Any, float]:
+    def bind(self, var: Any, dt: float | None) -> tuple[OperatorT, float]:
         """The operator for a variable, and the time at which the present step starts."""
         binding = self._binding(var)
         if self._solving and dt:
             self._solving.afterwards.append(binding.clock.stepper(dt))
         return binding.operator(self)
 
-    def _binding(self, var: Any) -> Binding:
+    def _binding(self, var: Any) -> Binding[OperatorT]:
         for binding in self._bindings:
             if binding.var is var:
                 return binding
@@ -106,7 +115,7 @@ class CrowdTerm(FipyTerm):
         return self._bindings[-1]
 
 
-class FluxTerm(CrowdTerm):
+class FluxTerm(CrowdTerm[FluxOperator]):
     """`div(flux)`, explicit, for a `FluxOperator`. At second order the flux is a Runge-Kutta step's mean."""
 
     def __init__(
@@ -146,8 +155,9 @@ class FluxTerm(CrowdTerm):
         step = self._checked_step(dt, inertia, operator.site.arrays.volumes, operator.prepare(t, values))
         row, sign = [one is var for one in variables].index(True), 1 if forward else -1
         outflow = sign * operator.site.arrays.volumes * operator.divergence(values, step)[row]
-        if solving and step:
-            solving.afterwards.append(partial(binding.count_inflows, operator, t, step))
+        if solving and step and operator.carries_people:
+            flux = operator.conservation.latest_flux
+            solving.afterwards.append(partial(binding.count_inflows, operator.site, t, step, flux))
         if not steady:
             return None, -outflow
         matrix = self._steady_matrix(operator)
@@ -161,11 +171,11 @@ class FluxTerm(CrowdTerm):
 
     __rmul__ = __mul__
 
-    def _reversed(self) -> Any:
+    def _reversed(self) -> "FluxTerm | None":
         """A term whose flux is minus this one's, if there is one."""
         return None
 
-    def _steady_matrix(self, operator: Any) -> Any:
+    def _steady_matrix(self, operator: FluxOperator) -> sparray | None:
         """The part of the term to take implicitly in an equation with no `TransientTerm`, if any."""
         message = (
             f"{type(self).__name__} is explicit, so without a TransientTerm it is taken at the present value "
@@ -174,12 +184,13 @@ class FluxTerm(CrowdTerm):
         if not (self._solving and self._solving.sweeping):
             raise CrowdError(message)
         warnings.warn(f"{message} Sweeps may diverge.", CrowdWarning, stacklevel=2)
+        return None
 
-    def _checked_step(self, dt: float | None, inertia: Any, volumes: Array, limit: float) -> float:
+    def _checked_step(self, dt: float | None, mass: Any, volumes: Array, limit: float) -> float:
         """The step that the operator sees, which the factors of this term and the `TransientTerm` scale."""
         name, solving = type(self).__name__, self._solving
-        if inertia is None or not dt or not np.all(inertia):
-            if solving and dt and (inertia is not None or not solving.has_transient_term):
+        if mass is None or not dt or not np.all(mass):
+            if solving and dt and (mass is not None or not solving.has_transient_term):
                 warnings.warn(
                     f"{name} is explicit, and has no TransientTerm beside it in some or all cells. So it is "
                     "taken at the old value, and nothing checks that dt is stable. Add TransientTerm().",
@@ -187,9 +198,9 @@ class FluxTerm(CrowdTerm):
                     stacklevel=2,
                 )
             return 0.0
-        if np.min(inertia) < 0 < np.max(inertia):
+        if np.min(mass) < 0 < np.max(mass):
             raise CrowdError(f"The TransientTerm beside {name} changes sign. Give it one sign everywhere.")
-        pace = float(np.max(volumes / np.abs(inertia)))
+        pace = float(np.max(volumes / np.abs(mass)))
         if not 0 < dt * pace <= limit * (1 + 1e-9):
             raise CrowdError(
                 f"dt={dt:.4g} is unstable for {name} on this mesh. Use more than 0 and at most "

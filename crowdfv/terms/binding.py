@@ -3,15 +3,19 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from crowdfv.domain.admissions import Admissions
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdWarning
 from crowdfv.fipy_access import Watcher
 from crowdfv.geometry.fipy_mesh import as_mesh
+from crowdfv.numerics.arrays import Array
 from crowdfv.terms.coefficients import Outline, read_outline
+from crowdfv.terms.protocols import Operator
 from crowdfv.values import Follower, Value
+
+OperatorT = TypeVar("OperatorT", bound=Operator)
 
 
 class Clock:
@@ -37,19 +41,19 @@ class Clock:
         return step
 
 
-class Binding:
+class Binding(Generic[OperatorT]):
     """A term's state for one variable. The operators are made again when a parameter's `Variable` changes."""
 
     def __init__(self, term: Any, var: Any) -> None:
         self.var, self.clock, self._mesh = var, Clock(var), as_mesh(var.mesh)
         self._parameters = Follower({k: v for k, v in vars(term).items() if isinstance(v, Value | Mapping)})
-        self._operators: dict[bool, Any] = {}
-        self._outdated: dict[bool, Any] = {}
+        self._operators: dict[bool, OperatorT] = {}
+        self._outdated: dict[bool, OperatorT] = {}
         self._latest = 0.0
         self._admissions = Admissions()
         self._warn_of_rules(term, self.operator(term)[0].site)
 
-    def operator(self, term: Any, forward: bool = True) -> tuple[Any, float]:
+    def operator(self, term: Any, forward: bool = True) -> tuple[OperatorT, float]:
         """The operator of the term or of its reverse, and the time at which the present step starts."""
         t = self.clock.read() if term.time is None else float(term.time)
         if self._parameters.changed():
@@ -67,18 +71,17 @@ class Binding:
         """What FiPy's constraints and `FixedValue`s say of the variable on the faces."""
         return read_outline(self.var, site, fixed_values)
 
-    def count_inflows(self, operator: Any, t: float, dt: float) -> None:
+    def count_inflows(self, site: Site, t: float, dt: float, flux: Array) -> None:
         """After a step: warn, once, of an inflow of given rate whose people do not all fit."""
-        if operator.carries_people:
-            self._admissions.record(operator.site, t, dt, operator.conservation.latest_flux)
-            self._admissions.warn()
+        self._admissions.record(site, t, dt, flux)
+        self._admissions.warn()
 
-    def _build(self, term: Any, forward: bool) -> Any:
+    def _build(self, term: Any, forward: bool) -> OperatorT:
         term = term.copy()
         vars(term).update(self._parameters.renewed())
         site = Site(self._mesh, term.boundaries, term.groups, fipy_mesh=self.var.mesh)
-        operator = (term if forward else term._reversed()).operator(site)
-        if hasattr(before := self._outdated.pop(forward, None), "memory"):
+        operator: OperatorT = (term if forward else term._reversed()).operator(site)
+        if (before := self._outdated.pop(forward, None)) is not None:
             for name, array in operator.memory().items():
                 array[...] = before.memory()[name]
         return operator

@@ -51,10 +51,10 @@ class BurgersTerm(FluxTerm):
         """This term on plain arrays."""
         return Burgers(site, Navigator(self.route, site, 1.0), self.order, shared=False)
 
-    def _reversed(self) -> Any:
+    def _reversed(self) -> FluxTerm | None:
         twin = self.copy()
         twin.route = opposite(self.route)
-        return twin.route and twin
+        return twin if twin.route else None
 
 
 class Burgers(FluxOperator):
@@ -91,7 +91,7 @@ class Burgers(FluxOperator):
             self._states[:-1] = values[0]
         else:
             self._navigator.stencil.side_values(values[0], out=self._states[:-1])
-        run(burgers_flux, out.shape[1], self._left, self._right, self._speed, self._states, out[0])
+        run(burgers_flux, out.shape[1], self._left, self._right, self._projection, self._states, out[0])
 
     def _steer(self, direction: Array, passable: Array) -> None:
         arrays, faces = self.site.arrays, self._faces
@@ -99,8 +99,8 @@ class Burgers(FluxOperator):
         no_left, no_right = closed & second, closed & ~second
         left, right = arrays.left[faces], arrays.right[faces]
         summed = direction[np.where(no_left, right, left)] + direction[np.where(no_right, left, right)]
-        self._speed = self._arrays.areas / 2 * np.einsum("fd,fd->f", summed, arrays.normals[faces])
+        self._projection = self._arrays.areas / 2 * np.einsum("fd,fd->f", summed, arrays.normals[faces])
         left, right = (states[faces] for states in self._beside)
         outside = INDEX(len(self._states) - 1)
         self._left, self._right = np.where(no_left, outside, left), np.where(no_right, outside, right)
-        self._rate = self.order * np.max(swept_rates(self._arrays, self._speed, self._speed))
+        self._rate = self.order * np.max(swept_rates(self._arrays, self._projection, self._projection))

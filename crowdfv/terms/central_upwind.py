@@ -108,12 +108,22 @@ class CentralUpwind(FluxOperator):
     def fill_flux(self, values: Array, out: Array) -> None:
         filled, states, speeds = self._fill(values), self._states, self.slowdown.speeds
         inner = self.site.arrays.inner
-        crossing = [navigator.face_speed(own) for navigator, own in zip(self.navigators, filled, strict=True)]
+        projection = [
+            navigator.face_projection(own) for navigator, own in zip(self.navigators, filled, strict=True)
+        ]
         if self.order == 2:
             for own, sides in zip(filled, states, strict=True):
                 self.navigators[0].stencil.side_values(own, 0, 1, sides)
         run(
-            central_upwind_flux, inner, self._left, self._right, *states, *crossing, speeds, self._scale, *out
+            central_upwind_flux,
+            inner,
+            self._left,
+            self._right,
+            *states,
+            *projection,
+            speeds,
+            self._scale,
+            *out,
         )
         if self._diffusion:
             self._diffusion.add_flux(filled, out)
@@ -145,22 +155,22 @@ class CentralUpwind(FluxOperator):
     def _set_doors(self, t: float) -> None:
         site, arrays, slowdown = self.site, self.site.arrays, self.slowdown
         self._period, doors = site.period(t), slice(arrays.inner, None)
-        self._door_crossing = np.array([navigator.speed[doors] for navigator in self.navigators])
-        for crossing, navigator in zip(self._door_crossing, self.navigators, strict=True):
+        self._door_projection = np.array([navigator.projection[doors] for navigator in self.navigators])
+        for projection, navigator in zip(self._door_projection, self.navigators, strict=True):
             if isinstance(navigator.route, Direction):  # nobody leaves by a door that is behind them
                 heading = np.einsum(
                     "fd,fd->f", navigator.direction[arrays.left[doors]], arrays.normals[doors]
                 )
-                crossing[(crossing > 0) & (heading < -1e-9)] = 0
+                projection[(projection > 0) & (heading < -1e-9)] = 0
 
         # A cell's mean is that of its sides' values, weighted by the triangles from its centroid to them.
         # No side may give more than its weight, and no face takes more than the fastest speed times a value.
         openness = site.passable(t).astype(float)
-        openness[doors] = np.abs(self._door_crossing).max(axis=0) / arrays.areas[doors]
+        openness[doors] = np.abs(self._door_projection).max(axis=0) / arrays.areas[doors]
         heights = np.abs(np.einsum("csd,csd->cs", arrays.offsets, arrays.normals[arrays.cell_faces]))
         heights[arrays.cell_signs == 0] = np.inf
         rate = arrays.dimension * (openness[arrays.cell_faces] / heights).max(axis=1)
-        rate += np.maximum(*(navigator.spreading for navigator in self.navigators)) / 4
+        rate += np.maximum(*(navigator.sidestep_rate for navigator in self.navigators)) / 4
         rate *= max(slowdown.speeds)
         if slowdown.epsilon:
             scale = slowdown.epsilon / 2 * self._scale
@@ -182,9 +192,9 @@ class CentralUpwind(FluxOperator):
     def _fill_doors(self, out: Array) -> None:
         site, areas, doors = self.site, self.site.arrays.areas, slice(self.site.arrays.inner, None)
         left, speeds, scale = self._left[doors], self.slowdown.speeds, self._scale[doors]
-        for row, (crossing, outside) in enumerate(zip(self._door_crossing, self._outside, strict=True)):
+        for row, (projection, outside) in enumerate(zip(self._door_projection, self._outside, strict=True)):
             own, other = self._states[row], self._states[1 - row]
-            door_flux(left, own, other, crossing, outside, speeds, scale, out[row, doors])
+            door_flux(left, own, other, projection, outside, speeds, scale, out[row, doors])
         for door in site.inflows:
             if door.rule.rate is not None:
                 through, widths = (door.rows, door.faces), areas[door.faces]

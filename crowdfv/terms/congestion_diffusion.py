@@ -9,13 +9,15 @@ from scipy.sparse import diags_array
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError, StepFailed
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.fluxes.advection import Cargo
+from crowdfv.numerics.fluxes.advection import AdvectedScalar
 from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
 from crowdfv.numerics.fluxes.diffusion import Diffusion, conductances, differences, two_point_defect
 from crowdfv.numerics.solvers.congestion import CongestionNewton
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.congestion import Congestion
 from crowdfv.terms.base import CrowdTerm
+from crowdfv.terms.coefficients import Outline
+from crowdfv.terms.protocols import ImplicitOperator, LinearSystem
 
 # The two-point defect beyond which a mesh gets the correction. Right triangles (0.003) do: without it, their
 # near-zero distances would make every cell stiff.
@@ -24,8 +26,8 @@ ROUNDING = 1e-13  # of the maximum density: how far below zero a sum of fluxes m
 VACUUM = 1e-60  # thinner tails than this would reach subnormal numbers, whose arithmetic is very slow
 
 
-class CongestionDiffusionTerm(CrowdTerm):
-    """The spreading of a crowd away from congestion, which keeps its density below `max_density`.
+class CongestionDiffusionTerm(CrowdTerm["CongestionDiffusion"]):
+    """The diffusion of a crowd away from congestion, which keeps its density below `max_density`.
 
     `phi` is `(1 / rho - 1 / max_density) ** -gamma`, or `congestion(rho)`, a plain function that rises
     without bound toward the maximum. An open `Inflow` holds its density; the rest of the outline is closed.
@@ -47,7 +49,7 @@ class CongestionDiffusionTerm(CrowdTerm):
     ) -> None:
         super().__init__(boundaries, time, var)
         self.law = Congestion(epsilon, gamma, max_density, congestion)
-        self._sweeps: dict[int, tuple[Array, float, Any, Array]] = {}
+        self._sweeps: dict[int, tuple[Array, float, LinearSystem]] = {}  # for each variable, the latest
 
     def operator(self, site: Site, order: int = 1) -> "CongestionDiffusion":
         """This term on plain arrays."""
@@ -62,29 +64,23 @@ class CongestionDiffusionTerm(CrowdTerm):
                 "CongestionDiffusionTerm needs dt, and a TransientTerm with a constant coefficient on the "
                 "other side: TransientTerm() + ... == CongestionDiffusionTerm(...)."
             )
-        if self._binding(var).outline(operator.site, self._fixed_values):
-            raise CrowdError(
-                "CongestionDiffusionTerm does not read FiPy's constraints or FixedValue. Hold the density on "
-                "a curve with boundaries={name: Inflow(density=...)}."
-            )
+        operator.constrain(self._binding(var).outline(operator.site, self._fixed_values))
         if not np.all((old >= -1e-9 * limit) & (old < limit)):
             raise CrowdError(
                 f"The density runs from {old.min():.6g} to {old.max():.6g}, but must stay from 0 to below "
                 f"the maximum, {limit:g}. Start it so; with other terms, sweep twice a step."
             )
-        step, target = dt * float(np.max(pace)), old
-        last_old, last_step, last_matrix, last_known = self._sweeps.get(id(var), (old, 0.0, None, old))
-        if last_step == step and np.array_equal(last_old, old) and var.old is not var:
-            # What the other terms alone make of the density: the last sweep's, without this term's part.
-            target = var.value - step * (last_matrix @ var.value - last_known) / arrays.volumes
-        operator.prepare(t)
-        matrix, known = operator.linearise(np.maximum(old, 0), target, step)
+        step = dt * float(np.max(pace))
+        last_old, last_step, last_system = self._sweeps.get(id(var), (old, 0.0, None))
+        same_step = last_step == step and np.array_equal(last_old, old) and var.old is not var
+        operator.set_time(t)
+        system = operator.linear_system(old, np.asarray(var.value), step, last_system if same_step else None)
         if self._solving:
-            self._sweeps[id(var)] = old, step, matrix, known
-        return matrix, known
+            self._sweeps[id(var)] = old, step, system
+        return system
 
 
-class CongestionDiffusion:
+class CongestionDiffusion(ImplicitOperator):
     """The operator. The total of the groups sets the flux, and each has its upwind share of it.
 
     The implicit flux is a two-point one. Where that would not converge, as on most quads, an explicit
@@ -113,7 +109,14 @@ class CongestionDiffusion:
         self.push = np.zeros(arrays.face_count)
         self._corrected, self._moved = np.zeros((2, len(site.groups), arrays.face_count))
 
-    def prepare(self, t: float) -> None:
+    def constrain(self, outline: Outline | None) -> None:
+        if outline is not None:
+            raise CrowdError(
+                "CongestionDiffusionTerm does not read FiPy's constraints or FixedValue. Hold the density on "
+                "a curve with boundaries={name: Inflow(density=...)}."
+            )
+
+    def set_time(self, t: float) -> None:
         """Set the doors for a step from time `t`, which may be of any length."""
         site = self.site
         if site.period(t) != self._period:
@@ -125,7 +128,7 @@ class CongestionDiffusion:
                 self._conductance[door.faces] = self._if_open[door.faces] * door.rule.is_open(t)
             self.newton.stiff_cells.expect(self._conductance)
 
-    def advance(self, old: Array, values: Array, dt: float) -> Array:
+    def solve_step(self, old: Array, values: Array, dt: float) -> Array:
         """Spread `values`, (groups, cells), in place, and return the flux.
 
         `values` is what the other terms have made of `old` in this step, and may exceed the maximum.
@@ -153,21 +156,28 @@ class CongestionDiffusion:
         """Live arrays that carry over from step to step."""
         return {"push": self.push, "stiff_cells": self.newton.stiff_cells.core}
 
-    def load(self, density: Array, values: Array, outside: Array) -> Cargo:
+    def advected_scalar(self, density: Array, values: Array, outside: Array) -> AdvectedScalar:
         """Values that people of some density carry, reconstructed to this operator's order."""
         sides = None if self._stencil is None else self._stencil.side_values(values)
-        return Cargo(self.site.arrays, density * self.site.arrays.volumes, values, outside, sides)
+        return AdvectedScalar(self.site.arrays, density * self.site.arrays.volumes, values, outside, sides)
 
-    def carry(self, cargo: Cargo, row: int) -> None:
-        """Move a group's cargo as the last step moved its people."""
+    def move_with_people(self, scalar: AdvectedScalar, row: int) -> None:
+        """Move a group's scalar as the last step moved its people."""
         if self._skewed:
-            cargo.carry(self._corrected[row])
-        cargo.carry_downhill(self._moved[row], self._by_falling_congestion())
+            scalar.advect(self._corrected[row])
+        scalar.advect_downhill(self._moved[row], self._by_falling_congestion())
 
-    def linearise(self, old: Array, target: Array, dt: float) -> tuple[Any, Array]:
-        """`(L, b)` for the term `L @ density - b`, about the solution of a step of one group."""
-        across, limit, density = differences(self.site.arrays), self.law.max_density, target.copy()
-        outflow = across.T @ self.advance(old[None], density[None], dt)[0]
+    def linear_system(
+        self, old: Array, latest: Array, dt: float, previous: LinearSystem | None = None
+    ) -> LinearSystem:
+        """The tangent at the solution of a whole nonlinear step, for one group."""
+        arrays, limit = self.site.arrays, self.law.max_density
+        if previous is None:
+            density = old.copy()
+        else:  # what the other terms alone make of the density: the latest, without this term's part
+            density = latest - dt * (previous[0] @ latest - previous[1]) / arrays.volumes
+        old, across = np.maximum(old, 0), differences(arrays)
+        outflow = across.T @ self.solve_step(old[None], density[None], dt)[0]
         slope = self.law.potential(density / (limit - density))[1] * limit / (limit - density) ** 2
         weights = self._strength * self._mobility(old) * self._conductance
         matrix = -across.T @ diags_array(weights) @ across @ diags_array(slope)
@@ -196,10 +206,12 @@ class CongestionDiffusion:
             rest, outside = values[row:].sum(axis=0), np.zeros(arrays.face_count - arrays.inner)
             for door in self._doors:
                 outside[door.faces - arrays.inner] = row in door.rows
-            cargo = self.load(rest, np.clip(values[row] / np.maximum(rest, 1e-300), 0, 1), outside)
-            cargo.carry_downhill(parts[row], self._by_falling_congestion())
-            parts[row + 1] = parts[row] * (1 - cargo.crossed)
-            parts[row] *= cargo.crossed
+            scalar = self.advected_scalar(
+                rest, np.clip(values[row] / np.maximum(rest, 1e-300), 0, 1), outside
+            )
+            scalar.advect_downhill(parts[row], self._by_falling_congestion())
+            parts[row + 1] = parts[row] * (1 - scalar.crossed)
+            parts[row] *= scalar.crossed
 
     def _by_falling_congestion(self) -> Array:
         if self._downhill is None:

@@ -12,18 +12,18 @@ from crowdfv.physics.diagrams import Diagram
 
 
 class FifthOrder:
-    """The caller fills `speeds` with each group's `area * w.n`. Doors keep their first-order flux."""
+    """The caller fills `projections` with each group's `area * w.n`. Doors keep their first-order flux."""
 
     def __init__(self, site: Site, diagram: Diagram) -> None:
         arrays, factor = site.arrays, site.speed_factor
         check_grid(arrays)
         self._site, self._diagram, self._period = site, diagram, -1
-        self.speeds, self._flux = np.zeros((2, len(site.groups), arrays.face_count))
+        self.projections, self._flux = np.zeros((2, len(site.groups), arrays.face_count))
         self._flows = np.zeros(2 * arrays.cell_count)
         self._factor = None if factor is None else np.minimum(factor[arrays.left], factor[arrays.right])
         self._limiter = FluxLimiter(arrays, len(site.groups), diagram.max_density)
 
-    def prepare(self, t: float) -> None:
+    def set_time(self, t: float) -> None:
         """Let no stencil reach through a gate that is closed at time `t`."""
         site = self._site
         if site.period(t) != self._period:
@@ -31,8 +31,8 @@ class FifthOrder:
             self._weno = Weno(site.arrays, self._passable, self._carried, self._diagram.max_density)
 
     def flux(self, total: Array) -> Array:
-        """The whole crowd's flux along each row of `speeds`, on the passable faces."""
-        self._weno.fill_flux(total, self.speeds, max(self._diagram.wave_speeds), self._flux)
+        """The whole crowd's flux along each row of `projections`, on the passable faces."""
+        self._weno.fill_flux(total, self.projections, max(self._diagram.wave_speeds), self._flux)
         if self._factor is not None:
             self._flux *= self._factor
         return self._flux

@@ -12,9 +12,7 @@ import numpy as np
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.sending_receiving import godunov_flux
-from crowdfv.numerics.jit.compiled import in_lanes
-from crowdfv.numerics.jit.lane_arithmetic import where
+from crowdfv.numerics.fluxes.sending_receiving import godunov_flux, keep_stronger
 from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.humps import Hump, Humps
 from crowdfv.physics.routes import Route
@@ -43,6 +41,7 @@ class Godunov(SendingReceiving):
 
     def __init__(self, site: Site, humps: Humps, route: Route, order: int) -> None:
         super().__init__(site, humps, route, order)
+        self.diagram: Humps = humps
         self._humps = [(hump, self._flows.copy()) for hump in humps.parts]
         self._candidate = np.zeros(site.arrays.face_count)
         for door in site.inflows:
@@ -56,20 +55,15 @@ class Godunov(SendingReceiving):
             density = np.subtract(total, hump.foot, out=flows[: self._inside]) if hump.foot else total
             self._find_flows(density, hump, hump.max_density, flows)
 
-    def face_flux(self, speed: Array, out: Array) -> None:
+    def face_flux(self, projection: Array, out: Array) -> None:
         for number, (hump, flows) in enumerate(self._humps):
             flux, capacity = self._candidate if number else out, hump.capacity * self._factor
-            run(godunov_flux, len(out), self._left, self._right, speed, flows, capacity, flux)
+            run(godunov_flux, len(out), self._left, self._right, projection, flows, capacity, flux)
             if number:
-                run(_keep_stronger, len(out), flux, out)
+                run(keep_stronger, len(out), flux, out)
 
     def _offered_to(self, hump: Hump, inflow: Any, width: float) -> float:
         if inflow.rate is None:
             return hump.supply(inflow.density)[0]
         # People who come at a given rate come calm: no denser than at the first peak.
         return min(inflow.rate / width, hump.supply(self.diagram.parts[0].peak)[0])
-
-
-@in_lanes
-def _keep_stronger(face: Any, flux: Array, out: Array) -> None:
-    out[face] = where(abs(flux[face]) > abs(out[face]), flux[face], out[face])

@@ -15,9 +15,10 @@ from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import evaluate
 from crowdfv.terms.base import CrowdTerm
 from crowdfv.terms.coefficients import Outline, on_faces
+from crowdfv.terms.protocols import ImplicitOperator, LinearSystem
 
 
-class NonlinearDiffusionTerm(CrowdTerm):
+class NonlinearDiffusionTerm(CrowdTerm["NonlinearDiffusion"]):
     """Diffusion whose `coefficient` is a plain function of the value, or a scalar or tensor as FiPy takes it.
 
     Use it like FiPy's `DiffusionTerm`, and `sweep` if the coefficient depends on the value. It obeys
@@ -45,7 +46,9 @@ class NonlinearDiffusionTerm(CrowdTerm):
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:
         operator, t = self.bind(var, dt)
-        return operator.linearise(t, var, self._binding(var).outline(operator.site, self._fixed_values))
+        operator.constrain(self._binding(var).outline(operator.site, self._fixed_values))
+        operator.set_time(t)
+        return operator.linear_system(np.asarray(var.old.value), np.asarray(var.value), dt or 0.0)
 
     @property
     def _diffusionVars(self) -> list[Any]:
@@ -59,7 +62,7 @@ class NonlinearDiffusionTerm(CrowdTerm):
         return diffusivity
 
 
-class NonlinearDiffusion:
+class NonlinearDiffusion(ImplicitOperator):
     """The operator. For explicit steps, `Diffusion` of the numerics gives the same flux, limited."""
 
     def __init__(self, site: Site, coefficient: Any, monotone: bool) -> None:
@@ -73,23 +76,32 @@ class NonlinearDiffusion:
                 )
             coefficient = coefficient[0]
         self._coefficient, self._differences, self._period = coefficient, differences(site.arrays), -1
+        self._outline: Outline | None = None
 
-    def linearise(self, t: float, var: Any, outline: Outline | None = None) -> tuple[Any, Array]:
-        """`(L, b)` for the term `L @ var - b`, with the coefficient frozen at the present value."""
-        arrays, values = self.site.arrays, np.asarray(var.value)
+    def constrain(self, outline: Outline | None) -> None:
+        if outline is not None and (outline.held | outline.sloped)[: self.site.arrays.inner].any():
+            raise CrowdError(
+                "NonlinearDiffusionTerm obeys constraints on the outline only, not on inner faces."
+            )
+        self._outline = outline
+
+    def set_time(self, t: float) -> None:
         if self.site.period(t) != self._period:
             self._set_doors(t)
-        held, face_values = (
-            np.zeros(arrays.face_count, bool),
-            (values[arrays.left] + values[arrays.right]) / 2,
-        )
+
+    def memory(self) -> dict[str, Array]:
+        return {}
+
+    def linear_system(
+        self, old: Array, latest: Array, dt: float, previous: LinearSystem | None = None
+    ) -> LinearSystem:
+        """The coefficient is frozen at the `latest` values."""
+        arrays, outline = self.site.arrays, self._outline
+        held = np.zeros(arrays.face_count, bool)
+        face_values = (latest[arrays.left] + latest[arrays.right]) / 2
         if outline is not None:
-            if (outline.held | outline.sloped)[: arrays.inner].any():
-                raise CrowdError(
-                    "NonlinearDiffusionTerm obeys constraints on the outline only, not on inner faces."
-                )
             held, face_values = outline.held.copy(), np.where(outline.held, outline.values, face_values)
-        for door in self.site.open_inflows(t, 0):
+        for door in self._open_inflows:
             if door.rule.density is not None:
                 held[door.faces], face_values[door.faces] = True, door.rule.density
         across, sideways = self.split_coefficient(face_values)
@@ -134,6 +146,7 @@ class NonlinearDiffusion:
 
     def _set_doors(self, t: float) -> None:
         self._period, self._passable = self.site.period(t), self.site.passable(t)
+        self._open_inflows = self.site.open_inflows(t, 0)
         self._diffusion = Diffusion(self.site.arrays, self._passable)
         if self._monotone:
             self._conductance = conductances(self.site.arrays)

@@ -83,7 +83,7 @@ class NonlocalFlux(SendingReceiving):
         walls = wall_faces(site) if discomfort else np.empty(0, int)
         self._discomfort = discomfort * away_from_walls(arrays, walls, strengths.discomfort_range)
         self._corrections = np.zeros((len(self.views), arrays.cell_count, 2))
-        self._speed = np.zeros(arrays.face_count)
+        self._projection = np.zeros(arrays.face_count)
         self._period, self._turns = -1, [0] * len(self.views)
 
     def prepare(self, t: float, values: Array) -> float:
@@ -113,9 +113,9 @@ class NonlocalFlux(SendingReceiving):
             self._correct(view.gradient(total_of(values)), correction)
         super().fill_flux(values, out)
 
-    def face_speed(self, row: int, occupancy: Array) -> Array:
+    def face_projection(self, row: int, occupancy: Array) -> Array:
         correction = self._corrections[row % len(self.views)]
-        return self._corrected(correction, super().face_speed(row, occupancy), self._speed)
+        return self._corrected(correction, super().face_projection(row, occupancy), self._projection)
 
     def fields(self, values: Array) -> dict[str, Array]:
         """Also the `perceived_density`, and the `correction` that it and the discomfort make."""
@@ -133,7 +133,9 @@ class NonlocalFlux(SendingReceiving):
     def _correct(self, gradient: Array, out: Array) -> None:
         run(avoid, len(out), gradient, self._epsilon, self._discomfort, out)
 
-    def _corrected(self, vectors: Array, speed: Array, out: Array | None = None) -> Array:
-        arrays, out = self.site.arrays, np.empty_like(speed) if out is None else out
-        run(add_to_faces, len(speed), arrays.left, arrays.right, self._openings, vectors, speed, out)
+    def _corrected(self, vectors: Array, projection: Array, out: Array | None = None) -> Array:
+        arrays, out = self.site.arrays, np.empty_like(projection) if out is None else out
+        run(
+            add_to_faces, len(projection), arrays.left, arrays.right, self._openings, vectors, projection, out
+        )
         return out

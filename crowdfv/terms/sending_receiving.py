@@ -59,10 +59,10 @@ class SendingReceivingTerm(FluxTerm):
             return LocalMaximum(site, self.diagram, self.route, self.order, self.max_density)
         return SendingReceiving(site, self.diagram, self.route, self.order)
 
-    def _reversed(self) -> Any:
+    def _reversed(self) -> FluxTerm | None:
         twin = self.copy()
         twin.route = opposite(self.route)
-        return twin.route and twin
+        return twin if twin.route else None
 
 
 class SendingReceiving(FluxOperator):
@@ -97,13 +97,17 @@ class SendingReceiving(FluxOperator):
         self._pace = np.array(factor, float)
         self._scale_speed(self._pace if fixed is None else self._pace * fixed)
 
+    def navigator(self, row: int) -> Navigator:
+        """A group's route, for whatever else must follow it. `prepare` keeps it up to date."""
+        return self.navigators[row]
+
     def prepare(self, t: float, values: Array) -> float:
         changed = [guide.update(t, lambda: self.walking_speed(total_of(values))) for guide in self.navigators]
         if any(changed):
-            speeds = np.array([navigator.speed for navigator in self.navigators])
-            self._limit = self.step_limit(speeds.max(axis=0), speeds.min(axis=0))
+            projections = np.array([navigator.projection for navigator in self.navigators])
+            self._limit = self.step_limit(projections.max(axis=0), projections.min(axis=0))
             if self._fifth:
-                self._fifth.prepare(t)
+                self._fifth.set_time(t)
         return self._limit
 
     def fill_flux(self, values: Array, out: Array) -> None:
@@ -111,10 +115,10 @@ class SendingReceiving(FluxOperator):
         self.find_supply(total)
         occupancy = self.occupancy(total) if self.route.sidestep else total
         for row in range(len(values)):
-            speed = self.face_speed(row, occupancy)
-            self.face_flux(speed, out[row])
+            projection = self.face_projection(row, occupancy)
+            self.face_flux(projection, out[row])
             if self._fifth:
-                self._fifth.speeds[row] = speed
+                self._fifth.projections[row] = projection
         self._share_out(values, total, out)
         self.site.hold_to_capacity(out)
         if self._fifth:
@@ -133,13 +137,13 @@ class SendingReceiving(FluxOperator):
         """Work out what each cell, or at second order each side, can send and receive."""
         self._find_flows(self._states(total), self.diagram, self.diagram.max_density, self._flows)
 
-    def face_speed(self, row: int, occupancy: Array) -> Array:
+    def face_projection(self, row: int, occupancy: Array) -> Array:
         """`area * w.n` for one group."""
-        return self.navigators[row].face_speed(occupancy)
+        return self.navigators[row].face_projection(occupancy)
 
-    def face_flux(self, speed: Array, out: Array) -> None:
-        """The flux of the whole crowd at those face speeds, after `find_supply`."""
-        run(godunov_flux, len(out), self._left, self._right, speed, self._flows, self._capacity, out)
+    def face_flux(self, projection: Array, out: Array) -> None:
+        """The flux of the whole crowd at those projections, after `find_supply`."""
+        run(godunov_flux, len(out), self._left, self._right, projection, self._flows, self._capacity, out)
 
     def occupancy(self, total: Array) -> Array:
         """The density as a fraction of its maximum."""
@@ -150,14 +154,14 @@ class SendingReceiving(FluxOperator):
         return self.diagram.speed_at(total) * self._pace
 
     def step_limit(self, forward: Array, backward: Array) -> float:
-        """The longest step that keeps the bounds, for face speeds between the two given, sidestep aside."""
+        """The longest step that keeps the bounds, for projections between the two given, sidestep aside."""
         arrays, diagram = self.site.arrays, self.diagram
         leaving, arriving = swept_rates(arrays, forward, backward)
         # A reconstructed state can be twice as far from a bound as its cell is. At fifth order, the shorter
         # step keeps the third-order error in time small.
         rate = self.order * np.maximum(diagram.wave_speeds[0] * leaving, diagram.wave_speeds[1] * arriving)
         if self.route.sidestep:
-            rate += diagram.capacity / diagram.max_density * self.navigators[0].spreading
+            rate += diagram.capacity / diagram.max_density * self.navigators[0].sidestep_rate
         if self.site.speed_factor is not None:
             rate *= self.site.speed_factor
         return float(1 / max(rate.max(), 1e-300))

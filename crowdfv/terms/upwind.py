@@ -1,10 +1,10 @@
 """`UpwindTerm`: `div(value * velocity)`, for a velocity that is given."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, sparray
 
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
@@ -52,14 +52,14 @@ class UpwindTerm(FluxTerm):
         twin._sense = -self._sense
         return twin
 
-    def _steady_matrix(self, operator: "Upwind") -> Any:
+    def _steady_matrix(self, operator: FluxOperator) -> sparray:
         linear = self.order == 1 and all(door.rule.capacity is None for door in operator.site.exits)
         if not (linear or (self._solving and self._solving.sweeping)):
             raise CrowdError(
                 "With order=2 or an exit's capacity, UpwindTerm is not linear, and one solve does not find "
                 "its steady state. Call sweep until the residual is small."
             )
-        return operator.matrix()
+        return cast(Upwind, operator).matrix()
 
 
 class Upwind(FluxOperator):
@@ -92,9 +92,9 @@ class Upwind(FluxOperator):
         self._limit = 0.0  # to be worked out again
 
     @property
-    def speed(self) -> Array:
+    def open_crossing(self) -> Array:
         """(groups, faces), after `prepare`: the crossing that walls and doors let through."""
-        return self._speed
+        return self._open_crossing
 
     def constrain(self, outline: Outline | None) -> None:
         if outline is None and not len(self._constrained):
@@ -107,13 +107,13 @@ class Upwind(FluxOperator):
             self._sloped = faces[outline.sloped[faces]]
             self._rises = (outline.gradients * arrays.spans)[self._sloped].sum(axis=1)
 
-    def matrix(self) -> Any:
+    def matrix(self) -> sparray:
         """After `prepare`: the first-order outflow of each cell, as far as the cells' values set it."""
-        arrays, speed = self.site.arrays, self._speed[0]
+        arrays, passing = self.site.arrays, self._open_crossing[0]
         faces = np.arange(arrays.face_count)
-        from_inside = (speed > 0) | (faces < arrays.inner) | np.isin(faces, self._sloped)
-        upwind = np.where(speed > 0, arrays.left, arrays.right)
-        flux = coo_array((speed * from_inside, (faces, upwind)), (len(faces), arrays.cell_count))
+        from_inside = (passing > 0) | (faces < arrays.inner) | np.isin(faces, self._sloped)
+        upwind = np.where(passing > 0, arrays.left, arrays.right)
+        flux = coo_array((passing * from_inside, (faces, upwind)), (len(faces), arrays.cell_count))
         return differences(arrays).T @ flux
 
     def prepare(self, t: float, values: Array) -> float:
@@ -126,14 +126,16 @@ class Upwind(FluxOperator):
         if not self._limit:
             self._inflows = [site.open_inflows(t, row) for row in range(len(values))]
             crossings = np.broadcast_to(self._crossing, (len(values), site.arrays.face_count))
-            self._speed = crossings * self._passable
-            for row, (speed, crossing) in enumerate(zip(self._speed, crossings, strict=True)):
-                speed[self._constrained] = crossing[self._constrained]
+            self._open_crossing = crossings * self._passable
+            for row, (passing, crossing) in enumerate(zip(self._open_crossing, crossings, strict=True)):
+                passing[self._constrained] = crossing[self._constrained]
                 for door in site.open_exits(t, row):
-                    speed[door.faces] = door.rule.factor * np.maximum(crossing[door.faces], 0)
+                    passing[door.faces] = door.rule.factor * np.maximum(crossing[door.faces], 0)
                 for door in self._inflows[row]:
-                    speed[door.faces] = np.minimum(crossing[door.faces], 0)
-            leaving = max(swept_rates(site.arrays, speed, speed)[0].max() for speed in self._speed)
+                    passing[door.faces] = np.minimum(crossing[door.faces], 0)
+            leaving = max(
+                swept_rates(site.arrays, passing, passing)[0].max() for passing in self._open_crossing
+            )
             self._limit = float(1 / max(self.order * leaving, 1e-300))
         return self._limit
 
@@ -149,7 +151,15 @@ class Upwind(FluxOperator):
             if len(self._sloped):
                 cells = self.site.arrays.left[self._sloped]
                 self._states[self._right[self._sloped]] = values[row, cells] + self._rises
-            run(upwind_flux, out.shape[1], self._left, self._right, self._speed[row], self._states, out[row])
+            run(
+                upwind_flux,
+                out.shape[1],
+                self._left,
+                self._right,
+                self._open_crossing[row],
+                self._states,
+                out[row],
+            )
             for door in self._inflows[row]:
                 if door.rule.rate is not None:
                     out[row, door.faces] = -door.rule.rate * areas[door.faces] / areas[door.faces].sum()

@@ -26,11 +26,11 @@ def unrelated():
     return "as it was"
 """,
     "deep/loops.py": """
-from crowdfv.numerics.jit.compiled import in_lanes, kernel
+from crowdfv.numerics.jit.compiled import in_lanes, compiled_loop
 from own_loops.constants import SHIFT
 from own_loops.helpers import scaled
 
-@kernel
+@compiled_loop
 def plain(x):
     return scaled(x) + SHIFT
 
@@ -94,7 +94,7 @@ def test_loops_run_where_no_cache_can_be_kept():
     exec("def twice(x): return 2 * x", scope)  # with no file, Numba finds no folder for it
     compiled._warn_once.cache_clear()
     with pytest.warns(cf.CrowdWarning, match="NUMBA_CACHE_DIR"):
-        assert compiled.kernel(scope["twice"])(4) == 8
+        assert compiled.compiled_loop(scope["twice"])(4) == 8
 
 
 def test_other_peoples_code_compiles_as_without_crowdfv(capsys):

@@ -23,14 +23,14 @@ MODELS = {
 }
 
 LOOPS = """
-from crowdfv.numerics.jit.compiled import in_lanes, kernel
+from crowdfv.numerics.jit.compiled import in_lanes, compiled_loop
 from crowdfv.numerics.jit.lanes import pack, prefetch
 
 @in_lanes
 def wide(i, by, x):
     x[i] += by[i]
 
-@kernel
+@compiled_loop
 def packed(start, stop, by, x):
     prefetch(x, 0)
     x[pack(0, 8)] = x[pack(0, 8)] + by

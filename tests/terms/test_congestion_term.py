@@ -25,11 +25,11 @@ def test_the_fipy_equation_equals_the_model(epsilon, order):
     assert rho.value == pytest.approx(result.field(), abs=1e-8)
 
 
-def spread(term, inertia=1.0, dt=0.1):
+def spread(term, mass=1.0, dt=0.1):
     mesh = fipy.Grid1D(nx=40, dx=0.025)
     rho = fipy.CellVariable(mesh=mesh, value=0.95 * (mesh.x.value < 0.5))
     for _ in range(3):
-        (fipy.TransientTerm(inertia) == term).solve(rho, dt=dt)
+        (fipy.TransientTerm(mass) == term).solve(rho, dt=dt)
     return rho.value
 
 
@@ -46,7 +46,7 @@ def test_the_default_function_written_by_hand_gives_the_same():
 
 def test_coefficients_scale_time():
     term = cf.CongestionDiffusionTerm(1e-3)
-    assert spread(3 * term, inertia=6.0, dt=0.2) == pytest.approx(spread(term), abs=1e-10)
+    assert spread(3 * term, mass=6.0, dt=0.2) == pytest.approx(spread(term), abs=1e-10)
 
 
 def test_sweeps_converge_beside_another_implicit_term():

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays, filled_corners
 from crowdfv.numerics.convolution.kernel_table import KernelTable, bilinear, look_up
-from crowdfv.numerics.jit.compiled import in_lanes, kernel
+from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes
 from crowdfv.numerics.jit.lanes import row
 from crowdfv.numerics.jit.sparse_rows import SparseRows
 from crowdfv.numerics.jit.threads import run, run_each
@@ -74,8 +74,8 @@ class FftEngine:
         self._check_memory(len(used), int(ends[-1]) * rows)
         self._corners = (((ends - last)[taken] + x) * rows + y).astype(INDEX)
         self._fields = np.empty((3, ends[-1], rows))
-        known = self._spectra
-        self._spectra = {a: known[a] if a in known else self._spectrum(a) for a in angles[used]}
+        cached = self._spectra
+        self._spectra = {a: cached[a] if a in cached else self._spectrum(a) for a in angles[used]}
         fields = np.split(self._fields, ends, axis=1)
         self._views = [(self._spectra[angles[k]], slice(first[k], last[k]), fields[k]) for k in used]
 
@@ -135,7 +135,7 @@ def _mix_headings(angles: Array) -> tuple[Array, Array, Array]:
     return 2 * np.pi * np.arange(HEADINGS) / HEADINGS, taken, shares
 
 
-@kernel
+@compiled_loop
 def _sample(table: Array, cos: float, sin: float, xs: Array, ys: Array) -> Array:
     samples = np.empty((len(xs), len(ys)))
     for i in range(len(xs)):

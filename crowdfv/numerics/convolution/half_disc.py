@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.jit.compiled import inlined, kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, inlined, span
 from crowdfv.numerics.jit.lanes import WIDTH
 from crowdfv.numerics.jit.sparse_rows import SparseRows
 from crowdfv.numerics.jit.threads import run
@@ -70,7 +70,7 @@ def _ramp(depth: float) -> float:
     return min(max(0.5 + depth, 0.0), 1.0)
 
 
-@kernel
+@compiled_loop
 def _cover(
     start: int,
     stop: int,

@@ -4,7 +4,7 @@ import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.convolution.kernel_table import KernelTable, look_up
-from crowdfv.numerics.jit.compiled import kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, span
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.neighbourhood import find_neighbours
 
@@ -38,7 +38,7 @@ class NeighbourEngine:
         run(_sum, out.shape[1], pairs.starts, pairs.cells.view(np.uint32), self._weights, values, out)
 
 
-@kernel
+@compiled_loop
 def _sum(
     start: int, stop: int, starts: Array, cells: Array, weights: Array, values: Array, out: Array
 ) -> None:
@@ -54,7 +54,7 @@ def _sum(
             out[2, viewer] = total
 
 
-@kernel
+@compiled_loop
 def _weigh(
     start: int,
     stop: int,
@@ -111,7 +111,7 @@ def _weigh(
                 weights[pair, 2] /= total
 
 
-@kernel
+@compiled_loop
 def _is_hidden(walls: Array, count: int, x: float, y: float) -> bool:
     """Whether the way to `(x, y)` crosses a wall, given as its centre and its normal times its length."""
     for wall in range(count):

@@ -7,10 +7,10 @@ the value keeps its range however near to vacuum the cell is.
 import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.jit.compiled import kernel
+from crowdfv.numerics.jit.compiled import compiled_loop
 
 
-@kernel
+@compiled_loop
 def _sweep(
     order: Array, receive: bool, send: bool, mesh: tuple, moved: Array, slopes: Array | None, state: tuple
 ) -> None:
@@ -56,7 +56,7 @@ def _sweep(
         people[cell], values[cell] = held, value
 
 
-class Cargo:
+class AdvectedScalar:
     """`values`, changed in place, and the `people` in each cell who hold them, during one step.
 
     `outside` is what people bring through each boundary face, and `sides` the values at each cell's faces,
@@ -74,12 +74,12 @@ class Cargo:
         low, high = outside.min(initial=values.min()), outside.max(initial=values.max())
         self._state = people.copy(), values, crossed, float(low), float(high)
 
-    def carry(self, moved: Array) -> None:
+    def advect(self, moved: Array) -> None:
         """Move so many people across each face, explicitly: no cell sends more than it holds."""
         cells = np.arange(len(self._mesh[1]), dtype=INDEX)
         _sweep(cells, False, True, self._mesh, moved, self._slopes, self._state)
         _sweep(cells, True, False, self._mesh, moved, self._slopes, self._state)
 
-    def carry_downhill(self, moved: Array, order: Array) -> None:
+    def advect_downhill(self, moved: Array, order: Array) -> None:
         """Move any number, implicitly. They must go from cells early in `order` to later ones."""
         _sweep(order, True, True, self._mesh, moved, self._slopes, self._state)

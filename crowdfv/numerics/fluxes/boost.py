@@ -1,11 +1,11 @@
-"""The source of the packing boost, in the model with a variable maximal density."""
+"""The boost and the maximal density, in the model with a variable maximal density."""
 
 from typing import Any
 
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import in_lanes, kernel
+from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes
 from crowdfv.numerics.jit.lane_arithmetic import where
 from crowdfv.numerics.jit.lanes import around
 from crowdfv.numerics.mesh.reconstruction import Stencil, weighted_rise
@@ -23,7 +23,7 @@ def slope_from_behind(stencil: Stencil, direction: Array) -> Array:
     return _slope_from_behind(*tables, stencil.neighbours, stencil.weights, direction)
 
 
-@kernel
+@compiled_loop
 def _slope_from_behind(
     faces: Array,
     signs: Array,
@@ -68,3 +68,27 @@ def boost_source(
     own = theta[cell]
     rise = weighted_rise(slope, cell, own, around(theta, neighbours, cell, slots))
     out[cell] = where(own >= 0, alpha_plus * max(own - beta * rise, 0.0), alpha_minus * own)
+
+
+@in_lanes
+def crowding(cell: Any, density: Array, offset: float, ahead: Array) -> None:
+    """`theta`, in the place of the mean excess `ahead`."""
+    ahead[cell] = density[cell] - (ahead[cell] + offset)
+
+
+@in_lanes
+def raise_maximum(
+    cell: Any, boost: Array, scale: float, density: Array, lowest: Array, highest: float, tau: Array
+) -> None:
+    """The maximum gives way to those who are there; nobody is taken out to fit under it."""
+    tau[cell] = min(max(max(tau[cell] + scale * boost[cell], density[cell]), lowest[cell]), highest)
+
+
+@in_lanes
+def boost_rate(cell: Any, source: Array, epsilon: float, boost: Array, out: Array) -> None:
+    out[cell] = source[cell] - epsilon * boost[cell]
+
+
+@in_lanes
+def add_to_boost(cell: Any, rate: Array, dt: float, lowest: float, highest: float, boost: Array) -> None:
+    boost[cell] = min(max(boost[cell] + dt * rate[cell], lowest), highest)

@@ -13,7 +13,7 @@ def _godunov(behind: Any, ahead: Any) -> Any:
 
 
 @in_lanes
-def burgers_flux(face: Any, left: Array, right: Array, speed: Array, values: Array, out: Array) -> None:
-    """`speed * max(sending behind, receiving ahead)`, where `speed` includes the face's area."""
+def burgers_flux(face: Any, left: Array, right: Array, projection: Array, values: Array, out: Array) -> None:
+    """`projection * max(sending behind, receiving ahead)`, with `projection = area * w.n`."""
     a, b = values[left[face]], values[right[face]]
-    out[face] = max(speed[face], 0.0) * _godunov(a, b) + min(speed[face], 0.0) * _godunov(b, a)
+    out[face] = max(projection[face], 0.0) * _godunov(a, b) + min(projection[face], 0.0) * _godunov(b, a)

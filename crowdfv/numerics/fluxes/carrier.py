@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.jit.compiled import in_lanes, kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, span
 from crowdfv.numerics.jit.lanes import row
 from crowdfv.numerics.jit.threads import run
 
 
 @in_lanes
-def _mean_speed(
+def _mean_crossing(
     face: Any, left: Array, right: Array, normals: Array, density: Array, velocity: Array, out: Array
 ) -> None:
     a, b, (nx, ny) = left[face], right[face], row(normals, face, 2)
@@ -21,7 +21,7 @@ def _mean_speed(
     out[face] = x * nx + y * ny
 
 
-@kernel
+@compiled_loop
 def _hold(faces: Array, signs: Array, most: Array, crossing: Array) -> None:
     for cell in span(0, len(faces)):
         leaving = 0.0
@@ -51,5 +51,5 @@ class Carrier:
         `speed` sweeps across its width, and so a jump does not shorten the step.
         """
         arrays = self._arrays
-        run(_mean_speed, len(out), arrays.left, arrays.right, self._normals, density, velocity, out)
+        run(_mean_crossing, len(out), arrays.left, arrays.right, self._normals, density, velocity, out)
         _hold(arrays.cell_faces, self._inner_signs, self._most, out)

@@ -8,8 +8,8 @@ import math
 from typing import Any
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.sending_receiving import DUST
-from crowdfv.numerics.jit.compiled import in_lanes, inlined, kernel, span
+from crowdfv.numerics.fluxes.sending_receiving import VACUUM_TOLERANCE
+from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, inlined, span
 from crowdfv.numerics.jit.lane_arithmetic import where
 
 Speeds = tuple[float, float, float, float]
@@ -54,10 +54,13 @@ def _waves(u: float, v: float, p: float, q: float, speeds: Speeds) -> tuple[floa
 def within_reach(flux: float, speed: float, left: float, right: float) -> float:
     """The flux, held to `speed` times the people on the side that it leaves and the room on the other."""
     onward, back = min(left, 1 - right), min(right, 1 - left)
-    return max(min(flux, where(onward > DUST, speed * onward, 0.0)), where(back > DUST, -speed * back, 0.0))
+    return max(
+        min(flux, where(onward > VACUUM_TOLERANCE, speed * onward, 0.0)),
+        where(back > VACUUM_TOLERANCE, -speed * back, 0.0),
+    )
 
 
-@kernel
+@compiled_loop
 def discriminant(u: Array, v: Array, speeds: Speeds, out: Array) -> None:
     """The left side of (4.9), which is negative where head-on streams are not hyperbolic."""
     for i in span(0, len(u)):
@@ -71,22 +74,22 @@ def central_upwind_flux(
     right: Array,
     u: Array,
     v: Array,
-    u_crossing: Array,
-    v_crossing: Array,
+    u_projection: Array,
+    v_projection: Array,
     speeds: Speeds,
     scale: Array,
     u_out: Array,
     v_out: Array,
 ) -> None:
-    """(A.7) times `scale`, on inner faces. A group's `crossing` is `area * direction.n`."""
-    a, b, p, q = left[face], right[face], u_crossing[face], v_crossing[face]
+    """(A.7) times `scale`, on inner faces. A group's `projection` is `area * direction.n`."""
+    a, b, p, q = left[face], right[face], u_projection[face], v_projection[face]
     ul, ur, vl, vr = u[a], u[b], v[a], v[b]
     low_l, high_l, modulus_l, real_l = _waves(ul, vl, p, q, speeds)
     low_r, high_r, modulus_r, real_r = _waves(ur, vr, p, q, speeds)
     # Never quite zero, so that with no waves at all the two sides weigh the same.
-    modulus, real = max(max(modulus_l, modulus_r), DUST), real_l & real_r
-    high = where(real, max(max(high_l, high_r), DUST), modulus)
-    low = where(real, min(min(low_l, low_r), -DUST), -modulus)
+    modulus, real = max(max(modulus_l, modulus_r), VACUUM_TOLERANCE), real_l & real_r
+    high = where(real, max(max(high_l, high_r), VACUUM_TOLERANCE), modulus)
+    low = where(real, min(min(low_l, low_r), -VACUUM_TOLERANCE), -modulus)
     share, fastest = high / (high - low), max(speeds)
     hu = p * (share * f(ul) * g(vl, speeds) + (1 - share) * f(ur) * g(vr, speeds))
     hv = q * (share * f(vl) * g(ul, speeds) + (1 - share) * f(vr) * g(ur, speeds))
@@ -94,12 +97,12 @@ def central_upwind_flux(
     v_out[face] = scale[face] * within_reach(hv + share * low * (vr - vl), fastest * abs(q), vl, vr)
 
 
-@kernel
+@compiled_loop
 def door_flux(
     left: Array,
     own: Array,
     other: Array,
-    crossing: Array,
+    projection: Array,
     outside: Array,
     speeds: Speeds,
     scale: Array,
@@ -108,8 +111,8 @@ def door_flux(
     """One group's Godunov flux on boundary faces: out to an empty space, or in from the density `outside`."""
     for face in span(0, len(left)):
         u = own[left[face]]
-        if crossing[face] > 0:
-            flux = f(min(u, 0.5)) if u > DUST else 0.0
+        if projection[face] > 0:
+            flux = f(min(u, 0.5)) if u > VACUUM_TOLERANCE else 0.0
         else:
             flux = min(f(min(outside[face], 0.5)), f(max(u, 0.5)))
-        out[face] = scale[face] * crossing[face] * flux * g(other[left[face]], speeds)
+        out[face] = scale[face] * projection[face] * flux * g(other[left[face]], speeds)

@@ -22,10 +22,10 @@ def avoid(cell: Any, gradient: Array, epsilon: float, discomfort: Array, out: Ar
 
 @in_lanes
 def add_to_faces(
-    face: Any, left: Array, right: Array, openings: Array, vectors: Array, speed: Array, out: Array
+    face: Any, left: Array, right: Array, openings: Array, vectors: Array, projection: Array, out: Array
 ) -> None:
-    """`speed` plus the flux of two cells' mean vector through `openings`: the normals times the areas."""
-    out[face] = speed[face] + mean_along(openings, face, vectors, left[face], right[face])
+    """`projection` plus that of two cells' mean vector. `openings` are the normals times the areas."""
+    out[face] = projection[face] + mean_along(openings, face, vectors, left[face], right[face])
 
 
 def away_from_walls(arrays: MeshArrays, walls: Array, reach: float) -> Array:

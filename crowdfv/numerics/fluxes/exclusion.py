@@ -8,7 +8,7 @@ random: the continuous-time process exactly, at a cost that grows with the walke
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import inlined, kernel
+from crowdfv.numerics.jit.compiled import compiled_loop, inlined
 
 CERTAIN = 2**32  # the odds of a hop that always succeeds
 BLOCK = 256  # tries whose random numbers are drawn at once, in vector registers
@@ -23,7 +23,7 @@ def _random_bits(key: np.uint64, count: np.uint64) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@kernel
+@compiled_loop
 def hop(
     start: int, stop: int, places: Array, first: Array, tries: Array, keys: Array, ahead: Array, odds: Array
 ) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.fluxes.sending_receiving import DUST
-from crowdfv.numerics.jit.compiled import kernel, span
+from crowdfv.numerics.fluxes.sending_receiving import VACUUM_TOLERANCE
+from crowdfv.numerics.jit.compiled import compiled_loop, span
 from crowdfv.numerics.jit.threads import run
 
 
@@ -24,7 +24,7 @@ class FluxLimiter:
             run(_add, arrays.inner, arrays.left, arrays.right, give[row], take, extra[row], flux[row])
 
 
-@kernel
+@compiled_loop
 def _allow(
     start: int,
     stop: int,
@@ -44,20 +44,20 @@ def _allow(
     most = 1 - 1e-9  # so that rounding does not cross a bound
     for cell in span(start, stop):
         pace = volumes[cell] / dt
-        room, arriving = ceiling * pace, DUST
+        room, arriving = ceiling * pace, VACUUM_TOLERANCE
         for row in range(len(values)):
-            held, leaving = values[row, cell] * pace, DUST
+            held, leaving = values[row, cell] * pace, VACUUM_TOLERANCE
             for slot in range(len(slots)):
                 held -= signs[cell, slot] * flux[row, faces[cell, slot]]
                 outward = signs[cell, slot] * extra[row, faces[cell, slot]]
                 leaving += max(outward, 0.0)
                 arriving += max(-outward, 0.0)
-            may_give[row, cell] = min(1.0, max(most * held - DUST, 0.0) / leaving)
+            may_give[row, cell] = min(1.0, max(most * held - VACUUM_TOLERANCE, 0.0) / leaving)
             room -= held
         may_take[cell] = min(1.0, max(most * room, 0.0) / arriving)
 
 
-@kernel
+@compiled_loop
 def _add(
     start: int,
     stop: int,

@@ -17,7 +17,7 @@ from crowdfv.numerics.jit.lane_arithmetic import index, where
 from crowdfv.numerics.jit.lanes import row
 
 # Traces thinner than this stay where they are, before they decay into slow subnormal numbers.
-DUST = 1e-100
+VACUUM_TOLERANCE = 1e-100
 # A cell this near to full takes in nobody: they would be lost in its rounding, a little at every step.
 SLACK = 1e-13
 
@@ -45,20 +45,26 @@ def signed_flow(
     own, most = density[state], jam[state]
     congested = own > critical
     x = where(congested, (most - own) * (1 / (most - critical)), own * (1 / critical))
-    flow = _on_ramp(ramps, congested, where(x > where(congested, SLACK, DUST), x, 0.0))
+    flow = _on_ramp(ramps, congested, where(x > where(congested, SLACK, VACUUM_TOLERANCE), x, 0.0))
     out[state] = math.copysign(flow * factor[state], critical - own)
 
 
 @in_lanes
 def godunov_flux(
-    face: Any, left: Array, right: Array, speed: Array, flows: Array, capacity: Any, out: Array
+    face: Any, left: Array, right: Array, projection: Array, flows: Array, capacity: Any, out: Array
 ) -> None:
-    """`speed * min(sending upwind, receiving downwind)`, where `speed` includes the face's area.
+    """`projection * min(sending upwind, receiving downwind)`, with `projection = area * w.n`.
 
     `capacity` is a number, or has an entry for each of the signed `flows`.
     """
-    a, b, forward = left[face], right[face], speed[face] > 0
+    a, b, forward = left[face], right[face], projection[face] > 0
     upwind, downwind = where(forward, flows[a], flows[b]), where(forward, flows[b], flows[a])
     sending = where(math.copysign(1.0, upwind) < 0, where(forward, capacity[a], capacity[b]), upwind)
     receiving = where(math.copysign(1.0, downwind) < 0, -downwind, where(forward, capacity[b], capacity[a]))
-    out[face] = speed[face] * min(sending, receiving)
+    out[face] = projection[face] * min(sending, receiving)
+
+
+@in_lanes
+def keep_stronger(face: Any, flux: Array, out: Array) -> None:
+    """Put `flux` into `out` where it is the greater in size."""
+    out[face] = where(abs(flux[face]) > abs(out[face]), flux[face], out[face])

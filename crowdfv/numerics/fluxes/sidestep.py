@@ -11,7 +11,7 @@ from crowdfv.numerics.jit.lanes import row
 
 
 @in_lanes
-def sidestep_speed(
+def sidestep_projection(
     face: Any,
     left: Array,
     right: Array,

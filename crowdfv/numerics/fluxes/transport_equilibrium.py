@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import inlined, kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, inlined, span
 
 CLASSICAL, A, B, C = range(4)
 
@@ -54,7 +54,7 @@ def van_der_corput(n: int) -> float:
     return int(f"{n:b}"[::-1], 2) / 2 ** n.bit_length()
 
 
-@kernel
+@compiled_loop
 def nucleation_set(behind: float, ahead: float, psi: float, phi: float, limits: Thresholds) -> int:
     """The set of a jump, (3.6) to (3.8). `psi` and `phi` are those of the density behind it."""
     if ahead - behind <= limits.noise:
@@ -84,7 +84,7 @@ def _relaxation(u: float, v: float, flux_u: float, flux_v: float, steepness: Arr
     return (flux_u + flux_v + fastest * (u - v)) / 2
 
 
-@kernel
+@compiled_loop
 def equilibrium_fluxes(
     lane: Lane,
     tables: Tables,
@@ -128,7 +128,7 @@ def equilibrium_fluxes(
     return count
 
 
-@kernel
+@compiled_loop
 def transport(
     lane: Lane, tables: Tables, held: Array, lengths: Array, dt: float, sample: float, density: Array
 ) -> None:

@@ -9,9 +9,9 @@ from crowdfv.numerics.jit.compiled import in_lanes
 
 
 @in_lanes
-def upwind_flux(face: Any, left: Array, right: Array, speed: Array, values: Array, out: Array) -> None:
-    """`speed` times the value that it comes from. `out` may be `speed`."""
-    out[face] = max(speed[face], 0.0) * values[left[face]] + min(speed[face], 0.0) * values[right[face]]
+def upwind_flux(face: Any, left: Array, right: Array, crossing: Array, values: Array, out: Array) -> None:
+    """`crossing`, which is `area * velocity.n`, times the upwind value. `out` may be `crossing`."""
+    out[face] = max(crossing[face], 0.0) * values[left[face]] + min(crossing[face], 0.0) * values[right[face]]
 
 
 def face_states(arrays: MeshArrays, order: int) -> tuple[Array, Array, int]:

@@ -32,7 +32,7 @@ def check_grid(arrays: MeshArrays) -> None:
 
 
 class Weno:
-    """The stencils across the faces that are `passable`. `flux(values)` is the flux along a unit speed."""
+    """The stencils across the `passable` faces. `flux(values)` is the flux at a projection of 1."""
 
     def __init__(
         self, arrays: MeshArrays, passable: Array, flux: Callable[[Array], Array], scale: float
@@ -44,15 +44,15 @@ class Weno:
         self._sweeps = [(x, y), (y, x)][: arrays.dimension]
         self._line, self._states = np.zeros(arrays.cell_count), np.zeros((2, arrays.cell_count))
 
-    def fill_flux(self, values: Array, speeds: Array, wave_speed: float, out: Array) -> None:
-        """Write the passable faces' entries of `out`, for each row of `speeds`, which include the areas."""
+    def fill_flux(self, values: Array, projections: Array, wave_speed: float, out: Array) -> None:
+        """Write the passable faces' entries of `out`, for each row of `projections`: `area * w.n`."""
         for axis, other in self._sweeps:
             run(_convert, len(values), other.before, other.after, *TO_POINTS, values, self._line)
             run(_reconstruct, len(values), axis.before, axis.after, self._tiny, self._line, self._states)
             carried = self._flux(self._states.ravel())
             split, means = axis.scratch
-            for speed, flux in zip(speeds, out, strict=True):
-                forward = speed[axis.faces] * axis.signs
+            for projection, flux in zip(projections, out, strict=True):
+                forward = projection[axis.faces] * axis.signs
                 viscosity = wave_speed * np.abs(forward).max(initial=0)
                 run(_split, len(split), *axis.sides, forward, viscosity, self._states.ravel(), carried, split)
                 run(_convert, len(split), *axis.beside, *TO_AVERAGES, split, means)
@@ -122,12 +122,12 @@ def _split(
     face: Any,
     lower: Array,
     upper: Array,
-    speed: Array,
+    projection: Array,
     viscosity: float,
     states: Array,
     carried: Array,
     out: Array,
 ) -> None:
-    """`(speed f + viscosity state) / 2` from below, plus `(speed f - viscosity state) / 2` from above."""
+    """Half of `projection * f + viscosity * state` from below, plus the same with a minus from above."""
     a, b = lower[face], upper[face]
-    out[face] = (speed[face] * (carried[a] + carried[b]) + viscosity * (states[a] - states[b])) / 2
+    out[face] = (projection[face] * (carried[a] + carried[b]) + viscosity * (states[a] - states[b])) / 2

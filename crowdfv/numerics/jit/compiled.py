@@ -28,7 +28,7 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 inlined = numba.njit(inline="always", error_model="numpy")
 
 
-def kernel(function: Loop) -> Loop:
+def compiled_loop(function: Loop) -> Loop:
     """Compile a loop. One that calls `lanes.pack` or `lanes.prefetch` can be called only from Python."""
     if {"pack", "prefetch"}.isdisjoint(function.__code__.co_names):
         return _compile(function)

@@ -17,13 +17,13 @@ WIDTH = 8
 
 @register_jitable
 def pack(first: int, width: int) -> Any:
-    """For a `kernel`: an index of `width` items from `first` on. `width` must be a constant."""
+    """For a `compiled_loop`: an index of `width` items from `first` on. `width` must be a constant."""
     return slice(first, first + width)
 
 
 @register_jitable
 def prefetch(array: Any, entry: Any) -> None:
-    """For a `kernel`: a hint that the start of `array[entry]` will be needed later."""
+    """For a `compiled_loop`: a hint that the start of `array[entry]` will be needed later."""
 
 
 def row(table: Any, rows: Any, columns: int) -> Any:

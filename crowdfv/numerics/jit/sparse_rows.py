@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.jit.compiled import kernel
+from crowdfv.numerics.jit.compiled import compiled_loop
 from crowdfv.numerics.jit.lanes import WIDTH, pack
 from crowdfv.numerics.jit.threads import run
 
 
-@kernel
+@compiled_loop
 def _product(
     start: int, stop: int, starts: Array, columns: Array, weights: Array, values: Array, out: Array
 ) -> None:

@@ -19,14 +19,14 @@ from numba import types
 
 from crowdfv.errors import CrowdWarning
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import INTERPRETED, kernel
+from crowdfv.numerics.jit.compiled import INTERPRETED, compiled_loop
 from crowdfv.numerics.jit.lanes import WIDTH
 
 # Starting a helper costs as much as so many items of about a nanosecond.
 HANDOVER = 10_000
 # In turns of giving way, each a fraction of a microsecond: how long a thread stays awake, and how long it
 # then lets the other one keep the interpreter lock, since to ask for that too early is to be put to sleep.
-AWAKE, COURTESY = 1000, 8
+AWAKE_SPINS, LOCK_SPINS = 1000, 8
 
 POSTED, DONE = 0, 1
 
@@ -94,7 +94,7 @@ def _together(work: Callable[[int], None], parts: int) -> None:
 class _Helper:
     def __init__(self, number: int) -> None:
         self._inbox: SimpleQueue[tuple[int, list[Callable[[int], None]], int, SimpleQueue]] = SimpleQueue()
-        self._flags, self._courtesy = np.zeros(2, np.int64), COURTESY * number
+        self._flags, self._lock_spins = np.zeros(2, np.int64), LOCK_SPINS * number
         _watch(self._flags, DONE, 0, 0)  # compiled now, and not by a thread that nobody waits for
         threading.Thread(target=self._serve, name=f"crowdfv-{number}", daemon=True).start()
 
@@ -108,7 +108,7 @@ class _Helper:
         def finish() -> None:
             if _claim(unclaimed):
                 return work(part)
-            _watch(self._flags, DONE, ticket, COURTESY // 2)
+            _watch(self._flags, DONE, ticket, LOCK_SPINS // 2)
             if error := reply.get():
                 raise error
 
@@ -116,7 +116,7 @@ class _Helper:
 
     def _serve(self) -> None:
         while True:
-            _watch(self._flags, POSTED, self._do_next() + 1, self._courtesy)
+            _watch(self._flags, POSTED, self._do_next() + 1, self._lock_spins)
 
     def _do_next(self) -> int:
         ticket, unclaimed, part, reply = self._inbox.get()
@@ -143,14 +143,14 @@ def _claim(unclaimed: list[Any]) -> Any:
         return None
 
 
-@kernel
-def _watch(flags: Array, flag: int, ticket: int, courtesy: int) -> None:
+@compiled_loop
+def _watch(flags: Array, flag: int, ticket: int, lock_spins: int) -> None:
     """Stay awake until the flag reaches `ticket`. A helper first says that the one before is done."""
     if flag == POSTED:
         flags[DONE] = ticket - 1
-    for _ in range(AWAKE):
+    for _ in range(AWAKE_SPINS):
         if flags[flag] >= ticket:
             break
         _give_way()
-    for _ in range(courtesy):
+    for _ in range(lock_spins):
         _give_way()

@@ -5,10 +5,10 @@ import heapq
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import kernel
+from crowdfv.numerics.jit.compiled import compiled_loop
 
 
-@kernel
+@compiled_loop
 def deposit(
     points: Array, cells: Array, radius: float, centroids: Array, volumes: Array, neighbours: Array
 ) -> Array:
@@ -35,7 +35,7 @@ def deposit(
     return density
 
 
-@kernel
+@compiled_loop
 def overflow(density: Array, ceiling: Array, volumes: Array, neighbours: Array) -> None:
     """Move what is above the ceiling, in place, to the nearest cells with room.
 

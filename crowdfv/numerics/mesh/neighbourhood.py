@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.jit.compiled import kernel
+from crowdfv.numerics.jit.compiled import compiled_loop
 
 # What one pair costs while weights are being built from it.
 BYTES_PER_PAIR = 64
@@ -132,7 +132,7 @@ def _count(search: Any, stride: int) -> Array:
     return counts
 
 
-@kernel
+@compiled_loop
 def _visit(
     stride: int,
     ends: Array,

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import inlined, kernel
+from crowdfv.numerics.jit.compiled import compiled_loop, inlined
 
 
 def overlaps(polygons: Array, shape: tuple[int, int]) -> csc_array:
@@ -21,7 +21,7 @@ def overlaps(polygons: Array, shape: tuple[int, int]) -> csc_array:
     return csc_array(entries, shape=(shape[0] * shape[1], len(polygons)))
 
 
-@kernel
+@compiled_loop
 def _clip(
     polygons: Array, first: Array, last: Array, rows: int, starts: Array, squares: Array, areas: Array
 ) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.jit.compiled import in_lanes, inlined, kernel
+from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, inlined
 from crowdfv.numerics.jit.lanes import around, row, set_pair
 from crowdfv.numerics.jit.threads import run
 
@@ -101,7 +101,7 @@ class Stencil:
         return out
 
 
-@kernel
+@compiled_loop
 def _least_squares(faces: Array, signs: Array, spans: Array) -> Array:
     """Weights that turn the differences to the neighbours into a gradient."""
     weights = np.zeros((2, faces.shape[1], len(faces))).T

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
-from crowdfv.numerics.jit.compiled import kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, span
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
@@ -43,7 +43,7 @@ def _boxes(polygons: Array) -> Array:
     return shapely.box(*polygons.min(axis=1).T, *polygons.max(axis=1).T)
 
 
-@kernel
+@compiled_loop
 def _overlaps(
     start: int, stop: int, pieces: Array, cells: Array, origins: Array, piece: Array, cell: Array, out: Array
 ) -> None:

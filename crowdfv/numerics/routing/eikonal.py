@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.jit.compiled import inlined, kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, inlined, span
 from crowdfv.numerics.jit.lanes import prefetch
 
 # A face is a way out of a cell if at least this much of the direction points across it.
@@ -50,7 +50,7 @@ def _pop(heap: Array, keys: Array, place: Array, size: Any) -> Any:
     return node
 
 
-@kernel
+@compiled_loop
 def _march(
     others: tuple, first: Array, cells: Array, nodes: Array, places: Array, cost: Array, time: Array
 ) -> None:
@@ -92,7 +92,7 @@ def _march(
                     _rise(heap, keys, place, np.uint64(place[target]) or size, target, best)
 
 
-@kernel
+@compiled_loop
 def _descend(nodes: Array, weights: Array, time: Array) -> tuple[Array, Array]:
     """Each cell's mean time, and the unit vector down its gradient."""
     mean, direction = np.empty(len(nodes)), np.zeros((len(nodes), 2))
@@ -110,7 +110,7 @@ def _descend(nodes: Array, weights: Array, time: Array) -> tuple[Array, Array]:
     return mean, direction
 
 
-@kernel
+@compiled_loop
 def _onto_faces(left: Array, right: Array, normals: Array, direction: Array) -> tuple[Array, Array]:
     across, along = np.empty(len(left)), np.empty(len(left))
     for face in range(len(left)):
@@ -121,7 +121,7 @@ def _onto_faces(left: Array, right: Array, normals: Array, direction: Array) -> 
     return across, along
 
 
-@kernel
+@compiled_loop
 def _drain(
     seeds: Array, faces: Array, signs: Array, neighbours: Array, across: Array, drained: Array, stack: Array
 ) -> None:
@@ -138,7 +138,7 @@ def _drain(
                 drained[other], stack[height], height = True, other, height + 1
 
 
-@kernel
+@compiled_loop
 def _open_traps(
     outlets: Array, faces: Array, signs: Array, neighbours: Array, time: Array, across: Array, along: Array
 ) -> None:

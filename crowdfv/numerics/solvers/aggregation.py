@@ -6,12 +6,12 @@ Pairing twice over, with a check on each pair's quality, is Yvan Notay's idea.
 import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array
-from crowdfv.numerics.jit.compiled import kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, span
 
 WORST = 8.0  # the cost of a join beyond which a node stays alone
 
 
-@kernel
+@compiled_loop
 def _pair_up(neighbours: Array, weights: Array, diagonal: Array) -> Array:
     """Each node's group: with a neighbour that is still alone, or failing that with another's group.
 
@@ -69,7 +69,7 @@ class Coarsening:
         self._places[cut.ravel()] = (slots * count + rows)[links]
 
 
-@kernel
+@compiled_loop
 def _sum_into(places: Array, values: Array, count: int) -> Array:
     out = np.zeros(count)
     for entry in span(0, len(places)):

@@ -55,7 +55,7 @@ def _gain(cell: Any, links: tuple, shortfall: Array, increment: Array) -> Any:
 
 @in_lanes
 def _rows(cell: Any, links: tuple, work: tuple, out: Array) -> None:
-    """The linear system's `excess`, and its known side."""
+    """The linear system's `excess`, and its right-hand side."""
     _, _, slope, shortfall, storage, _, increment = work
     out[0][cell] = min(storage[cell] / slope[cell], 1e30)  # in vacuum, the slope is 0
     out[1][cell] = _gain(cell, links, shortfall, increment)
@@ -132,9 +132,9 @@ class CongestionNewton:
         cells = system.include(stiff)
         self._increment[cells] = 0
         run(_rows, len(stiff), links, work, self._scratch)
-        excess, known = self._scratch.take(cells, axis=1)
+        excess, rhs = self._scratch.take(cells, axis=1)
         system.update(links[2], excess, barely_changed=change < REUSE)
         allowed = TOLERANCE / 100 * (self._storage * (1 + self._z))[cells]
-        found, accurate = system.solve(known, allowed, roughly=change > NEAR)
+        found, accurate = system.solve(rhs, allowed, roughly=change > NEAR)
         self._increment[cells] = np.maximum(found, np.where(stiff[cells], -np.inf, -self.phi[cells]))
         return accurate

@@ -1,4 +1,4 @@
-"""The system `excess * x + sum(weight * (x - x of the neighbour)) = known` on a graph, by factorisation.
+"""The system `excess * x + sum(weight * (x - x of the neighbour)) = rhs` on a graph, by factorisation.
 
 `neighbours` and `weights` are (slots, nodes); an unused slot holds the node itself, with weight zero. With
 symmetric weights and some positive `excess`, the matrix is positive definite.
@@ -40,5 +40,5 @@ class Factors:
             self._solver = None
             raise StepFailed(f"The congestion's matrix is singular ({error}). Lower the density.") from error
 
-    def solve(self, known: Array) -> Array:
-        return self._solver.solve(known)
+    def solve(self, rhs: Array) -> Array:
+        return self._solver.solve(rhs)

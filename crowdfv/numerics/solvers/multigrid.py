@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import in_lanes, inlined, kernel
+from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, inlined
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.solvers.aggregation import Coarsening
 from crowdfv.numerics.solvers.laplacian import Factors
@@ -37,13 +37,13 @@ def _multiply(node: Any, matrix: tuple, x: Array, out: Array) -> None:
 
 
 @in_lanes
-def _residual(node: Any, matrix: tuple, known: Array, x: Array, free: Array, out: Array) -> None:
-    out[node] = free[node] * (known[node] - _product(node, matrix, x))
+def _residual(node: Any, matrix: tuple, rhs: Array, x: Array, free: Array, out: Array) -> None:
+    out[node] = free[node] * (rhs[node] - _product(node, matrix, x))
 
 
 @in_lanes
-def _relax(node: Any, matrix: tuple, known: Array, x: Array, jacobi: Array, out: Array) -> None:
-    out[node] = x[node] + jacobi[node] * (known[node] - _product(node, matrix, x))
+def _relax(node: Any, matrix: tuple, rhs: Array, x: Array, jacobi: Array, out: Array) -> None:
+    out[node] = x[node] + jacobi[node] * (rhs[node] - _product(node, matrix, x))
 
 
 @in_lanes
@@ -91,22 +91,22 @@ class Multigrid:
         coarse_excess = self._coarsening.sum_nodes(excess * self._free) + 1e-200  # never an empty row
         self._coarser.update(self._coarse_weights, coarse_excess)
 
-    def solve(self, known: Array) -> Array:
+    def solve(self, rhs: Array) -> Array:
         """A rough solution, by one V-cycle. It is valid until the next call."""
-        size, x, work = len(known), self._x, self._work
-        run(_times, size, self._jacobi, known, x)
-        run(_residual, size, self._matrix, known, x, self._free, work)
+        size, x, work = len(rhs), self._x, self._work
+        run(_times, size, self._jacobi, rhs, x)
+        run(_residual, size, self._matrix, rhs, x, self._free, work)
         coarse = self._coarser.solve(self._coarsening.sum_nodes(work))
         run(_add_coarse, size, self._coarsening.groups, coarse, self._free, x)
-        run(_relax, size, self._matrix, known, x, self._jacobi, work)
+        run(_relax, size, self._matrix, rhs, x, self._jacobi, work)
         return work
 
-    def iterate(self, known: Array, allowed: Array, reduction: float) -> tuple[Array, bool]:
+    def iterate(self, rhs: Array, allowed: Array, reduction: float) -> tuple[Array, bool]:
         """A solution, and whether every residual is within `allowed`.
 
         It stops short of that once the error has fallen by `reduction`, or after `ITERATIONS`.
         """
-        size, residual = len(known), known.copy()
+        size, residual = len(rhs), rhs.copy()
         x, direction, product = np.zeros((3, size))
         energies = [np.inf]
         while not (done := _within(residual, allowed)) and len(energies) <= ITERATIONS:
@@ -121,7 +121,7 @@ class Multigrid:
         return x, done
 
 
-@kernel
+@compiled_loop
 def _within(values: Array, limits: Array) -> bool:
     node = 0
     while node < len(values) and abs(values[node]) <= limits[node]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
-from crowdfv.numerics.jit.compiled import kernel, span
+from crowdfv.numerics.jit.compiled import compiled_loop, span
 from crowdfv.numerics.solvers.laplacian import Factors
 from crowdfv.numerics.solvers.multigrid import Multigrid
 
@@ -12,7 +12,7 @@ MANY = 20_000  # cells, from which on multigrid is quicker than factorising
 ROUGHLY = 0.1  # of its error is left by a rough solve
 
 
-@kernel
+@compiled_loop
 def _widen(marked: Array, neighbours: Array, layers: int) -> Array:
     for _ in range(layers):
         before, marked = marked, marked.copy()
@@ -61,16 +61,16 @@ class StiffCells:
         if fresh or not barely_changed or isinstance(self._solver, Multigrid):
             self._solver.update(self._weights, self._excess)
 
-    def solve(self, known: Array, allowed: Array, roughly: bool) -> tuple[Array, bool]:
+    def solve(self, rhs: Array, allowed: Array, roughly: bool) -> tuple[Array, bool]:
         """The solution, and whether it is accurate: by factors, or with no residual beyond `allowed`."""
         solver = self._solver
         if isinstance(solver, Multigrid):
-            found, accurate = solver.iterate(known, allowed, ROUGHLY if roughly else 0)
+            found, accurate = solver.iterate(rhs, allowed, ROUGHLY if roughly else 0)
             if accurate or (roughly and np.isfinite(found).all()):
                 return found, accurate
             solver = Factors(self._neighbours)  # slow, but sure
             solver.update(self._weights, self._excess)
-        return solver.solve(known), True
+        return solver.solve(rhs), True
 
     def _lay_out(self) -> None:
         arrays = self._arrays
