@@ -136,15 +136,36 @@ class FipyTerm(_NonDiffusionTerm):
     _forward = True
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Any]:
-        """`(L, b)` such that `L @ var - b` is the term, integrated over each cell.
+        """The term as a linear system, which FiPy asks for in each `solve` or `sweep`.
 
-        `L` is a SciPy sparse matrix, or None for an explicit term. `inertia` is the coefficient of the
-        equation's `TransientTerm` times the cell volumes, over this term's own coefficient; None without one.
+        Parameters
+        ----------
+        var : fipy.CellVariable
+            The variable that is solved for.
+        dt : float or None
+            The step in s; None for a steady equation.
+        inertia : ndarray or None
+            The mass diagonal: the coefficient of the equation's `TransientTerm` times the cell volumes, over
+            this term's own coefficient. None without a `TransientTerm`.
+
+        Returns
+        -------
+        L : scipy.sparse.sparray or None
+            The implicit part; None for an explicit term.
+        b : ndarray
+            `L @ var - b` is the term, integrated over each cell.
         """
         raise NotImplementedError
 
     def copy(self) -> Any:
         # FiPy's own calls the constructor again, and would drop our arguments.
+        """A copy, as FiPy's algebra makes for a scaled or negated term.
+
+        Returns
+        -------
+        term
+            It shares this term's clock and operators.
+        """
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin

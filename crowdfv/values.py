@@ -53,7 +53,18 @@ class Value:
         """Raise `CrowdError` if the fields, each fine alone, do not fit together."""
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the names and in the units of the constructor's parameters.
+
+        Returns
+        -------
+        Self
+            The copy, checked like a new value.
+        """
         return dataclasses.replace(self, **self.__dict__.get("_variables", {}) | changes)  # type: ignore[type-var]
 
 

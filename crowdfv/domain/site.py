@@ -41,10 +41,40 @@ class Held:
 
 
 class Site:
-    """The faces of `arrays` are the mesh's, cut open along inner exits and walls; the cells are the same.
+    """A mesh with its boundary rules laid on its faces. Every operator starts from one.
 
-    So an exit is always a set of boundary faces. `speed_factor` is None where it would be 1 everywhere, and
-    `floor` marks the cells outside exit regions. `counted` marks those outside the `held` regions.
+    The cells are the mesh's. The faces are too, but cut open along inner exits and walls, so an exit is
+    always a set of boundary faces. They are not in FiPy's order; see `fipy_faces`.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The room.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    groups : tuple of str, default ("crowd",)
+        A name for each row of the values.
+    fipy_mesh : fipy mesh, optional
+        The mesh by whose numbers the user's arrays go. By default `mesh`.
+
+    Attributes
+    ----------
+    arrays : MeshArrays
+        For each cell, `volumes` in m² and `centroids`. For each face, `areas` in m (1 in 1D), and unit
+        `normals`, (faces, 2), which point from the cell `left` to the cell `right`. The first `inner` faces
+        join two cells; on the rest, `right` is `left` again. `sum_over_faces(values)` adds up each cell's
+        faces.
+    exits, inflows, gates : list of Door
+        Each has a `name`, a `rule`, its `faces`, and the `rows` of the groups that it serves.
+    speed_factor : ndarray or None
+        Each cell's `SpeedFactor`; None if it is 1 everywhere.
+    floor : ndarray of bool
+        The cells outside exit regions.
+    counted : ndarray of bool
+        The cells outside the `held` regions, those with a `FixedDensity`.
+    events : list of float
+        The times at which a door opens or closes, in s.
     """
 
     def __init__(
@@ -90,47 +120,134 @@ class Site:
         self.events: list[float] = sorted(times - {0.0, np.inf})
 
     def period(self, t: float) -> int:
-        """A number that changes whenever a door opens or closes."""
+        """A number that changes whenever a door opens or closes.
+
+        Parameters
+        ----------
+        t : float
+            The time, in s.
+
+        Returns
+        -------
+        int
+            How many `events` have come by then.
+        """
         return bisect_right(self.events, t)
 
     def passable(self, t: float | None) -> Array:
-        """For each face, whether it joins two cells at time `t`; with None, whether it ever does."""
+        """Which faces join two cells: those that are no wall, exit, inflow or closed gate.
+
+        Parameters
+        ----------
+        t : float or None
+            The time in s; None for any time at all.
+
+        Returns
+        -------
+        ndarray of bool
+            (faces,).
+        """
         passable = np.arange(self.arrays.face_count) < self.arrays.inner
         for gate in self.gates:
             passable[gate.faces] &= _is_open(gate, t)
         return passable
 
     def stencil(self, passable: Array) -> Stencil:
-        """The neighbours across those faces. It is large, so all groups and terms share the latest one."""
+        """The neighbours across some faces. It is large, so all groups and terms share the latest one.
+
+        Parameters
+        ----------
+        passable : ndarray of bool
+            (faces,), as `passable` gives it.
+
+        Returns
+        -------
+        Stencil
+            It gives gradients, and limited values on each cell's sides.
+        """
         if self._stencil is None or not np.array_equal(passable, self._stencil[0]):
             self._stencil = passable, Stencil(self.arrays, passable)
         return self._stencil[1]
 
     def fipy_faces(self, fipy_mesh: Any) -> Array:
-        """For each of our faces, its number in the FiPy mesh that a variable lives on."""
+        """How FiPy numbers the site's faces.
+
+        Parameters
+        ----------
+        fipy_mesh : fipy mesh
+            The mesh that a variable lives on.
+
+        Returns
+        -------
+        ndarray of int
+            For each face of `arrays`, its number in that mesh.
+        """
         if self._fipy_faces is None or self._fipy_faces[0] is not fipy_mesh:
             self._fipy_faces = fipy_mesh, self._match_faces(fipy_mesh)
         return self._fipy_faces[1]
 
     def open_exits(self, t: float | None, row: int) -> list[Door]:
-        """The exits that a group can use at time `t`; with None, at some time."""
+        """The exits that a group can use.
+
+        Parameters
+        ----------
+        t : float or None
+            The time in s; None for any time at all.
+        row : int
+            The group's place in `groups`.
+
+        Returns
+        -------
+        list of Door
+            Those of `exits` that are open to it.
+        """
         return [
             door for door in self.exits if row in door.rows and _is_open(door, t) and door.rule.factor > 0
         ]
 
     def open_inflows(self, t: float, row: int) -> list[Door]:
-        """The inflows that feed a group at time `t`."""
+        """The inflows that feed a group.
+
+        Parameters
+        ----------
+        t : float
+            The time, in s.
+        row : int
+            The group's place in `groups`.
+
+        Returns
+        -------
+        list of Door
+            Those of `inflows` that are open.
+        """
         return [door for door in self.inflows if row in door.rows and _is_open(door, t)]
 
     def reaches_exit(self, row: int) -> Array:
-        """For each cell, whether a group has a way from it to an exit, with every door open."""
+        """Where a group has a way to an exit, with every door open.
+
+        Parameters
+        ----------
+        row : int
+            The group's place in `groups`.
+
+        Returns
+        -------
+        ndarray of bool
+            (cells,).
+        """
         arrays, passable = self.arrays, self.passable(None)
         links = np.ones(passable.sum(), bool), (arrays.left[passable], arrays.right[passable])
         _, parts = connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)
         return np.isin(parts, parts[arrays.left[faces_of(self.open_exits(None, row))]])
 
     def hold_to_capacity(self, flux: Array) -> None:
-        """Scale down, in place, the (groups, faces) flux through each exit that is over its capacity."""
+        """Scale down the flux through each exit that is over its `capacity`.
+
+        Parameters
+        ----------
+        flux : ndarray
+            (groups, faces) in people/s, changed in place.
+        """
         for door in self.exits:
             if door.rule.capacity is not None:
                 through = np.ix_(np.array(door.rows), door.faces)
@@ -138,7 +255,18 @@ class Site:
                     flux[through] *= door.rule.capacity / total
 
     def region_cells(self, name: str) -> Array:
-        """The cells of the region that a rule names."""
+        """The cells of the region that a rule names.
+
+        Parameters
+        ----------
+        name : str
+            A key of `boundaries`.
+
+        Returns
+        -------
+        ndarray of int
+            The cells' numbers.
+        """
         if name not in self.mesh.regions:
             raise unknown_name(f"region for {type(self.rules[name]).__name__}", name, self.mesh.regions)
         return self.mesh.regions[name]

@@ -18,7 +18,19 @@ from crowdfv.values import Value
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What a solver starts from. `density` is (groups, cells); `crowds` pairs each with its own density."""
+    """What a solver starts from. `simulate` makes it.
+
+    Parameters
+    ----------
+    site : Site
+        The mesh with its doors, for a term's `operator`.
+    density : ndarray
+        (groups, cells), in people/m².
+    crowds : tuple of (Crowd, ndarray)
+        Each crowd with its own density, (cells,).
+    order : int
+        The order of accuracy that was asked for.
+    """
 
     site: Site
     density: Array
@@ -35,28 +47,74 @@ class Model(Value):
     uses_velocity: ClassVar[bool] = False  # whether it reads the `velocity` of crowds and inflows
 
     def start(self, setup: Setup) -> "Solver":
-        """A solver at time zero."""
+        """Begin a run.
+
+        Parameters
+        ----------
+        setup : Setup
+            The site, the starting density and the order.
+
+        Returns
+        -------
+        Solver
+            At time zero.
+        """
         raise CrowdError(f"{type(self).__name__} has no start(self, setup). Write one that returns a Solver.")
 
     def density_limit(self) -> float:
-        """The greatest total density that a crowd may start with."""
+        """The greatest total density that a crowd may start with.
+
+        Returns
+        -------
+        float
+            In people/m²; infinite if there is no limit.
+        """
         return np.inf
 
     def ignored(self) -> dict[str, str]:
-        """The parameters that have no effect with these settings, each with the reason."""
+        """The parameters that have no effect with these settings.
+
+        Returns
+        -------
+        dict of str to str
+            The reason for each, by its name.
+        """
         return {}
 
     def group_names(self, given: Iterable[str | None]) -> tuple[str, ...]:
-        """The groups to keep apart, from those of the crowds and inflows, in which None means unnamed."""
+        """The groups to keep apart.
+
+        Parameters
+        ----------
+        given : iterable of str or None
+            The groups of the crowds and inflows, in which None means unnamed.
+
+        Returns
+        -------
+        tuple of str
+            A name for each row of the density.
+        """
         return tuple(dict.fromkeys(group or DEFAULT_GROUP for group in given)) or (DEFAULT_GROUP,)
 
 
 class Solver:
-    """A model under way. It changes `density`, (groups, cells), in place.
+    """A model under way. A subclass writes `prepare` and `step`.
 
-    `speed` is a typical free speed, by which a run is judged stalled or steady. People who appear or vanish
-    other than through a face go on the running totals `added` and `removed`, one for each group.
-    `can_hold` says that the loop may overwrite `density` between steps, as a `FixedDensity` region needs.
+    Parameters
+    ----------
+    setup : Setup
+        The site, the starting density and the order.
+    speed : float, default 1
+        A typical free speed in m/s, by which a run is judged stalled or steady.
+
+    Attributes
+    ----------
+    density : ndarray
+        (groups, cells), in people/m². A step changes it in place.
+    added, removed : ndarray
+        Running totals, one for each group, of people who appear or vanish other than through a face.
+    can_hold : bool
+        Whether the loop may overwrite `density` between steps, as a `FixedDensity` region needs.
     """
 
     can_hold: ClassVar[bool] = False
@@ -67,17 +125,41 @@ class Solver:
         self._own_fields: dict[str, Array] = {}
 
     def add_field(self, name: str, value: ArrayLike = 0.0) -> Array:
-        """A further unknown, (groups, cells), to be changed in place. It is saved, drawn and resumed."""
+        """Make a further unknown, which is saved, drawn and resumed.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the result.
+        value : array_like, default 0
+            Its start, in its own unit.
+
+        Returns
+        -------
+        ndarray
+            (groups, cells), to be changed in place.
+        """
         if name == "density" or name in self._own_fields:
             raise CrowdError(f"The model has a field named {name!r} already. Choose another name.")
         self._own_fields[name] = np.full(self.density.shape, value, float)
         return self._own_fields[name]
 
     def carry(self, values: Array, flux: Array, dt: float, *, entering: float = 0.0) -> None:
-        """Move what each person has, (groups, cells), with the explicit step that `density` has just taken.
+        """Move what each person has, with the explicit step that `density` has just taken.
 
         People mix with those where they arrive, so `density * values` is conserved and `values` keep their
-        range. Those who come through an inflow bring `entering`. First order.
+        range. First order.
+
+        Parameters
+        ----------
+        values : ndarray
+            (groups, cells), changed in place.
+        flux : ndarray
+            (groups, faces): that step's flux, in people/s.
+        dt : float
+            The step, in s.
+        entering : float, default 0
+            The value that people bring through an inflow.
         """
         arrays = self.site.arrays
         outside = np.full(arrays.face_count - arrays.inner, float(entering))
@@ -88,30 +170,72 @@ class Solver:
             )
 
     def prepare(self, t: float) -> float:
-        """Get ready for a step from time `t`, and return the longest stable one. A repeat is harmless."""
+        """Get ready for a step. A repeat is harmless.
+
+        Parameters
+        ----------
+        t : float
+            When the step starts, in s.
+
+        Returns
+        -------
+        float
+            The longest stable step, in s.
+        """
         raise NotImplementedError
 
     def step(self, t: float, dt: float) -> Array:
-        """Take a step, and return the people a second who crossed each face in it: (groups, faces).
+        """Take a step, after `prepare`.
 
         Raise `StepFailed`, with the state unchanged, to be given a shorter step.
+
+        Parameters
+        ----------
+        t : float
+            When the step starts, in s.
+        dt : float
+            The step, in s.
+
+        Returns
+        -------
+        ndarray
+            (groups, faces): the people a second who crossed each face in it.
         """
         raise NotImplementedError
 
     def fields(self) -> dict[str, Array]:
-        """What to save beside the density: (groups, cells) or (groups, cells, 2), or one row for all groups.
+        """What to save beside the density. `speed` and `flux` follow from a `velocity`.
 
-        `speed` and `flux` follow from a `velocity`.
+        Returns
+        -------
+        dict of str to ndarray
+            Each (groups, cells) or (groups, cells, 2), or with one row for all groups.
         """
         return dict(self._own_fields)
 
     def memory(self) -> dict[str, Array]:
-        """The live arrays, other than `density`, that a new solver must be filled with to go on from here."""
+        """What carries over from step to step, other than `density`.
+
+        Returns
+        -------
+        dict of str to ndarray
+            The live arrays. To go on from here, a new solver's are overwritten with them.
+        """
         return dict(self._own_fields)
 
 
 class FluxSolver(Solver):
-    """The solver of a model that is one explicit `operator`, which a term's `operator(setup.site)` gives."""
+    """The solver of a model that is one explicit operator.
+
+    Parameters
+    ----------
+    setup : Setup
+        The site, the starting density and the order.
+    operator : ExplicitOperator
+        What a term's `operator(setup.site)` gives.
+    speed : float, default 1
+        A typical free speed in m/s, by which a run is judged stalled or steady.
+    """
 
     can_hold = True
 

@@ -28,10 +28,20 @@ from crowdfv.values import NonNegative
 class ColomboRosini(Model):
     """Panic. Fields: `density`, `velocity`, `speed`, `flux` and `direction`.
 
-    With `nonclassical=True`, in 1D, a calm crowd of density `s` or more can panic where it meets one that
-    is denser by over `delta_s`; both default to the paper's rule. That scheme does not conserve people
-    exactly, and `Result.imbalance` shows by how much. With `nonclassical=False` any diagram, mesh and route
-    will do. `route` defaults to `Direction(1)` in 1D and `Quickest()` in 2D.
+    Parameters
+    ----------
+    nonclassical : bool, default True
+        Whether a sharp rise in density starts panic. That scheme is for 1D, and does not conserve people
+        exactly; `Result.imbalance` shows by how much. If false, any diagram, mesh and route will do.
+    diagram : Diagram, default Quartic()
+        The speed at each density. For panic, its flux has two humps.
+    route : Route, optional
+        By default `Direction(1)` in 1D and `Quickest()` in 2D.
+    s : float, optional
+        The least density of a calm crowd that can panic, in people/m². By default the paper's rule.
+    delta_s : float, optional
+        It panics where it meets a crowd that is denser by more than this, in people/m². By default the
+        paper's rule.
     """
 
     nonclassical: bool = True
@@ -53,15 +63,48 @@ class ColomboRosini(Model):
         )
 
     def psi(self, density: ArrayLike) -> Any:
-        """The density in panic that a nonclassical shock leads to from `density`."""
+        """The density in panic that a nonclassical shock leads to from `density`.
+
+        Parameters
+        ----------
+        density : array_like
+            That of a calm crowd, in people/m².
+
+        Returns
+        -------
+        float or ndarray
+            In people/m².
+        """
         return self._kinetics.psi(density)[()]
 
     def phi(self, density: ArrayLike) -> Any:
-        """The calm density that the crowd ahead must exceed for one at `density` to panic."""
+        """The calm density that the crowd ahead must exceed for one at `density` to panic.
+
+        Parameters
+        ----------
+        density : array_like
+            That of a calm crowd, in people/m².
+
+        Returns
+        -------
+        float or ndarray
+            In people/m².
+        """
         return self._kinetics.phi(density)[()]
 
     def panic_set(self, left: float, right: float) -> str | None:
-        """The set of a jump: `"A"`, `"B"` or `"C"`, or None if its solution is the classical one."""
+        """The paper's set that a jump in density belongs to.
+
+        Parameters
+        ----------
+        left, right : float
+            The densities behind and ahead of the jump, in people/m².
+
+        Returns
+        -------
+        {"A", "B", "C"} or None
+            None if its solution is the classical one.
+        """
         return self._kinetics.set_of(left, right) if self.nonclassical else None
 
     def density_limit(self) -> float:

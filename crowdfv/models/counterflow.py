@@ -28,20 +28,44 @@ from crowdfv.terms.central_upwind import CentralUpwindTerm, default_routes
 class Counterflow(Slowdown, Model):
     """Two-way traffic between the groups `"forward"` and `"backward"`.
 
-    People walk at `c0` with no opponent near, `c1` beside one, `c2` with one just ahead, and `c3` with both.
-    `epsilon` is the length of the diffusive correction, and `max_density` the most that each group reaches.
-    `routes` is one route for both groups, a pair, or a dict by group. By default they walk right and left in
-    1D, and in 2D take the `Shortest` way to their own exits.
-
     Fields: `density`, `velocity`, `speed`, `flux`, `direction`, and `discriminant`, which is negative where
     `is_hyperbolic` is false.
+
+    Parameters
+    ----------
+    c0 : float
+        The speed with no opponent near, in m/s.
+    c1 : float
+        The speed beside an opponent, in m/s.
+    c2 : float
+        The speed with an opponent just ahead, in m/s.
+    c3 : float
+        The speed with both, in m/s.
+    epsilon : float, default 0
+        The length of the diffusive correction, in m.
+    max_density : float, default 1
+        The most that each group reaches, in people/m².
+    routes : Route, pair or dict of them, optional
+        One for both groups, `(forward, backward)`, or a dict by group. By default they walk right and left in
+        1D, and in 2D take the `Shortest` way to their own exits.
     """
 
     default_order: ClassVar[int] = 2
     groups_share_limit: ClassVar[bool] = False
 
     def is_hyperbolic(self, forward: ArrayLike, backward: ArrayLike) -> Any:
-        """Whether head-on streams of these densities have real wave speeds: (4.9). Takes arrays too."""
+        """Whether head-on streams have real wave speeds: (4.9) of the paper.
+
+        Parameters
+        ----------
+        forward, backward : array_like
+            The two densities, in people/m², from 0 to `max_density`.
+
+        Returns
+        -------
+        bool or ndarray of bool
+            For each pair of densities.
+        """
         filled = np.array(np.broadcast_arrays(forward, backward), float) / self.max_density
         if not np.all((filled >= -1e-12) & (filled <= 1 + 1e-12)):
             raise CrowdError(f"is_hyperbolic: give densities from 0 to max_density={self.max_density}.")

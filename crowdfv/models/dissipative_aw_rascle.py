@@ -35,10 +35,26 @@ OPEN_TO, SHUT_FROM = 0.95, 0.99  # of the maximum density: an inflow of given ra
 class DissipativeAwRascle(Model):
     """Crowds that stay below `max_density`, however small `epsilon` is.
 
-    Each `Crowd` and `Inflow` needs a `velocity`, unless there is a `route`: people then turn to it, at
-    `speed`, within about `relaxation` seconds. `congestion` is a function of the density to use in place of
-    `(1 / rho - 1 / max_density) ** -gamma`. Fields: `density`, `desired_velocity`, `velocity`, `speed`,
-    `flux` and `congestion`.
+    Fields: `density`, `desired_velocity`, `velocity`, `speed`, `flux` and `congestion`.
+
+    Parameters
+    ----------
+    epsilon : float
+        The strength of congestion; `epsilon * phi` is in m²/s.
+    gamma : float, default 3
+        The exponent of `phi = (1 / rho - 1 / max_density) ** -gamma`, from 1 to 20.
+    max_density : float, default 1
+        The density at which congestion is infinite, in people/m².
+    route : Route, optional
+        People turn their desired velocity to it. By default there is none, and each `Crowd` and `Inflow`
+        needs a `velocity`.
+    speed : float, default 1.34
+        The desired speed along the route, in m/s.
+    relaxation : float, default 0.5
+        About how long they take to turn to the route, in s.
+    congestion : callable, optional
+        A function of the density to use as `phi`, which rises without bound toward the maximum. By default
+        the power law.
     """
 
     epsilon: Positive
@@ -60,7 +76,13 @@ class DissipativeAwRascle(Model):
         return unrouted | ({"gamma": "congestion= takes its place"} if self.congestion else {})
 
     def law(self) -> Congestion:
-        """The congestion function and its strength."""
+        """The congestion function and its strength.
+
+        Returns
+        -------
+        Congestion
+            Its `at(density)` gives `phi`.
+        """
         return Congestion(self.epsilon, self.gamma, self.max_density, self.congestion)
 
     def density_limit(self) -> float:

@@ -16,7 +16,15 @@ from crowdfv.terms.sending_receiving import SendingReceivingTerm
 
 
 class Hughes(Model):
-    """The standard evacuation model. Fields: `density`, `velocity`, `speed`, `flux` and `direction`."""
+    """The standard evacuation model. Fields: `density`, `velocity`, `speed`, `flux` and `direction`.
+
+    Parameters
+    ----------
+    diagram : Diagram, default Weidmann()
+        The speed at each density.
+    route : Route, default Quickest()
+        Which way people want to walk: `Quickest`, `Shortest` or `Direction`.
+    """
 
     diagram: Diagram = Weidmann()
     route: Route = Quickest()

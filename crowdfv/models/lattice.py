@@ -38,7 +38,13 @@ class LatticeModel(Model):
         return self.counterflow.group_names(given)
 
     def check_lattice(self, setup: Setup) -> None:
-        """Refuse what a lattice cannot do."""
+        """Raise `CrowdError` for what a lattice cannot do.
+
+        Parameters
+        ----------
+        setup : Setup
+            The site, the starting density and the order.
+        """
         site, name = setup.site, type(self).__name__
         if site.mesh.dim != 1 or np.ptp(site.arrays.volumes) > 1e-6 * site.mesh.size:
             raise CrowdError(f"{name} needs a 1D mesh of equal cells, its sites. Use interval(a, b, sites).")
@@ -58,7 +64,13 @@ class LatticeModel(Model):
 
 
 class Mesoscopic(LatticeModel):
-    """The automaton's mean densities if all sites were independent: system (3.2). Its field is `density`."""
+    """The automaton's mean densities if all sites were independent: system (3.2). Its field is `density`.
+
+    Parameters
+    ----------
+    counterflow : Counterflow
+        Gives the four speeds and `max_density`. The length of a site stands for its `epsilon`.
+    """
 
     def start(self, setup: Setup) -> Solver:
         self.check_lattice(setup)
@@ -86,9 +98,18 @@ class _MeanField(FluxOperator):
 class Automaton(LatticeModel):
     """The mean `density` of `runs` independent runs of the stochastic automaton.
 
-    A taken site counts as `max_density`, so a walker is one person if that is `1 / h`. Each run draws its
-    own start, in which every `Crowd` has its number of walkers, rounded up or down by chance. One scenario
-    and `seed` give the same result on any number of threads.
+    A taken site counts as `max_density`, so a walker is one person if that is `1 / h`. Each run draws its own
+    start, in which every `Crowd` has its number of walkers, rounded up or down by chance. One scenario and
+    `seed` give the same result on any number of threads.
+
+    Parameters
+    ----------
+    counterflow : Counterflow
+        Gives the four speeds and `max_density`. The length of a site stands for its `epsilon`.
+    runs : int, default 1000
+        How many runs are averaged.
+    seed : int, default 0
+        Of the random numbers.
     """
 
     _: KW_ONLY

@@ -22,14 +22,31 @@ from crowdfv.values import NonNegative, Positive
 
 
 class Nonlocal(Model):
-    """People who react to the density within a `kernel`, with a strength `epsilon`.
-
-    With a `wall_density`, walls look like a crowd of that density. Without one, people average over the floor
-    alone. A fixed `discomfort` pushes them off walls, and fades out at `discomfort_range`; by default it is
-    `epsilon` without a wall density, and zero with one. With `line_of_sight`, they do not react to what is
-    behind a wall. `engine` is `"neighbours"`, `"fft"` or `"auto"`.
+    """People who react to the density that they see around them.
 
     Fields: those of `Hughes`, `perceived_density` and `correction`.
+
+    Parameters
+    ----------
+    diagram : Diagram, default Weidmann()
+        The speed at each density.
+    route : Route, default Shortest()
+        Which way people want to walk: `Quickest`, `Shortest` or `Direction`.
+    kernel : Kernel, default Bump(1.0)
+        How much people heed those around them.
+    epsilon : float, default 0.6
+        How strongly they veer from a crowd, beside the route's unit vector; no unit.
+    wall_density : float, optional
+        Walls look like a crowd of this density, in people/m². By default people average over the floor alone.
+    discomfort : float, optional
+        A fixed push away from walls, on the scale of `epsilon`. By default `epsilon` without a wall density,
+        and zero with one.
+    discomfort_range : float, default 0.3
+        The distance from a wall at which that push has faded out, in m.
+    line_of_sight : bool, default False
+        Whether walls hide what is behind them.
+    engine : {"auto", "neighbours", "fft"}, default "auto"
+        How the average is worked out; by default, in the quicker way.
     """
 
     diagram: Diagram = Weidmann()

@@ -42,11 +42,44 @@ from crowdfv.values import Finite, NonNegative, Positive
 
 
 class VariableMaxDensity(Model):
-    """A pushing crowd, with the defaults of the paper's Table 1. Its own route is `Shortest(sidestep=0)`.
+    """A crowd whose maximal density rises when it is pushed, with the defaults of the paper's Table 1.
 
-    The maximal density stays in `[tau_min, tau_max]` and the boost in `[u_min, u_max]`. `scale_by_density`
-    multiplies the boost's source by the density, so that none arises where nobody stands (Remark 3).
     Fields: `max_density`, `boost`, and those of `Hughes`.
+
+    Parameters
+    ----------
+    route : Route, default Shortest()
+        Which way people want to walk. The paper's is `Shortest(sidestep=0)`.
+    max_flux : float, default 0.5
+        The capacity, in people/(m s).
+    critical_density : float, default 0.5
+        The density at that capacity, in people/m²; below `tau_min`.
+    tau_min : float, default 1
+        The maximal density where nobody pushes, in people/m².
+    tau_max : float, default 5.5
+        The most that it can rise to, in people/m².
+    u_min : float, default -1.5
+        The least boost, which is also its waves' speed, in m/s.
+    u_max : float, default 1
+        The greatest boost, in m/s.
+    epsilon : float, default 0.1
+        The boost's damping, in 1/s.
+    alpha_plus : float, default 1
+        How hard people push: the boost's rise in m/s² for each person/m² of crowding.
+    alpha_minus : float, default 0.1
+        How readily they let go, in the same unit.
+    beta : float, default 1
+        Nobody pushes where the crowding ahead grows e-fold within this length, in m.
+    gamma : float, default 0.01
+        How fast the boost changes the maximal density, in people/m³.
+    delta : float, default 1
+        How far people look ahead, in m.
+    nu : float, default 0.1
+        People push when the density is within this of the maximal density ahead, in people/m²; below
+        `tau_min`.
+    scale_by_density : bool, default False
+        Whether the boost's source is multiplied by the density, so that none arises where nobody stands
+        (Remark 3).
     """
 
     route: Route = Shortest()

@@ -44,22 +44,50 @@ class Opening(Boundary, kw_only=True):
 
     @property
     def windows(self) -> Any:
-        """Every `(from, to)` in which it is open."""
+        """Every `(from, to)` in which it is open, in s."""
         return ((0.0, np.inf),) if self.open is None else self.open
 
     def is_open(self, t: float) -> bool:
-        """Whether it is open from `t` on."""
+        """Whether it is open from a time on.
+
+        Parameters
+        ----------
+        t : float
+            The time, in s.
+
+        Returns
+        -------
+        bool
+            True if `from <= t < to` for one of its windows.
+        """
         return any(start <= t < end for start, end in self.windows)
 
 
 class Gate(Opening):
-    """An inner curve that people cross only while it is `open`. With no other way out, they queue at it."""
+    """An inner curve that people cross only while it is `open`. With no other way out, they queue at it.
+
+    Parameters
+    ----------
+    open : (float, float) or list of such, optional
+        The times `(from, to)` in which it is open, in s; `to` may be None or infinite. Otherwise it is a
+        wall. By default it is always open.
+    """
 
 
 class Exit(Opening, kw_only=True):
     """People who reach this curve or region leave.
 
-    `capacity` is the most people a second, `factor` scales the outflow, and `group` keeps it for one group.
+    Parameters
+    ----------
+    open : (float, float) or list of such, optional
+        The times `(from, to)` in which it is open, in s; `to` may be None or infinite. Otherwise it is a
+        wall. By default it is always open.
+    capacity : float, optional
+        The most that leave, in people/s. By default only the width and the diagram limit them.
+    factor : float, default 1
+        Scales the outflow; no unit.
+    group : str, optional
+        The only group that may use it. By default all may.
     """
 
     capacity: Positive | None = None
@@ -68,10 +96,24 @@ class Exit(Opening, kw_only=True):
 
 
 class Inflow(Opening, kw_only=True):
-    """People enter from a crowd outside of the given `density`, or at a `rate` in people a second.
+    """People enter through this curve. Give either `density` or `rate`.
 
-    Only as many enter as the room takes in; `Result.passed` tells how many did. `velocity` is their desired
-    velocity, in models that have one.
+    Only as many enter as the room takes in; `Result.passed` tells how many did.
+
+    Parameters
+    ----------
+    open : (float, float) or list of such, optional
+        The times `(from, to)` in which it is open, in s; `to` may be None or infinite. Otherwise it is a
+        wall. By default it is always open.
+    density : float, optional
+        That of the crowd outside, in people/m².
+    rate : float, optional
+        How many come, in people/s.
+    velocity : float, (float, float) or callable, optional
+        Their desired velocity in m/s, or a function of `x` or of `x, y`, in models that have one. By default
+        they follow the model's route.
+    group : str, optional
+        The group that they join. By default the unnamed one.
     """
 
     density: NonNegative | None = None
@@ -85,7 +127,13 @@ class Inflow(Opening, kw_only=True):
 
 
 class SpeedFactor(Boundary):
-    """A region, such as a stair, in which every speed, and so the capacity, is `factor` times the usual."""
+    """A region, such as a stair, in which every speed, and so the capacity, is `factor` times the usual.
+
+    Parameters
+    ----------
+    factor : float
+        Above 0; no unit.
+    """
 
     factor: Positive
 
@@ -94,7 +142,14 @@ class FixedDensity(Boundary):
     """A region that is put back to `density` after every step, as if it were part of the world outside.
 
     It takes in and sends out what a crowd of that density would. Those in it are not `Result.inside`; the
-    head count lists the people that it adds and removes. With several groups, `group` is the one it holds.
+    head count lists the people that it adds and removes.
+
+    Parameters
+    ----------
+    density : float
+        In people/m².
+    group : str, optional
+        With several groups, the one that it holds. By default the unnamed one.
     """
 
     density: NonNegative

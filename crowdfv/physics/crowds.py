@@ -25,12 +25,23 @@ def _no_corners(region: object) -> object:
 
 
 class Crowd(Value, kw_only=True):
-    """A number of `people` spread evenly, a `density`, or each person's place in `positions`.
+    """Who is where at the start. Give exactly one of `people`, `density` and `positions`.
 
-    `positions` is an array with a row for each person, or a CSV file with columns `x` and `y`.
-    `density` and `velocity` may be functions of `x`, or of `x, y`. `region` is a name in the mesh, a Shapely
-    geometry or, in 1D, `(a, b)`; the default is everywhere but in exits. `velocity` is the desired velocity,
-    in models that have one. Each `group` is counted apart, and may have its own exits.
+    Parameters
+    ----------
+    people : float, optional
+        A number of people, spread evenly over the region.
+    density : float or callable, optional
+        In people/m² (people/m in 1D), or a function of `x` or of `x, y`.
+    positions : array_like or path, optional
+        Each person's place in m: an array with a row for each, or a CSV file with columns `x` and `y`.
+    region : str, shapely.Geometry or (float, float), optional
+        A name in the mesh, a shape or, in 1D, `(a, b)` in m. By default everywhere but in exits.
+    velocity : float, (float, float) or callable, optional
+        Their desired velocity in m/s, or a function of `x` or of `x, y`, in models that have one. By default
+        they follow the model's route.
+    group : str, optional
+        Each group is counted apart, and may have its own exits. By default the unnamed one.
     """
 
     people: NonNegative | None = None

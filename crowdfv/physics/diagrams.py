@@ -26,25 +26,60 @@ class Diagram(Value):
 
     @staticmethod
     def from_speed(function: Callable[[Any], Any], max_density: float) -> "Diagram":
-        """A diagram from a plain Python function that gives the speed at a density."""
+        """A diagram from a plain Python function.
+
+        Parameters
+        ----------
+        function : callable
+            The speed in m/s at a density in people/m². It may take numbers or arrays.
+        max_density : float
+            The density at which that speed reaches zero, in people/m².
+
+        Returns
+        -------
+        Diagram
+            For any model that takes one.
+        """
         return SpeedFunction(function, max_density)
 
     def speed_at(self, density: ArrayLike) -> Array:
-        """The walking speed, in m/s."""
+        """The walking speed at some densities.
+
+        Parameters
+        ----------
+        density : array_like
+            In people/m².
+
+        Returns
+        -------
+        ndarray
+            In m/s, of the same shape.
+        """
         raise NotImplementedError
 
     def flux(self, density: ArrayLike) -> Array:
-        """People a second through each metre of width."""
+        """The density times the speed.
+
+        Parameters
+        ----------
+        density : array_like
+            In people/m².
+
+        Returns
+        -------
+        ndarray
+            People a second through each metre of width, of the same shape.
+        """
         return np.asarray(density) * self.speed_at(density)
 
     @cached_property
     def free_speed(self) -> float:
-        """The speed of someone alone."""
+        """The speed of someone alone, in m/s."""
         return float(self.speed_at(0.0))
 
     @cached_property
     def peak_density(self) -> float:
-        """The critical density, at which the flux is greatest."""
+        """The critical density, at which the flux is greatest, in people/m²."""
         low, high = 0.0, self.max_density
         for _ in range(4):
             densities = np.linspace(low, high, 401)
@@ -78,14 +113,24 @@ class Diagram(Value):
 
     @cached_property
     def wave_speeds(self) -> tuple[float, float]:
-        """The fastest that a disturbance runs with the crowd, and against it."""
+        """The fastest that a disturbance runs with the crowd, and against it, in m/s."""
         x = np.linspace(0, 1, 9)
         slopes = (self.ramps @ [0 * x, x**0, 2 * x, 3 * x**2]).max(axis=(1, 2)) * self.ramps.shape[1]
         return float(slopes[0] / self.peak_density), float(slopes[1] / (self.max_density - self.peak_density))
 
 
 class Weidmann(Diagram):
-    """`speed * (1 - exp(-gamma * (1 / density - 1 / max_density)))`, with Weidmann's (1993) figures."""
+    """`speed * (1 - exp(-gamma * (1 / density - 1 / max_density)))`, with Weidmann's (1993) figures.
+
+    Parameters
+    ----------
+    speed : float, default 1.34
+        The speed of someone alone, in m/s.
+    max_density : float, default 5.4
+        The density at which people stand still, in people/m².
+    gamma : float, default 1.913
+        In people/m². The greater it is, the longer people keep their speed as the crowd thickens.
+    """
 
     speed: Positive = 1.34
     max_density: Positive = 5.4
@@ -97,7 +142,15 @@ class Weidmann(Diagram):
 
 
 class Greenshields(Diagram):
-    """`speed * (1 - density / max_density)`: a parabolic flux."""
+    """`speed * (1 - density / max_density)`: a parabolic flux.
+
+    Parameters
+    ----------
+    speed : float
+        The speed of someone alone, in m/s.
+    max_density : float
+        The density at which people stand still, in people/m².
+    """
 
     speed: Positive
     max_density: Positive
@@ -115,7 +168,17 @@ class Greenshields(Diagram):
 
 
 class Triangular(Diagram):
-    """A flux that is linear from zero up to `max_flux` at `critical_density`, and down again to zero."""
+    """A flux that is linear from zero up to `max_flux` at `critical_density`, and down again to zero.
+
+    Parameters
+    ----------
+    max_flux : float
+        The capacity, in people/(m s).
+    critical_density : float
+        The density at that capacity, in people/m²; below `max_density`.
+    max_density : float
+        The density at which people stand still, in people/m².
+    """
 
     max_flux: Positive
     critical_density: Positive

@@ -30,19 +30,53 @@ class Kernel(Value):
 
     @staticmethod
     def from_function(function: Callable[..., Any], radius: float, *, facing: Facing = (1, 0)) -> "Kernel":
-        """A kernel from the weight `function(x, y)` of someone `x` ahead and `y` to the left.
+        """A kernel from a plain Python function, cut off at `radius` and scaled to integral 1.
 
-        A function of one argument is given the distance, or on a 1D mesh `x`. It is cut off at `radius` and
-        scaled to integral 1. `facing` is as in `Cone`; by default, `x` and `y` are the map's axes.
+        Parameters
+        ----------
+        function : callable
+            The weight `function(x, y)` of someone `x` m ahead and `y` m to the left. A function of one
+            argument is given the distance, or on a 1D mesh `x`.
+        radius : float
+            How far people see, in m.
+        facing : (float, float), callable or None, default (1, 0)
+            As in `Cone`. By default, `x` and `y` are the map's axes.
+
+        Returns
+        -------
+        Kernel
+            For `Nonlocal`, `NonlocalTerm` or `convolve`.
         """
         return FunctionKernel(function, radius, facing)
 
     def weight(self, x: Array, y: Array) -> Array:
-        """The weights, to any scale, on a grid of offsets around zero. In 1D it has one column."""
+        """The weights on a grid of offsets around zero. In 1D the grid has one column.
+
+        Parameters
+        ----------
+        x, y : ndarray
+            The offsets ahead and to the left, in m.
+
+        Returns
+        -------
+        ndarray
+            The weights, to any scale.
+        """
         raise NotImplementedError
 
     def table(self, dimension: int) -> KernelTable:
-        """The kernel as the engines take it."""
+        """The kernel as the engines take it.
+
+        Parameters
+        ----------
+        dimension : {1, 2}
+            That of the mesh.
+
+        Returns
+        -------
+        KernelTable
+            The weights on a fine grid, scaled to integral 1.
+        """
         return KernelTable(self.weight, self.radius, dimension)
 
     def check(self) -> None:
@@ -53,7 +87,13 @@ class Kernel(Value):
 
 
 class Bump(Kernel):
-    """The same all round: `(radius**4 - r**4)**4` at distance `r`, as in Bürger et al. (2020)."""
+    """The same all round: `(radius**4 - r**4)**4` at distance `r`, as in Bürger et al. (2020).
+
+    Parameters
+    ----------
+    radius : float
+        How far people see, in m.
+    """
 
     radius: Positive
     facing: ClassVar[Facing] = (1, 0)
@@ -63,10 +103,18 @@ class Bump(Kernel):
 
 
 class Cone(Kernel):
-    """A field of vision: the part of a `Bump` within `half_angle`, in radians, of where people look.
+    """A field of vision: the part of a `Bump` within `half_angle` of where people look.
 
-    `facing` is a vector or a function of the place; by default people look along their route. The cone's
-    edges are blurred by a bump whose radius is `smoothing` times its own.
+    Parameters
+    ----------
+    radius : float
+        How far people see, in m.
+    half_angle : float
+        In radians, at most pi.
+    facing : (float, float) or callable, optional
+        Where people look: a vector, or a function of the place. By default along their route.
+    smoothing : float, default 0.15
+        The cone's edges are blurred by a bump of this fraction of its radius, from 0.01 to 1.
     """
 
     radius: Positive

@@ -24,8 +24,16 @@ NOISE = 1e-6
 class Quartic(Diagram):
     """`speed * (1 - density / calm_density)**2 * (1 - density / max_density)`: a flux with two humps.
 
-    A calm crowd jams at `calm_density`, one in panic at `max_density`. The defaults give Chalons's (2007)
-    flux `rho (rho - 2)**2 (3 - rho)`, which has no units.
+    The defaults give Chalons's (2007) flux `rho (rho - 2)**2 (3 - rho)`, which has no units.
+
+    Parameters
+    ----------
+    speed : float, default 12
+        The speed of someone alone, in m/s.
+    calm_density : float, default 2
+        Where a calm crowd jams, in people/m².
+    max_density : float, default 3
+        Where a crowd in panic jams, in people/m².
     """
 
     speed: Positive = 12.0

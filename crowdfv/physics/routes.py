@@ -29,9 +29,16 @@ class Route(Value):
 class Quickest(Route):
     """The way to an open exit that takes least time through the present crowd (Hughes, 2002).
 
-    People reconsider every `refresh` seconds, by default the time to walk one sidestep, and take in a fifth
-    of what has changed, which keeps them from swinging between routes. With `sidestep=0` they take in all
-    of it, by default each time that they could have crossed a cell.
+    Each time that people reconsider, they take in a fifth of what has changed, which keeps them from swinging
+    between routes. With `sidestep=0` they take in all of it.
+
+    Parameters
+    ----------
+    sidestep : float, default 1
+        The length over which people step aside from a denser crowd, in m.
+    refresh : float, optional
+        How often they reconsider, in s. By default the time to walk one sidestep or, without one, to cross a
+        cell.
     """
 
     sidestep: NonNegative = 1.0
@@ -40,13 +47,27 @@ class Quickest(Route):
 
 
 class Shortest(Route):
-    """The shortest way to an open exit, however crowded."""
+    """The shortest way to an open exit, however crowded.
+
+    Parameters
+    ----------
+    sidestep : float, default 1
+        The length over which people step aside from a denser crowd, in m.
+    """
 
     sidestep: NonNegative = 1.0
 
 
 class Direction(Route):
-    """A given direction: a vector, or a function of `x` or of `x, y`. Its length does not matter."""
+    """A given direction.
+
+    Parameters
+    ----------
+    vector_or_function : float, (float, float) or callable
+        A vector, or a function of `x` or of `x, y` in m that returns one. Its length does not matter.
+    sidestep : float, default 0
+        The length over which people step aside from a denser crowd, in m.
+    """
 
     vector_or_function: Vector | Callable[..., Any]
     _: KW_ONLY

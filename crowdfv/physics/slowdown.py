@@ -39,10 +39,21 @@ class Slowdown(Value):
 
     @property
     def speeds(self) -> tuple[float, float, float, float]:
-        """`(c0, c1, c2, c3)`."""
+        """`(c0, c1, c2, c3)`, in m/s."""
         return self.c0, self.c1, self.c2, self.c3
 
     def hop_speed(self, here: Any, ahead: Any) -> Any:
-        """The mean speed, if the other group fills these fractions of one's own place and of the next."""
+        """The mean speed of a walker among the other group.
+
+        Parameters
+        ----------
+        here, ahead : float or ndarray
+            The fractions, from 0 to 1, that the other group fills of the walker's own place and of the next.
+
+        Returns
+        -------
+        float or ndarray
+            In m/s.
+        """
         c0, c1, c2, c3 = self.speeds
         return (1 - ahead) * (c0 * (1 - here) + c1 * here) + ahead * (c2 * (1 - here) + c3 * here)

@@ -19,9 +19,23 @@ from crowdfv.terms.coefficients import Outline
 
 
 class FluxOperator:
-    """An explicit flux. Values are (rows, cells), and fluxes (rows, faces): amounts a second.
+    """The base of an `ExplicitOperator` for `div(flux)`. A subclass writes `prepare` and `fill_flux`.
 
-    There is a row for each of the site's groups. A subclass writes `prepare` and `fill_flux`.
+    Values are (groups, cells). Fluxes are (groups, faces): amounts a second, along each face's normal. The
+    base makes conservative Runge-Kutta steps of them. What doors and other rules do is up to the subclass,
+    which should raise `CrowdError` for those that it cannot obey.
+
+    Parameters
+    ----------
+    site : Site
+        The mesh with its doors.
+    order : int
+        The order in time: that many Runge-Kutta stages, and at most 3.
+
+    Attributes
+    ----------
+    carries_people : bool
+        True by default, so that a FiPy script is warned when an inflow's rate does not all come in.
     """
 
     carries_people = True  # so that an inflow's rate is what should come
@@ -31,33 +45,112 @@ class FluxOperator:
         self.conservation = Conservation(site.arrays, len(site.groups), stages=min(order, 3))
 
     def prepare(self, t: float, values: Array) -> float:
-        """Get ready for a step from time `t`, and return the longest one that keeps the bounds."""
+        """Get ready for a step. A repeat is harmless.
+
+        Parameters
+        ----------
+        t : float
+            When the step starts, in s.
+        values : ndarray
+            (groups, cells), such as densities in people/m².
+
+        Returns
+        -------
+        float
+            The longest step that keeps the bounds, in s.
+        """
         raise NotImplementedError
 
     def fill_flux(self, values: Array, out: Array) -> None:
-        """Write the flux at one instant into `out`."""
+        """Work out the flux at one instant, after `prepare`.
+
+        Parameters
+        ----------
+        values : ndarray
+            (groups, cells), such as densities in people/m².
+        out : ndarray
+            (groups, faces). Write every entry: what crosses the whole face in a second, along its normal.
+        """
         raise NotImplementedError
 
     def mean_flux(self, values: Array, dt: float) -> Array:
-        """The flux of a step, after `prepare`. The values are left as they are."""
+        """The flux of a step, after `prepare`. The values are left as they are.
+
+        Parameters
+        ----------
+        values : ndarray
+            (groups, cells), such as densities in people/m².
+        dt : float
+            The step, in s.
+
+        Returns
+        -------
+        ndarray
+            (groups, faces): the step's mean flux, in people/s for a density. The next step overwrites it.
+        """
         return self.conservation.mean_flux(self.fill_flux, values, dt)
 
     def apply_flux(self, values: Array, flux: Array, dt: float, out: Array) -> None:
-        """`out = values - dt div(flux)`."""
+        """Work out `values - dt * div(flux)`.
+
+        Parameters
+        ----------
+        values : ndarray
+            (groups, cells), such as densities in people/m².
+        flux : ndarray
+            (groups, faces), in people/s for a density.
+        dt : float
+            The step, in s.
+        out : ndarray
+            (groups, cells), for the answer. It may be `values`.
+        """
         self.conservation.apply(values, flux, dt, out)
 
     def advance(self, values: Array, dt: float) -> Array:
-        """Take a step in place, after `prepare`. Returns its mean flux, valid until the next step."""
+        """Take a step, after `prepare`.
+
+        Parameters
+        ----------
+        values : ndarray
+            (groups, cells), changed in place.
+        dt : float
+            The step, in s.
+
+        Returns
+        -------
+        ndarray
+            (groups, faces): the step's mean flux, in people/s for a density. The next step overwrites it.
+        """
         flux = self.mean_flux(values, dt)
         self.apply_flux(values, flux, dt, values)
         return flux
 
     def divergence(self, values: Array, dt: float) -> Array:
-        """The rate at which `advance` would lower the values, which are left as they are."""
+        """The rate at which `advance` would lower the values, which are left as they are.
+
+        Parameters
+        ----------
+        values : ndarray
+            (groups, cells), such as densities in people/m².
+        dt : float
+            The step, in s.
+
+        Returns
+        -------
+        ndarray
+            (groups, cells), in the values' unit a second.
+        """
         return self.conservation.divergence(self.mean_flux(values, dt))
 
     def constrain(self, outline: Outline | None) -> None:
-        """Take what FiPy's constraints say of the outline, before `prepare`."""
+        """Take FiPy's constraints on the variable, before `prepare`. The base obeys none, and warns.
+
+        Parameters
+        ----------
+        outline : Outline or None
+            The faces on which the value is `held` at `values`, or `sloped` by `gradients`; None if there are
+            none.
+        """
         if outline is not None and outline.without_rule(self.site).any():
             warnings.warn(
                 "The variable is constrained on faces for which an explicit term has no rule, so its crowd "
@@ -67,11 +160,28 @@ class FluxOperator:
             )
 
     def fields(self, values: Array) -> dict[str, Array]:
-        """Cell values worth saving beside `values`, such as the velocity."""
+        """Cell values worth saving beside `values`, such as the velocity.
+
+        Parameters
+        ----------
+        values : ndarray
+            (groups, cells), such as densities in people/m².
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each (groups, cells) or (groups, cells, 2). The base has none.
+        """
         return {}
 
     def memory(self) -> dict[str, Array]:
-        """Live arrays that carry over from step to step, other than the values."""
+        """What carries over from step to step, other than the values.
+
+        Returns
+        -------
+        dict of str to ndarray
+            The live arrays, which a resumed run overwrites. The base has none.
+        """
         return {}
 
 
@@ -92,11 +202,37 @@ class CrowdTerm(FipyTerm, Generic[OperatorT]):
         self._bindings: list[Binding[OperatorT]] = []  # shared with the copies that FiPy's algebra makes
 
     def operator(self, site: Site) -> OperatorT:
-        """This term on plain arrays."""
+        """This term on plain arrays.
+
+        Parameters
+        ----------
+        site : Site
+            The mesh with its doors, such as `setup.site`. Its rules hold, and not the term's `boundaries`.
+
+        Returns
+        -------
+        operator
+            A `FluxOperator` for an explicit term, and an `ImplicitOperator` for a diffusion term.
+        """
         raise NotImplementedError
 
     def bind(self, var: Any, dt: float | None) -> tuple[OperatorT, float]:
-        """The operator for a variable, and the time at which the present step starts."""
+        """The operator that FiPy's `solve` uses for a variable.
+
+        Parameters
+        ----------
+        var : fipy.CellVariable
+            A scalar variable of floats.
+        dt : float or None
+            The step in s, by which the term's clock moves once it is solved.
+
+        Returns
+        -------
+        operator
+            What `operator` gives for the variable's mesh and the term's `boundaries`.
+        float
+            When the present step starts, in s.
+        """
         binding = self._binding(var)
         if self._solving and dt:
             self._solving.afterwards.append(binding.clock.stepper(dt))
@@ -116,7 +252,22 @@ class CrowdTerm(FipyTerm, Generic[OperatorT]):
 
 
 class FluxTerm(CrowdTerm[FluxOperator]):
-    """`div(flux)`, explicit, for a `FluxOperator`. At second order the flux is a Runge-Kutta step's mean."""
+    """The base of an explicit FiPy term `div(flux)`. A subclass writes `operator`.
+
+    That returns a `FluxOperator`. Use the term as `TransientTerm() + term`. Above first order, the flux is a
+    Runge-Kutta step's mean.
+
+    Parameters
+    ----------
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
+    """
 
     def __init__(
         self, boundaries: Mapping[str, Boundary] | None = None, time: Any = None, var: Any = None
@@ -125,11 +276,33 @@ class FluxTerm(CrowdTerm[FluxOperator]):
         self._signs = {True}  # shared likewise: False is added once any copy has been negated
 
     def variables(self, var: Any) -> tuple[Any, ...]:
-        """The variables that the flux of `var` depends on, one for each of `groups`, itself among them."""
+        """The variables that a flux depends on.
+
+        Parameters
+        ----------
+        var : fipy.CellVariable
+            The variable whose flux it is.
+
+        Returns
+        -------
+        tuple of fipy.CellVariable
+            One for each of the term's `groups`, with `var` among them.
+        """
         return (var,)
 
     def stable_step(self, var: Any = None) -> float:
-        """The longest `dt` that keeps the bounds beside `TransientTerm()`, at the present state."""
+        """The longest `dt` that keeps the bounds beside `TransientTerm()`, at the present state.
+
+        Parameters
+        ----------
+        var : fipy.CellVariable, optional
+            The variable to be stepped. By default the term's own `var`.
+
+        Returns
+        -------
+        float
+            In s.
+        """
         var, limits = self.var if var is None else var, []
         binding = self._binding(var)
         for forward in self._signs:  # the term cannot tell on which side of `==` it has ended up

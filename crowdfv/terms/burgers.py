@@ -24,10 +24,24 @@ from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
 
 
 class BurgersTerm(FluxTerm):
-    """Burgers's flux along a `route`, `Shortest` or `Direction`, without its sidestep.
+    """Burgers's flux along a route, for a variable in m/s.
 
-    Explicit, of `order` 1 or 2. Use it as `TransientTerm() + BurgersTerm(...)`; `boundaries` and `time` are
-    as in `SendingReceivingTerm`.
+    Explicit. Use it as `TransientTerm() + term`.
+
+    Parameters
+    ----------
+    route : Shortest or Direction
+        The way that positive values run. Its sidestep is not used.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    order : {1, 2}, default 1
+        The order of accuracy.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     def __init__(
@@ -48,7 +62,6 @@ class BurgersTerm(FluxTerm):
         self.route, self.order = route, check_order(self, order)
 
     def operator(self, site: Site) -> "Burgers":
-        """This term on plain arrays."""
         return Burgers(site, Navigator(self.route, site, 1.0), self.order, shared=False)
 
     def _reversed(self) -> FluxTerm | None:

@@ -33,11 +33,41 @@ NEARLY_HYPERBOLIC = -1e-4
 
 
 class CentralUpwindTerm(FluxTerm):
-    """The flux of `Counterflow`, whose parameters it takes, for either of two variables. Explicit.
+    """The flux of `Counterflow`, for either of two variables. Explicit.
 
-    `densities` is the pair of FiPy variables `(forward, backward)`, both made with `hasOld=True`. Solve
-    `TransientTerm() + term` for one and then the other, or give each a term with `var=` and join the
-    equations with `&`. `boundaries` and `time` are as in `SendingReceivingTerm`.
+    Solve `TransientTerm() + term` for one variable and then the other, or give each a term with `var=` and
+    join the equations with `&`.
+
+    Parameters
+    ----------
+    c0 : float
+        The speed with no opponent near, in m/s.
+    c1 : float
+        The speed beside an opponent, in m/s.
+    c2 : float
+        The speed with an opponent just ahead, in m/s.
+    c3 : float
+        The speed with both, in m/s.
+    epsilon : float, default 0
+        The length of the diffusive correction, in m.
+    max_density : float, default 1
+        The most that each group reaches, in people/m².
+    densities : pair of fipy.CellVariable, default ()
+        `(forward, backward)` in people/m², both made with `hasOld=True`. FiPy's `solve` needs them;
+        `operator` does not.
+    routes : Route, pair or dict of them, optional
+        One for both groups, `(forward, backward)`, or a dict by group. By default they walk right and left in
+        1D, and in 2D take the `Shortest` way to their own exits.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    order : {1, 2}, default 2
+        The order of accuracy.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     groups = GROUPS
@@ -73,7 +103,6 @@ class CentralUpwindTerm(FluxTerm):
         return pair
 
     def operator(self, site: Site) -> "CentralUpwind":
-        """This term on plain arrays."""
         return CentralUpwind(site, self.slowdown, self.order)
 
 

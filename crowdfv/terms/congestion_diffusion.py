@@ -29,11 +29,30 @@ VACUUM = 1e-60  # thinner tails than this would reach subnormal numbers, whose a
 class CongestionDiffusionTerm(CrowdTerm["CongestionDiffusion"]):
     """The diffusion of a crowd away from congestion, which keeps its density below `max_density`.
 
-    `phi` is `(1 / rho - 1 / max_density) ** -gamma`, or `congestion(rho)`, a plain function that rises
-    without bound toward the maximum. An open `Inflow` holds its density; the rest of the outline is closed.
+    An open `Inflow` holds its density; the rest of the outline is closed.
 
     Alone beside a `TransientTerm`, one `solve` is a whole step. With other terms, give the variable
     `hasOld=True` and `sweep` twice in each step: the first sweep finds what they bring to each cell.
+
+    Parameters
+    ----------
+    epsilon : float
+        The strength of congestion; `epsilon * phi` is in m²/s.
+    gamma : float, default 3
+        The exponent of `phi = (1 / rho - 1 / max_density) ** -gamma`, from 1 to 20.
+    max_density : float, default 1
+        The density at which congestion is infinite, in people/m².
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    congestion : callable, optional
+        A function of the density to use as `phi`, which rises without bound toward the maximum. By default
+        the power law.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     def __init__(
@@ -52,7 +71,20 @@ class CongestionDiffusionTerm(CrowdTerm["CongestionDiffusion"]):
         self._sweeps: dict[int, tuple[Array, float, LinearSystem]] = {}  # for each variable, the latest
 
     def operator(self, site: Site, order: int = 1) -> "CongestionDiffusion":
-        """This term on plain arrays."""
+        """This term on plain arrays.
+
+        Parameters
+        ----------
+        site : Site
+            The mesh with its doors, such as `setup.site`. Its rules hold, and not the term's `boundaries`.
+        order : {1, 2}, default 1
+            The order to which what people carry is reconstructed.
+
+        Returns
+        -------
+        ImplicitOperator
+            Made for that site.
+        """
         return CongestionDiffusion(site, self.law, order)
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:

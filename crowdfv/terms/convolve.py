@@ -28,11 +28,31 @@ def convolve(
     line_of_sight: bool = False,
     engine: EngineName = "auto",
 ) -> Any:
-    """The average of a `CellVariable` around each cell. It follows the variable, and so does its `.grad`.
+    """The average of a FiPy variable around each cell.
 
-    By default the average is over the floor alone; with a `wall_density`, walls count as that value, so 0
-    gives the plain convolution. A kernel without a `facing` looks along `route`, as it is in the empty room.
-    The other arguments are as in `Nonlocal` and `Scenario`.
+    Parameters
+    ----------
+    kernel : Kernel
+        The weights of the average.
+    variable : fipy.CellVariable
+        A scalar, such as a density.
+    wall_density : float, optional
+        Walls count as this value, in the variable's unit, so 0 gives the plain convolution. By default the
+        average is over the floor alone.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    route : Route, optional
+        A kernel without a `facing` looks along it, as it is in the empty room. Other kernels need none.
+    line_of_sight : bool, default False
+        Whether walls hide what is behind them.
+    engine : {"auto", "neighbours", "fft"}, default "auto"
+        How the average is worked out; by default, in the quicker way.
+
+    Returns
+    -------
+    fipy.CellVariable
+        In the variable's unit. It follows the variable, and so does its `.grad`.
     """
     perception = Perception(kernel, wall_density, line_of_sight, engine)
     if not isinstance(variable, CellVariable) or variable.rank != 0:

@@ -20,15 +20,33 @@ from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTe
 
 
 class GodunovTerm(SendingReceivingTerm):
-    """`SendingReceivingTerm` for a diagram whose flux may have several humps. It takes no `max_density`.
+    """`SendingReceivingTerm` for a diagram whose flux may have several humps.
 
     It converges to the classical solution, whose shocks obey Oleinik's condition.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        The speed at each density.
+    route : Route
+        Which way people want to walk: `Quickest`, `Shortest` or `Direction`.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    order : {1, 2}, default 1
+        The order of accuracy.
+    max_density : None, default None
+        This term has no maximum for each cell, and refuses one.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     orders = (1, 2)
 
     def operator(self, site: Site) -> "Godunov":
-        """This term on plain arrays."""
         if self.max_density is not None:
             raise CrowdError(
                 "GodunovTerm has no max_density for each cell. Use SendingReceivingTerm for that."

@@ -19,13 +19,27 @@ from crowdfv.terms.protocols import ImplicitOperator, LinearSystem
 
 
 class NonlinearDiffusionTerm(CrowdTerm["NonlinearDiffusion"]):
-    """Diffusion whose `coefficient` is a plain function of the value, or a scalar or tensor as FiPy takes it.
+    """Implicit diffusion, of second order on unstructured meshes.
 
     Use it like FiPy's `DiffusionTerm`, and `sweep` if the coefficient depends on the value. It obeys
     `constrain` on the outline, for the value and for `faceGrad`, and `boundaryConditions`; an open `Inflow`
-    holds its density, and nothing diffuses through walls, exits or closed gates. It is of second order, but
-    may overshoot a little beside a jump. `monotone=True` never does, but converges only for a scalar
-    coefficient, on rectangles and on triangles that are Delaunay, as gmsh's are.
+    holds its density, and nothing diffuses through walls, exits or closed gates.
+
+    Parameters
+    ----------
+    coefficient : float, array_like, fipy.Variable or callable, default 1
+        In m²/s: a plain function of the value, or a scalar or tensor as FiPy takes it.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    monotone : bool, default False
+        If false, the value may overshoot a little beside a jump. If true it never does, but converges only
+        for a scalar coefficient, on rectangles and on triangles that are Delaunay, as gmsh's are.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     def __init__(
@@ -41,7 +55,6 @@ class NonlinearDiffusionTerm(CrowdTerm["NonlinearDiffusion"]):
         self.coefficient, self.monotone = coefficient, monotone
 
     def operator(self, site: Site) -> "NonlinearDiffusion":
-        """This term on plain arrays."""
         return NonlinearDiffusion(site, self.coefficient, self.monotone)
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:

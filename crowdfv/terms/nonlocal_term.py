@@ -35,8 +35,39 @@ _Strengths.__name__ = "NonlocalTerm"  # by which its errors go
 class NonlocalTerm(SendingReceivingTerm):
     """People who walk along `route`, and veer away from the crowd that they perceive through `kernel`.
 
-    Use it as `TransientTerm() + NonlocalTerm(...)`. The arguments are those of `Nonlocal` and of
-    `SendingReceivingTerm`.
+    Explicit. Use it as `TransientTerm() + term`.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        The speed at each density.
+    route : Route
+        Which way people want to walk: `Quickest`, `Shortest` or `Direction`.
+    kernel : Kernel
+        How much people heed those around them.
+    epsilon : float
+        How strongly they veer from a crowd, beside the route's unit vector; no unit.
+    wall_density : float, optional
+        Walls look like a crowd of this density, in people/m². By default people average over the floor alone.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    discomfort : float, optional
+        A fixed push away from walls, on the scale of `epsilon`. By default `epsilon` without a wall density,
+        and zero with one.
+    discomfort_range : float, default 0.3
+        The distance from a wall at which that push has faded out, in m.
+    line_of_sight : bool, default False
+        Whether walls hide what is behind them.
+    engine : {"auto", "neighbours", "fft"}, default "auto"
+        How the average is worked out; by default, in the quicker way.
+    order : {1, 2, 5}, default 1
+        The order of accuracy; 5 needs a grid.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     def __init__(
@@ -61,7 +92,6 @@ class NonlocalTerm(SendingReceivingTerm):
         self.strengths = _Strengths(epsilon, discomfort, discomfort_range)
 
     def operator(self, site: Site) -> "NonlocalFlux":
-        """This term on plain arrays."""
         return NonlocalFlux(site, self)
 
     def _reversed(self) -> None:

@@ -25,11 +25,29 @@ from crowdfv.terms.fifth_order import FifthOrder
 
 
 class SendingReceivingTerm(FluxTerm):
-    """People who walk along `route` at the speed that `diagram` gives. `order` is 1, 2 or, on grids, 5.
+    """People who walk along `route` at the speed that `diagram` gives.
 
-    Use it as `TransientTerm() + SendingReceivingTerm(...)`. `boundaries` are as in `Scenario`; `time` is a
-    FiPy `Variable` to read in place of the term's own clock. `max_density`, a `CellVariable` or an array,
-    raises the diagram's maximum cell by cell: the congested branch is stretched to reach it.
+    Explicit. Use it as `TransientTerm() + term`.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        The speed at each density.
+    route : Route
+        Which way people want to walk: `Quickest`, `Shortest` or `Direction`.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    order : {1, 2, 5}, default 1
+        The order of accuracy; 5 needs a grid.
+    max_density : fipy.CellVariable or array_like, optional
+        Raises the diagram's maximum cell by cell, in people/m²: the congested branch is stretched to reach
+        it. For orders 1 and 2. By default the diagram's own.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     orders: ClassVar[tuple[int, ...]] = (1, 2, 5)
@@ -54,7 +72,6 @@ class SendingReceivingTerm(FluxTerm):
         self.order = check_order(self, order, self.orders if max_density is None else (1, 2))
 
     def operator(self, site: Site) -> "SendingReceiving":
-        """This term on plain arrays."""
         if self.max_density is not None:
             return LocalMaximum(site, self.diagram, self.route, self.order, self.max_density)
         return SendingReceiving(site, self.diagram, self.route, self.order)

@@ -22,8 +22,25 @@ REMEDY = "use the classical solution: ColomboRosini(nonclassical=False), or Godu
 class TransportEquilibriumTerm(GodunovTerm):
     """Walking in 1D, where a sharp rise in density starts panic. Explicit, first order, not conservative.
 
-    `diagram` has two humps, such as `Quartic()`, and `route` is `Direction(1)` or `Direction(-1)`. `s` and
-    `delta_s` are as in `ColomboRosini`, and the other arguments as in `SendingReceivingTerm`.
+    Parameters
+    ----------
+    diagram : Diagram
+        One whose flux has two humps, such as `Quartic()`.
+    route : Direction
+        `Direction(1)` or `Direction(-1)`.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    s : float, optional
+        The least density of a calm crowd that can panic, in people/m². By default the paper's rule.
+    delta_s : float, optional
+        It panics where it meets a crowd that is denser by more than this, in people/m². By default the
+        paper's rule.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     def __init__(
@@ -41,7 +58,6 @@ class TransportEquilibriumTerm(GodunovTerm):
         self.kinetics = Kinetics(diagram, s, delta_s)
 
     def operator(self, site: Site) -> "TransportEquilibrium":
-        """This term on plain arrays."""
         if site.mesh.dim != 1:
             raise CrowdError(
                 "Nonclassical shocks exist only in 1D: the rule that starts panic compares the densities "

@@ -22,11 +22,26 @@ from crowdfv.values import variables_in
 
 
 class UpwindTerm(FluxTerm):
-    """Transport at `velocity`: a function of `x` or of `x, y`, or whatever FiPy's convection terms take.
+    """Transport at a given velocity. Explicit, or with no `TransientTerm` implicit.
 
-    Explicit, of `order` 1 or 2. The value leaves through an exit, and enters through an inflow of given
-    density, only where the velocity points that way. An inflow of given rate brings that much regardless.
-    Faces without a rule obey `constrain` and `FixedValue`. With no `TransientTerm`, it is implicit.
+    The value leaves through an exit, and enters through an inflow of given density, only where the velocity
+    points that way. An inflow of given rate brings that much regardless. Faces without a rule obey
+    `constrain` and `FixedValue`.
+
+    Parameters
+    ----------
+    velocity : array_like, fipy.Variable or callable
+        In m/s: a function of `x` or of `x, y`, or whatever FiPy's convection terms take.
+    boundaries : mapping of str to rule, optional
+        Rules for named curves and regions, as in `Scenario`. By default the outline is a wall, but for curves
+        whose names start with "exit".
+    order : {1, 2}, default 1
+        The order of accuracy.
+    time : fipy.Variable, optional
+        The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
+        step moves on.
+    var : fipy.CellVariable, optional
+        The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
 
     _sense = 1
@@ -44,7 +59,6 @@ class UpwindTerm(FluxTerm):
         self.velocity, self.order = velocity, check_order(self, order)
 
     def operator(self, site: Site) -> "Upwind":
-        """This term on plain arrays."""
         return Upwind(site, self.velocity, self.order, self._sense)
 
     def _reversed(self) -> "UpwindTerm":
