@@ -18,7 +18,7 @@ lint: .venv/test.stamp
 	$(BIN)/lint-imports
 
 validate: .venv/test.stamp .venv/peers.stamp gmsh-libraries
-	PYTHONPATH=tests $(BIN)/python -m validation $(TOPICS)
+	PYTHONPATH=tests $(BIN)/python -m validation $(if $(filter 1,$(ACCEPT)),--accept) $(TOPICS)
 	$(if $(TOPICS),,$(BIN)/pytest -m slow)
 
 benchmark: .venv/test.stamp .venv/peers.stamp gmsh-libraries

@@ -7,7 +7,6 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from support import box, fitted_order, l1_error, random_density, random_room
 from support.congestion_cases import (
-    SQUARE_PILLAR_OUTFLOW,
     collision,
     corridor,
     extremes,
@@ -16,6 +15,7 @@ from support.congestion_cases import (
     ring_errors,
     unit_square,
 )
+from support.independent.corridor import SQUARE_PILLAR_OUTFLOW
 
 import crowdfv as cf
 from crowdfv.numerics.solvers import congestion

@@ -50,11 +50,6 @@ def diffusion_order(kind, counts, term=lambda var: cf.NonlinearDiffusionTerm(lam
     return fitted_order([mesh.size for mesh in meshes], errors), errors
 
 
-# Mean outflow per unit width behind the square pillar at epsilon 0.1, by inflow density. From an independent
-# finite-volume program, extrapolated in the mesh size.
-SQUARE_PILLAR_OUTFLOW = {0.2: 0.100, 0.4: 0.149, 0.6: 0.275, 0.8: 0.399}
-
-
 def ring(cells, epsilon, **options):
     """Section 4.1.1 of Aceves-Sanchez et al. (2024): a crowd whose fast part runs into its slow one."""
     crowd = cf.Crowd(density=0.7, velocity=lambda x: 0.5 - 0.4 * np.sin(2 * np.pi * x))

@@ -1,47 +1,22 @@
-"""Measures the claims of every topic in this folder, and writes the validation table.
+"""Measures the claims of the topics in this folder, and rewrites their rows of the validation table.
 
-Name topics to measure only those, and take the other rows from their last run. A claim that is not
-reproduced stands in the table as such; only a crash fails the command.
+It fails if a topic crashes, or if a claim is new, has vanished, or has another verdict than in `known/`.
 """
 
-import importlib
-import json
+import argparse
 import sys
-import time
 from pathlib import Path
 
-from validation.claims import Claim
+from support.verdicts import validate
 
 HERE = Path(__file__).parent
-ROWS = HERE.parents[1] / "output" / "validation"
-TABLE = HERE.parents[1] / "docs" / "validation-table.md"
-TOPICS = sorted(path.stem for path in HERE.glob("[a-z]*.py") if path.stem != "claims")
-
-
-def line(claim):
-    cells = [*(str(text).replace("|", r"\|") for text in claim[:4]), "yes" if claim.reproduced else "**no**"]
-    return "| " + " | ".join(cells) + " |"
-
-
-def measure(topic):
-    start, rows = time.perf_counter(), []
-    for claim in importlib.import_module(f"validation.{topic}").claims():
-        rows.append(claim._replace(reproduced=bool(claim.reproduced)))
-        print(line(claim), flush=True)
-    ROWS.mkdir(parents=True, exist_ok=True)
-    (ROWS / f"{topic}.json").write_text(json.dumps(rows))
-    print(f"{topic}: {time.perf_counter() - start:.0f} s", flush=True)
-
-
-def write_table():
-    header = ["| Claim | Source | Expected | Measured | Reproduced |", "|---|---|---|---|---|"]
-    rows = [Claim(*row) for topic in TOPICS for row in json.loads((ROWS / f"{topic}.json").read_text())]
-    TABLE.write_text("\n".join([*header, *map(line, rows)]) + "\n", encoding="utf-8")
-    print(f"{sum(row.reproduced for row in rows)} of {len(rows)} claims reproduced; wrote {TABLE}")
-
 
 if __name__ == "__main__":
-    for topic in sys.argv[1:] or TOPICS:
-        measure(topic)
-    if all((ROWS / f"{topic}.json").exists() for topic in TOPICS):
-        write_table()
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument("topics", nargs="*", help="by default, all")
+    parser.add_argument("--accept", action="store_true", help="record the verdicts of this run in known/")
+    options = parser.parse_args()
+    table = HERE.parents[1] / "docs" / "validation-table.md"
+    if faults := validate(HERE, table, options.topics, options.accept):
+        remedy = "If a change of verdict is meant, edit tests/validation/known/, or run again with ACCEPT=1."
+        sys.exit("\n".join(["Validation failed.", *faults, remedy]))

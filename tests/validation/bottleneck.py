@@ -25,9 +25,7 @@ def pushing(max_flux):
 
 
 def claims():
-    if not (data := outside_data()):
-        return
-    folder = data / "experiments" / "bottleneck_040_c_56_h-"
+    folder = outside_data() / "experiments" / "bottleneck_040_c_56_h-"
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     steady, front = summary["expected"]["steady"], shapely.from_wkt(summary["measurement_area"])
     times, passed = np.loadtxt(folder / "n_t.csv", delimiter=",", skiprows=1).T
@@ -69,16 +67,16 @@ def claims():
     )
 
     gamma, max_flux = fitted(lambda value: cf.Hughes(cf.Weidmann(gamma=value)), 4.0), fitted(pushing, 2.0)
-    for name, what, model in [
-        ("Hughes", f"Weidmann's `gamma` = {gamma:.2f}", cf.Hughes(cf.Weidmann(gamma=gamma))),
-        ("VariableMaxDensity", f"`max_flux` = {max_flux:.2f}", pushing(max_flux)),
+    for name, what, value, model in [
+        ("Hughes", "Weidmann's `gamma`", gamma, cf.Hughes(cf.Weidmann(gamma=gamma))),
+        ("VariableMaxDensity", "`max_flux`", max_flux, pushing(max_flux)),
     ]:
         gaps, _, densities = np.transpose(list(compare(model)))
         yield Claim(
             f"Bottleneck, `{name}` with {what} fitted on the first mesh: largest gap in people passed",
             SOURCE,
             "at most 4",
-            listed(gaps, 1),
+            f"{listed(gaps, 1)}, with the value {value:.2f}",
             gaps.max() <= 4,
         )
         yield Claim(

@@ -4,9 +4,14 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+from support.verdicts import Skipped
+
 
 class Claim(NamedTuple):
-    """`reproduced` must be worked out from the measurement, by the criterion that `expected` states."""
+    """`reproduced` must be worked out from the measurement, by the criterion that `expected` states.
+
+    `claim` is the name by which its verdict is known, so it holds no measured number.
+    """
 
     claim: str
     source: str
@@ -21,8 +26,7 @@ def listed(numbers, decimals=None):
 
 
 def outside_data():
-    """The folder of other people's meshes, plans and experiments, or None."""
+    """The folder of other people's meshes, plans and experiments. Without it, the topic ends here."""
     if not os.environ.get("CROWDFV_TEST_DATA"):
-        print("Skipped: CROWDFV_TEST_DATA does not name the folder of outside data")
-        return None
+        raise Skipped("CROWDFV_TEST_DATA does not name the folder of outside data")
     return Path(os.environ["CROWDFV_TEST_DATA"])

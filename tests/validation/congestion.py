@@ -6,7 +6,6 @@ import fipy
 import numpy as np
 import shapely
 from support.congestion_cases import (
-    SQUARE_PILLAR_OUTFLOW,
     collision,
     corridor,
     diffusion_order,
@@ -15,6 +14,7 @@ from support.congestion_cases import (
     ring,
     ring_errors,
 )
+from support.independent.corridor import SQUARE_PILLAR_OUTFLOW
 from validation.claims import Claim
 
 import crowdfv as cf
@@ -125,7 +125,7 @@ def corridors():
     miss = np.abs(flows / expected - 1).max()
     yield Claim(
         "Steady outflow behind a square pillar, for inlet densities 0.2 to 0.8",
-        "An independent finite-volume program, extrapolated in size",
+        "`tests/support/independent/corridor.py`, extrapolated in size",
         f"{listed(expected, '.3f')}, within 3%",
         f"{listed(flows, '.4f')} on triangles of size 0.025; at most {miss:.1%} off",
         miss <= 0.03,

@@ -52,7 +52,7 @@ def mesh_independence():
         times = [cf.simulate(scenario.replace(size=size)).time_to_clear(0.99) for size in SIZES]
         yield Claim(
             f"`{room}.geo` clears in the same time at sizes {listed(SIZES)}",
-            "Its capacity; an independent program",
+            "Its capacity; `tests/support/independent/evacuation.py`",
             f"{low} to {high}, within 3%",
             listed(times, 2),
             low <= min(times) <= max(times) <= min(high, 1.03 * min(times)),
@@ -79,7 +79,7 @@ def against_hughes2d():
     step = hughes2d_rightward(mesh, ours.field(t=0), dt)
     gap = np.abs([step() for _ in range(200)][-1] - ours.field()).max()
     yield Claim(
-        f"Largest gap in density after 200 steps in a fixed direction, on {len(mesh.cells)} triangles",
+        "Largest gap in density after 200 steps in a fixed direction, on triangles of size 0.4",
         "hughes2d",
         "under 1e-4 (it finds the flux's peak to 1e-5)",
         f"{gap:.1e}",

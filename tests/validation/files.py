@@ -9,7 +9,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from support.stored import (
-    MODELS,
     RUNS,
     begins,
     busy_room,
@@ -91,8 +90,7 @@ def models(folder):
         cf.simulate(scenario, path, callbacks=stop_after(whole.steps // 3))
         equal.append(same(cf.resume(path), whole))
     return Claim(
-        f"Each of the {len(MODELS)} models, interrupted in each dimension that it has, "
-        "resumes from its file alone",
+        "Each model, interrupted in each dimension that it has, resumes from its file alone",
         SOURCE,
         "equal bit for bit",
         f"{sum(equal)} of {len(equal)} runs",

@@ -1,13 +1,13 @@
 """The studies themselves, on problems whose answers are known."""
 
-import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 from support import box
 from support import known_answers as known
-from validation.claims import Claim
+from support.independent.evacuation import CLEARING_TIMES
+from validation.claims import Claim, listed, outside_data
 
 import crowdfv as cf
 from crowdfv.numerics.mesh.transfer import transfer
@@ -43,9 +43,10 @@ def conservation():
 def verdicts():
     for route, expected in ((cf.Shortest(sidestep=0), "diverging"), (cf.Quickest(), "converging")):
         study = cf.convergence(known.door(route), [0.5, 0.25, 0.125], executor=1)
+        independent = CLEARING_TIMES["door", type(route).__name__.lower(), route.sidestep]
         yield Claim(
             f"The verdict on the bundled door with {type(route).__name__}(sidestep={route.sidestep:g})",
-            "An independent program: " + ("119.0, 118.9, 118.9" if route.sidestep else "398, 627, 1037"),
+            f"`tests/support/independent/evacuation.py`: {listed(independent)}",
             expected,
             f"{study.verdict}: " + ", ".join(f"{time:.1f}" for time in study["evacuation_time"]),
             study.verdict == expected,
@@ -128,9 +129,7 @@ def coverage(claim, source, fits, true):
 
 
 def corridors():
-    if not os.environ.get("CROWDFV_TEST_DATA"):
-        return
-    density, speed, runs = known.corridor_runs(Path(os.environ["CROWDFV_TEST_DATA"]))
+    density, speed, runs = known.corridor_runs(outside_data())
     fit = cf.fit_diagram(density, speed, runs=runs)
     usual = np.sqrt(np.mean((cf.Weidmann().speed_at(density) - speed) ** 2))
     values = ", ".join(f"{name} {value:.2f} ± {fit.errors[name]:.2f}" for name, value in fit.values.items())
