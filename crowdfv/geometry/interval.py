@@ -11,10 +11,24 @@ from crowdfv.geometry.mesh import Mesh, build_mesh
 def interval(
     a: float, b: float, cells: int, periodic: bool = False, points: Mapping[str, float] | None = None
 ) -> Mesh:
-    """A 1D mesh of equal cells from `a` to `b`, with ends `"left"` and `"right"`.
+    """A 1D mesh of equal cells. It is a corridor 1 m wide, so densities are in people/m², as in 2D.
 
-    It is a corridor 1 m wide, so densities are people a square metre, as in 2D.
-    `points={"gate": 66}` names inner faces. The nearest face moves to a point that lies between two.
+    Parameters
+    ----------
+    a, b : float
+        The ends, in m, with `a < b`. They are named `"left"` and `"right"`.
+    cells : int
+        The number of cells.
+    periodic : bool, default False
+        Whether the ends are joined into a ring.
+    points : mapping of str to float, optional
+        Names for inner faces, by their places in m, such as `{"gate": 66}`. The nearest face moves to a point
+        that lies between two. By default, none.
+
+    Returns
+    -------
+    Mesh
+        The mesh, with its cells in order from `a` to `b`.
     """
     if not (np.isfinite(a) and np.isfinite(b) and a < b):
         raise CrowdError(f"interval: the ends {a} and {b} must be finite, with the smaller one first.")

@@ -13,11 +13,28 @@ from crowdfv.numerics.arrays import Array, MeshArrays, build_mesh_arrays, measur
 
 
 class Mesh(fipy_access.CentroidMesh):
-    """A 1D or 2D FiPy mesh, from `load_mesh` or `interval`.
+    """A 1D or 2D FiPy mesh with named curves and regions. Get one from `load_mesh` or `interval`.
 
-    `physicalFaces[name]` and `physicalCells[name]` are masks, as in FiPy's `Gmsh2D`. `points` holds the
-    coordinates, `cells` each cell's points (padded with -1), `curves[name]` pairs of points, `regions[name]`
-    cell numbers, and `notes` what was changed to clean the geometry.
+    `physicalFaces[name]` and `physicalCells[name]` are masks, as in FiPy's `Gmsh2D`.
+
+    Attributes
+    ----------
+    points : ndarray
+        (points, dim): the coordinates, in m.
+    cells : ndarray
+        (cells, most corners): the numbers of each cell's points, anticlockwise and padded with -1.
+    curves : dict of str to ndarray
+        For each named curve, (edges, 2): the numbers of the points at the ends of its edges.
+    regions : dict of str to ndarray
+        For each named region, the numbers of its cells.
+    periodic : ndarray
+        (pairs, 2, 2): the ends of the edges that are joined to each other.
+    notes : tuple of str
+        What was changed to clean the geometry.
+    dim : int
+        1 or 2.
+    arrays : MeshArrays
+        The cells' and faces' geometry as plain arrays, for solvers.
     """
 
     dim: int
@@ -36,7 +53,18 @@ class Mesh(fipy_access.CentroidMesh):
         self.arrays: MeshArrays = self.cut([])
 
     def cut(self, curves: Iterable[Array]) -> MeshArrays:
-        """The arrays of this mesh with each face on the given sides opened into two boundary faces."""
+        """The arrays of this mesh with some inner faces opened into two boundary faces each.
+
+        Parameters
+        ----------
+        curves : iterable of ndarray
+            For each curve to open, its sides, from `sides_of`.
+
+        Returns
+        -------
+        MeshArrays
+            New arrays. The mesh stays as it is.
+        """
         keys = self._side_keys()
         order = np.argsort(keys, kind="stable")[np.count_nonzero(keys < 0) :]
         shared = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
@@ -56,14 +84,25 @@ class Mesh(fipy_access.CentroidMesh):
         )
 
     def sides_of(self, curve: str) -> Array:
-        """The sides (`cell * slots + slot`) that lie on a named curve."""
+        """The sides of cells that lie on a named curve. An inner face has two.
+
+        Parameters
+        ----------
+        curve : str
+            The curve's name.
+
+        Returns
+        -------
+        ndarray
+            The sides' numbers, `cell * cells.shape[1] + side`.
+        """
         if curve not in self.curves:
             raise unknown_name("curve", curve, self.curves)
         return np.flatnonzero(np.isin(self._side_keys(), self._keys(*self.curves[curve].T)))
 
     @property
     def size(self) -> float:
-        """The measured mesh size: the edge of a regular cell of the mean volume."""
+        """The measured mesh size, in m: the edge of a regular cell of the mean volume."""
         if self.dim == 1:
             return float(self.arrays.volumes.mean())
         triangles = (self.cells >= 0).sum(axis=1) == 3

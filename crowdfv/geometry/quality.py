@@ -47,7 +47,21 @@ class MeshQuality:
 
 
 def mesh_quality(mesh: Mesh) -> MeshQuality:
-    """Count and measure the cells, curves and regions of a 2D mesh."""
+    """Count and measure the cells, curves and regions of a mesh.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        A 2D mesh, from `load_mesh`.
+
+    Returns
+    -------
+    MeshQuality
+        It prints as a table. It has the numbers of `triangles` and `quads`; the `area` (m²); `size`,
+        `shortest_edge` and `longest_edge` (m); `smallest_angle` and `largest_angle` (degrees); `narrowest`,
+        the least width of a cell as a share of the median, which sets the time step, and its place
+        `narrowest_at` (m); `curve_lengths` (m) and `region_areas` (m²) by name; and the mesh's `notes`.
+    """
     if not isinstance(mesh, Mesh) or mesh.dim != 2:
         raise CrowdError("mesh_quality measures 2D meshes. Give it a mesh from load_mesh.")
     points = mesh.points[:, 0] + 1j * mesh.points[:, 1]

@@ -20,7 +20,7 @@ from crowdfv.simulation.result import Result
 
 
 def animate(
-    result: Result, path: Path, name: str = "density", *, frames: int = 80, fps: float = 12, **options: Any
+    result: Result, path: Path, name: str, frames: int, fps: float, **options: Any
 ) -> Path:
     """Write `frames` pictures, evenly spaced in time, on one colour scale. `options` go to `plot_field`."""
     if path.suffix.lower() not in (".gif", ".mp4"):

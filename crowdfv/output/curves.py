@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from crowdfv.numerics.arrays import Array
 from crowdfv.output.axes import axes_or_new, literal
 from crowdfv.simulation.result import Result
-
-FLOW_INTERVALS = 200  # the flow is averaged over each of these parts of the run
 
 
 def plot_inside(result: Result, ax: Any = None) -> Any:
@@ -25,14 +24,12 @@ def plot_inside(result: Result, ax: Any = None) -> Any:
     return ax
 
 
-def plot_flow(result: Result, names: Sequence[str], ax: Any = None) -> Any:
-    """The people a second through each named curve or exit."""
+def plot_flow(curves: Sequence[tuple[str, Array, Array]], ax: Any = None) -> Any:
+    """A line for each name, times and flows."""
     ax = axes_or_new(ax)
-    times = np.linspace(0, result.times[-1], min(FLOW_INTERVALS, result.steps) + 1)
-    middles = (times[1:] + times[:-1]) / 2
-    lines = [ax.plot(middles, np.diff(result.passed(name, times)) / np.diff(times))[0] for name in names]
+    lines = [ax.plot(times, flows)[0] for _, times, flows in curves]
     if lines:
-        ax.legend(lines, list(map(literal, names)))
+        ax.legend(lines, [literal(name) for name, _, _ in curves])
     ax.set(xlabel="time (s)", ylabel="flow (people/s)", xlim=(0, None))
     ax.set_ylim(bottom=min(ax.dataLim.y0, 0))  # from zero, or a steady flow's ripples would fill the axes
     return ax

@@ -14,9 +14,21 @@ SHADE, OUTLINE, DOTS = "#f4c7a1", "#d55e00", "#0072b2"
 
 
 def plot_hyperbolicity(model: Counterflow, *, result: Result | None = None, ax: Any = None) -> Any:
-    """Shade where `model.is_hyperbolic` is false, with a dot for each pair of densities that `result` saved.
+    """Shade the pairs of densities at which `model.is_hyperbolic` is false.
 
-    Returns Matplotlib axes.
+    Parameters
+    ----------
+    model : Counterflow
+        The model, whose diffusion plays no part.
+    result : Result, optional
+        A run of it, for a dot at each pair of densities that it saved. By default, no dots.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
     """
     if not isinstance(model, Counterflow):
         raise CrowdError(f"plot_hyperbolicity takes a Counterflow, not {model!r:.80}.")

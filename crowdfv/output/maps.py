@@ -60,7 +60,32 @@ def plot_cells(
     limits: tuple[float, float] | None = None,
     cmap: str | None = None,
 ) -> Any:
-    """Any cell values, such as a FiPy variable, as a map with walls and doors. Returns Matplotlib axes."""
+    """Draw any cell values as a map with walls and doors, or in 1D as a profile.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        A mesh, crowdfv's or FiPy's.
+    values : array_like or fipy.CellVariable
+        One number for each cell.
+    label : str, default ""
+        The text on the colour bar, or in 1D on the axis.
+    roles : mapping of str to str, optional
+        The curves and regions to outline, as in `Result.roles`. By default, those whose names start with
+        "exit", as exits.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    limits : (float, float), optional
+        The ends of the colour scale, or in 1D of the axis, in the unit of the values. By default, they span
+        zero and all the values.
+    cmap : str, optional
+        A Matplotlib colour map. By default "YlOrRd".
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
     mesh = as_mesh(mesh)
     ax, values = axes_or_new(ax, map_size(mesh)), np.asarray(values, float)
     if mesh.dim == 1:

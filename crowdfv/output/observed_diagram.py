@@ -1,50 +1,15 @@
-"""The fundamental diagram that a run shows: pairs of density and flux, and their plot."""
+"""The picture of the fundamental diagram that a run shows."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from crowdfv.errors import CrowdError
-from crowdfv.geometry.locate import coverage
-from crowdfv.numerics.arrays import Array
 from crowdfv.output.axes import axes_or_new, field_label
 from crowdfv.physics.diagrams import Diagram
+from crowdfv.simulation.observed_diagram import ObservedDiagram
 from crowdfv.simulation.result import Result
 
-EMPTY = 1e-9  # people a square metre, below which a pair says nothing
 MOST_DOTS = 40_000
-
-
-class ObservedDiagram(NamedTuple):
-    """Flat arrays with one entry for each observation."""
-
-    density: Array
-    flux: Array
-    times: Array
-
-
-def observe(result: Result, region: Any = None, average: bool = False) -> ObservedDiagram:
-    """See `Result.observed_diagram`."""
-    if "velocity" not in result.field_names:
-        raise CrowdError(
-            f"{type(result.scenario.model).__name__} saved no velocity, so it shows no flux. "
-            "Return one from its solver's fields()."
-        )
-    areas = result.mesh.arrays.volumes * (1 if region is None else coverage(region, result.mesh))
-    for name, role in result.roles.items():
-        if role in ("Exit", "Wall", "FixedDensity") and name in result.mesh.regions:
-            areas[result.mesh.regions[name]] = 0
-    cells = np.flatnonzero(areas)
-    if not len(cells):
-        raise CrowdError(f"The region {region!s:.80} covers no floor of the room. Move it inside.")
-    observations = []
-    for t, frame in zip(result.times, result.frames, strict=True):
-        groups, speeds = frame["density"][:, cells], np.linalg.norm(frame["velocity"][:, cells], axis=2)
-        pairs = np.array([groups.sum(axis=0), (groups * speeds).sum(axis=0), np.full(len(cells), t)])
-        if average:
-            pairs = np.average(pairs, axis=1, weights=areas[cells], keepdims=True)
-        observations.append(pairs[:, pairs[0] > EMPTY])
-    return ObservedDiagram(*np.hstack(observations))
 
 
 def plot_diagram(result: Result, observed: ObservedDiagram, ax: Any = None) -> Any:

@@ -20,7 +20,6 @@ from crowdfv.files import replacing, writable
 from crowdfv.output.animation import render
 from crowdfv.output.axes import field_label
 from crowdfv.output.maps import map_size, plot_cells
-from crowdfv.simulation.head_count import ADDED, ENTERED, INSIDE, LEFT, REMOVED
 from crowdfv.simulation.result import Result
 
 SLIDES = 60
@@ -58,11 +57,7 @@ def _describe_model(result: Result) -> str:
 
 
 def _head_count(result: Result) -> list[list[str]]:
-    end = result.count.so_far[-1].T
-    columns = {"At the start": result.count.inside[0], "Entered": end[ENTERED], "Left": end[LEFT]}
-    if end[[ADDED, REMOVED]].any():
-        columns |= {"Added": end[ADDED], "Removed": end[REMOVED]}
-    columns["At the end"] = end[INSIDE]
+    columns = result.count.balance()
     rows = [
         [group, *(f"{people[row]:.2f}" for people in columns.values())]
         for row, group in enumerate(result.groups)

@@ -88,6 +88,14 @@ class HeadCount:
         expected = self.everyone - self.so_far[..., LEFT] - self.so_far[..., REMOVED]
         return float((np.abs(self.inside - expected) / np.maximum(self.everyone[-1], 1e-300)).max())
 
+    def balance(self) -> dict[str, Array]:
+        """The people of each group at the start, who came and went, and at the end, by label."""
+        end = self.so_far[-1].T
+        totals = {"At the start": self.inside[0], "Entered": end[ENTERED], "Left": end[LEFT]}
+        if end[[ADDED, REMOVED]].any():
+            totals |= {"Added": end[ADDED], "Removed": end[REMOVED]}
+        return totals | {"At the end": end[INSIDE]}
+
     def passed(self, name: str) -> Array:
         """(steps + 1, groups): net crossings so far, each group's counted in the way that it mostly went."""
         if name not in self.lines:
@@ -111,14 +119,12 @@ class Counter:
         self._volumes = site.arrays.volumes * site.counted if site.held else site.arrays.volumes
         pieces = counting_lines(site)
         self._lines = tuple(name for name, _, _ in pieces)
-        self._tables = (
-            np.unique(faces_of(site.exits + site.inflows)).astype(INDEX),
-            np.concatenate([[], *(faces for _, faces, _ in pieces)]).astype(INDEX),
-            np.concatenate([[], *(signs for _, _, signs in pieces)]),
-            np.repeat(
-                np.arange(len(pieces), dtype=INDEX) + FIRST_LINE, [len(faces) for _, faces, _ in pieces]
-            ),
-        )
+        self._door_faces = np.unique(faces_of(site.exits + site.inflows)).astype(INDEX)
+        # For each face of a line: its number, which way counts as forward, and the line's column.
+        self._line_faces = np.concatenate([[], *(faces for _, faces, _ in pieces)]).astype(INDEX)
+        self._line_signs = np.concatenate([[], *(signs for _, _, signs in pieces)])
+        line_columns = np.arange(len(pieces), dtype=INDEX) + FIRST_LINE
+        self._line_columns = np.repeat(line_columns, [len(faces) for _, faces, _ in pieces])
         if so_far is None:
             columns = FIRST_LINE + len(pieces) + (HELD_COLUMNS if site.held else 0)
             self._times, self._rows = np.zeros(1), 0
@@ -131,7 +137,7 @@ class Counter:
 
     def record(self, t: float, dt: float, flux: Array, held: Array | None = None) -> None:
         """Count after the step of length `dt` that ended at `t`. `held` is what `Holder.restore` gave."""
-        if self._rows == len(self._times):
+        if self._rows == len(self._times):  # full, so the table doubles
             self._times, self._table = (
                 np.concatenate([a, np.zeros_like(a)]) for a in (self._times, self._table)
             )
@@ -143,7 +149,10 @@ class Counter:
             dt,
             solver.added,
             solver.removed,
-            *self._tables,
+            self._door_faces,
+            self._line_faces,
+            self._line_signs,
+            self._line_columns,
             row,
         )
         if held is not None and row.shape[1] > FIRST_LINE + len(self._lines):

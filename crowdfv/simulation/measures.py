@@ -27,6 +27,11 @@ def region_curves(times: Array, areas: Array, frames: Iterable[tuple[Array, Arra
     return RegionCurves(times, people, people / areas.sum(), speed)
 
 
+def flow_curve(times: Array, passed: Array) -> tuple[Array, Array]:
+    """From the people passed by some times: the middles between those, and the mean flow around each."""
+    return (times[1:] + times[:-1]) / 2, np.diff(passed) / np.diff(times)
+
+
 def time_above(densities: Series, threshold: float, cells: int) -> Array:
     """How long each cell's density was above the threshold."""
     return sum((end - start for start, end in _spells(densities, threshold)), np.zeros(cells))

@@ -18,17 +18,39 @@ from crowdfv.numerics.arrays import Array
 from crowdfv.simulation import measures
 from crowdfv.simulation.ending import empty_below
 from crowdfv.simulation.head_count import HeadCount
+from crowdfv.simulation.observed_diagram import ObservedDiagram, floor_areas, observe
 from crowdfv.simulation.scenario import Scenario
 
 Frame = Mapping[str, Array]
+FLOW_INTERVALS = 200  # `plot_flow` averages over each of so many parts of the run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `simulate` returns.
+    """What `simulate` and `load_result` return: the saved frames, and the head count at every step.
 
-    `times` are those of the saved frames. `status` is `"empty"`, `"steady"`, `"time"`, `"stalled"` or
-    `"interrupted"`, and `message` says where a run stalled. `roles` names the rule of each curve and region.
+    After a room has emptied or settled, its last state holds for all later times.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        What was run.
+    mesh : Mesh
+        The mesh that it ran on.
+    groups : tuple of str
+        The names of the groups.
+    roles : mapping of str to str
+        The name of the rule on each curve and region, such as `"Exit"`.
+    times : ndarray
+        The times of the saved frames, in s.
+    frames : sequence of mapping
+        Each frame's arrays by name. `field` reads them.
+    count : HeadCount
+        The head count at every step. `inside` and `passed` read it.
+    status : str
+        How the run ended: `"empty"`, `"steady"`, `"time"`, `"stalled"` or `"interrupted"`.
+    message : str
+        Where a stalled run stalled; otherwise empty.
     """
 
     scenario: Scenario
@@ -53,10 +75,24 @@ class Result:
         return tuple(dict.fromkeys(saved + ["speed", "flux"] * ("velocity" in saved)))
 
     def field(self, name: str = "density", t: float | None = None, group: str | None = None) -> Array:
-        """Cell values at time `t`: the last frame by default, and linear in time between frames.
+        """A field's value in each cell, linear in time between frames.
 
-        Over groups, density and flux are summed and other fields are averaged by density. A vector is
-        (2, cells) as in FiPy, and a plain array in 1D.
+        Over groups, density and flux are summed and other fields are averaged by density.
+
+        Parameters
+        ----------
+        name : str, default "density"
+            One of `field_names`.
+        t : float, optional
+            The time, in s. By default, the end.
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        ndarray
+            (cells,), or (2, cells) for a vector in 2D, as in FiPy. Density is in people/m², speed and
+            velocity in m/s, and flux in people/(m s).
         """
         if name not in self.field_names:
             raise unknown_name("field", name, self.field_names)
@@ -68,11 +104,39 @@ class Result:
         return values[0] if values.ndim == 2 and self.mesh.dim == 1 else values
 
     def inside(self, t: ArrayLike | None = None, *, group: str | None = None) -> Any:
-        """The people inside at a time, or at each of several; by default, at the end."""
+        """The people inside.
+
+        Parameters
+        ----------
+        t : float or array_like, optional
+            A time, or several, in s. By default, the end.
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        float or ndarray
+            People, in the shape of `t`.
+        """
         return self._at(t, self.count.inside, group)
 
     def passed(self, name: str, t: ArrayLike | None = None, *, group: str | None = None) -> Any:
-        """The people through a named curve or exit so far: net, in the way that each group mostly went."""
+        """The people through a curve or exit so far: net, in the way that each group mostly went.
+
+        Parameters
+        ----------
+        name : str
+            The curve or exit.
+        t : float or array_like, optional
+            A time, or several, in s. By default, the end.
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        float or ndarray
+            People, in the shape of `t`.
+        """
         return self._at(t, self.count.passed(name), group)
 
     @property
@@ -81,7 +145,18 @@ class Result:
         return self.count.imbalance
 
     def time_to_clear(self, fraction: float) -> float | None:
-        """When `fraction` of all who were ever inside had left for good, or None if that never came."""
+        """When a share of all who were ever inside had left for good.
+
+        Parameters
+        ----------
+        fraction : float
+            The share, above 0 and at most 1, such as 0.99.
+
+        Returns
+        -------
+        float or None
+            The time in s, or None if it never came.
+        """
         if not 0 < fraction <= 1:
             raise CrowdError(f"time_to_clear: fraction={fraction} must lie in (0, 1], such as 0.99.")
         if "FixedDensity" in self.roles.values() and self.count.added.any() and not self.count.books_held:
@@ -95,11 +170,28 @@ class Result:
 
     @property
     def evacuation_time(self) -> float | None:
-        """When less than half a person and less than 1% remained, or None if that never came."""
+        """When less than half a person and less than 1% remained, in s, or None if that never came."""
         return self._time_below(empty_below(self.count.people))
 
     def flow(self, name: str, t: ArrayLike, *, window: float = 1.0, group: str | None = None) -> Any:
-        """The people a second through a named curve or exit, averaged over `window` seconds around `t`."""
+        """The flow through a curve or exit, averaged over a short time.
+
+        Parameters
+        ----------
+        name : str
+            The curve or exit.
+        t : float or array_like
+            The middle of that time, or several, in s.
+        window : float, default 1.0
+            Its length, in s. It is cut short at the start and the end of the run.
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        float or ndarray
+            People/s, in the shape of `t`.
+        """
         if not window > 0:
             raise CrowdError(f"flow: window={window} is not allowed. It should be greater than 0.")
         start, end = (np.clip(self._checked(t) + side * window / 2, 0, self.times[-1]) for side in (-1, 1))
@@ -107,7 +199,21 @@ class Result:
         return people / np.maximum(end - start, 1e-300)
 
     def in_region(self, region: Any, *, group: str | None = None) -> measures.RegionCurves:
-        """The frames' `times`, and the `people`, `density` and `speed` in a region as `Crowd` takes it."""
+        """The people in a region, and their density and speed, at each frame.
+
+        Parameters
+        ----------
+        region : str, shapely.Geometry or (float, float)
+            A region's name, a Shapely geometry or, in 1D, `(a, b)`, in m.
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        RegionCurves
+            A named tuple of arrays: `times` (s), `people`, `density` (people/m²) and `speed` (m/s). The speed
+            is NaN while the region is empty, and for a model that saves no velocity.
+        """
         areas = coverage(region, self.mesh) * self.mesh.arrays.volumes
         if not areas.any():
             raise CrowdError(f"The region {region!s:.80} lies outside the room. Move it inside.")
@@ -119,23 +225,64 @@ class Result:
         return measures.region_curves(self.times, areas, frames)
 
     def peak_density(self, *, group: str | None = None) -> Array:
-        """Each cell's greatest density in any frame."""
+        """Each cell's greatest density in any frame.
+
+        Parameters
+        ----------
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        ndarray
+            (cells,), in people/m².
+        """
         return reduce(np.maximum, (density for _, density in self._densities(group)))
 
     def time_above(self, threshold: float, *, group: str | None = None) -> Array:
-        """The seconds for which each cell's density was above `threshold`."""
+        """How long each cell was crowded.
+
+        Parameters
+        ----------
+        threshold : float
+            The density above which a cell is crowded, in people/m².
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        ndarray
+            (cells,), in s.
+        """
         return measures.time_above(self._densities(group), threshold, len(self.mesh.cells))
 
     def clear_time(self, threshold: float = 0.1, *, group: str | None = None) -> Array:
-        """When each cell's density fell to `threshold` for good, or the room was empty.
+        """When each cell was clear for good, or the room was empty.
 
-        It is 0 where the density was never above, and NaN where it still was when the run ended otherwise.
+        Parameters
+        ----------
+        threshold : float, default 0.1
+            The density up to which a cell is clear, in people/m².
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        ndarray
+            (cells,), in s. It is 0 where a cell was always clear, and NaN where it was not clear at the end
+            of a run that did not empty the room.
         """
         last = measures.last_above(self._densities(group), threshold, len(self.mesh.cells))
         return last if self.status == "empty" else np.where(self.field(group=group) > threshold, np.nan, last)
 
     def facts(self) -> dict[str, str]:
-        """How the run ended and who went where, as labelled texts."""
+        """How the run ended and who went where.
+
+        Returns
+        -------
+        dict of str to str
+            A text for each label, such as `"Evacuation time"`.
+        """
         time = self.evacuation_time
         booked = {"Added": self.count.added[-1].sum(), "Removed": self.count.removed[-1].sum()}
         return {
@@ -153,56 +300,185 @@ class Result:
         """The named curves and exits that anyone crossed."""
         return [name for name in dict.fromkeys(self.count.lines) if self.count.passed(name).any()]
 
-    def plot(self, name: str = "density", t: float | None = None, **options: Any) -> Any:
-        """A map of a field, or its profile in 1D, on Matplotlib axes. See `output.maps.plot_field`."""
+    def plot(self, name: str = "density", t: float | None = None, *, group: str | None = None, ax: Any = None, arrows: bool = False, limits: tuple[float, float] | None = None, cmap: str | None = None) -> Any:
+        """Draw a map of a field, or its profile in 1D. Of a vector in 2D, the map shows the length.
+
+        Parameters
+        ----------
+        name : str, default "density"
+            One of `field_names`.
+        t : float, optional
+            The time, in s. By default, the end.
+        group : str, optional
+            Only this group. By default, everyone.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        arrows : bool, default False
+            Whether to add arrows along the route, in 2D.
+        limits : (float, float), optional
+            The ends of the colour scale, or in 1D of the axis, in the unit of the values. By default, they
+            span zero and all the values.
+        cmap : str, optional
+            A Matplotlib colour map. By default "viridis" for speed and velocity, and otherwise "YlOrRd".
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from crowdfv.output.maps import plot_field
 
-        return plot_field(self, name, t, **options)
+        return plot_field(self, name, t, group=group, ax=ax, arrows=arrows, limits=limits, cmap=cmap)
 
     def plot_inside(self, *, ax: Any = None) -> Any:
-        """The people inside against time, on Matplotlib axes."""
+        """Draw the people inside against time, for each group, and mark the evacuation time.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from crowdfv.output.curves import plot_inside
 
         return plot_inside(self, ax)
 
     def plot_flow(self, *names: str, ax: Any = None) -> Any:
-        """The people a second through named curves and exits, by default all that were used."""
+        """Draw the flow through curves and exits, in people/s, against time.
+
+        Parameters
+        ----------
+        *names : str
+            The curves and exits. By default, all that were used.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from crowdfv.output.curves import plot_flow
 
-        return plot_flow(self, names or self.used_lines, ax)
+        times = np.linspace(0, self.times[-1], min(FLOW_INTERVALS, self.steps) + 1)
+        curves = [(name, *measures.flow_curve(times, self.passed(name, times))) for name in names or self.used_lines]
+        return plot_flow(curves, ax)
 
-    def observed_diagram(self, region: Any = None, *, average: bool = False) -> Any:
-        """The `density`, `flux` and `times` of every occupied cell in every frame, as flat arrays.
+    def observed_diagram(self, region: Any = None, *, average: bool = False) -> ObservedDiagram:
+        """The fundamental diagram that the run shows: a pair for every occupied cell in every frame.
 
-        The flux is density times speed, summed over groups. `region` is as `Crowd` takes it; `average` gives
-        one pair a frame, the mean over that region, as an experiment's measurement area does.
+        Parameters
+        ----------
+        region : str, shapely.Geometry or (float, float), optional
+            A region's name, a Shapely geometry or, in 1D, `(a, b)`, in m. By default, the whole floor.
+        average : bool, default False
+            Give one pair a frame, the mean over the region, as an experiment's measurement area does.
+
+        Returns
+        -------
+        ObservedDiagram
+            A named tuple of flat arrays: `density` (people/m²), `flux` (people/(m s)) and `times` (s). The
+            flux is density times speed, summed over groups.
         """
-        from crowdfv.output.observed_diagram import observe
-
-        return observe(self, region, average)
+        if "velocity" not in self.field_names:
+            raise CrowdError(
+                f"{type(self.scenario.model).__name__} saved no velocity, so it shows no flux. "
+                "Return one from its solver's fields()."
+            )
+        return observe(self.times, self.frames, floor_areas(self.mesh, self.roles, region), average)
 
     def plot_diagram(self, region: Any = None, *, average: bool = False, ax: Any = None) -> Any:
-        """The `observed_diagram`, coloured by time, on Matplotlib axes."""
+        """Draw the `observed_diagram`, coloured by time, with the diagram that the model was given.
+
+        Parameters
+        ----------
+        region : str, shapely.Geometry or (float, float), optional
+            A region's name, a Shapely geometry or, in 1D, `(a, b)`, in m. By default, the whole floor.
+        average : bool, default False
+            Give one pair a frame, the mean over the region, as an experiment's measurement area does.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from crowdfv.output.observed_diagram import plot_diagram
 
         return plot_diagram(self, self.observed_diagram(region, average=average), ax)
 
     def overview(self, path: str | os.PathLike[str] | None = None, *, t: float | None = None) -> Any:
-        """One Matplotlib figure with the maps at time `t` and the curves, saved to `path` if given."""
+        """Draw one figure with maps of density and speed, the people inside and the flows.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A picture file to save it to, such as a `.png` or `.pdf`. By default, it is a pyplot figure.
+        t : float, optional
+            The time of the maps, in s. By default, when a quarter of the people had left, or the end if the
+            room did not empty.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from crowdfv.output.overview import overview
 
         return overview(self, path, t)
 
-    def animate(self, path: str | os.PathLike[str], name: str = "density", **options: Any) -> Path:
-        """Write a `.gif` or `.mp4` of a field. See `output.animation.animate`."""
+    def animate(self, path: str | os.PathLike[str], name: str = "density", *, frames: int = 80, fps: float = 12, group: str | None = None, limits: tuple[float, float] | None = None, cmap: str | None = None, arrows: bool = False) -> Path:
+        """Write a film of a field, on one colour scale.
+
+        Parameters
+        ----------
+        path : str or path
+            A `.gif` or `.mp4` file.
+        name : str, default "density"
+            One of `field_names`.
+        frames : int, default 80
+            The number of pictures, evenly spaced over the run.
+        fps : float, default 12
+            Pictures a second.
+        group : str, optional
+            Only this group. By default, everyone.
+        limits : (float, float), optional
+            The ends of the colour scale, or in 1D of the axis, in the unit of the values. By default, they
+            span zero and all the values.
+        cmap : str, optional
+            A Matplotlib colour map. By default "viridis" for speed and velocity, and otherwise "YlOrRd".
+        arrows : bool, default False
+            A film has no arrows, so True is refused. `plot` draws them for one time.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+        """
         from crowdfv.output.animation import animate
 
-        return animate(self, Path(path), name, **options)
+        return animate(self, Path(path), name, frames, fps, group=group, limits=limits, cmap=cmap, arrows=arrows)
 
     def export(self, path: str | os.PathLike[str], *, t: float | None = None) -> Path:
-        """Write `.pvd` (every frame) or `.vtu` (time `t`) for ParaView, or `.csv`.
+        """Write the result for ParaView or a spreadsheet.
 
-        A CSV file holds the head count at every step or, if `t` is given, the cells' values at that time.
+        Parameters
+        ----------
+        path : str or path
+            A `.pvd` file holds every frame, and a `.vtu` file the fields at `t`. A `.csv` file holds the head
+            count at every step or, if `t` is given, the cells' values at that time.
+        t : float, optional
+            The time, in s; not for `.pvd`. For `.vtu` the default is the end.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
         """
         from crowdfv.output.export import export
 
@@ -211,13 +487,35 @@ class Result:
     def report(
         self, path: str | os.PathLike[str], *, title: str | None = None, threshold: float | None = None
     ) -> Path:
-        """Write a self-contained HTML page. `threshold` is the density that its maps count as crowded."""
+        """Write an HTML page that needs no other file.
+
+        Parameters
+        ----------
+        path : str or path
+            An `.html` file.
+        title : str, optional
+            The heading. By default, the file's name without its ending.
+        threshold : float, optional
+            The density that the maps count as crowded, in people/m². By default 2, or about half the peak
+            density if that is never above 2.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+        """
         from crowdfv.output.report import write_report
 
         return write_report(self, Path(path), title, threshold)
 
     def summary(self) -> str:
-        """The `facts` as a few lines, which is also what printing a result shows."""
+        """The `facts` as text, which is also what printing a result shows.
+
+        Returns
+        -------
+        str
+            A line for each fact, and the `message`.
+        """
         facts = self.facts()
         width = max(map(len, facts))
         return "\n".join(
@@ -256,6 +554,7 @@ class Result:
         return values if np.ndim(values) else float(values)
 
     def _time_below(self, people: float) -> float | None:
+        """When the head count fell to `people` for the last time, linear within the step."""
         inside, times = self.count.inside.sum(axis=1), self.count.times
         above = np.flatnonzero(inside > people)
         if not len(above):
@@ -266,16 +565,23 @@ class Result:
         return float(np.interp(people, inside[[last + 1, last]], times[[last + 1, last]]))
 
     def _from_frame(self, frame: Frame, name: str, group: str | None) -> Array:
+        """One field of one frame, for a group or for all together: (cells,) or (2, cells)."""
         rows = self._rows(group)
+
+        def saved(name: str) -> Array:
+            is_shared_by_groups = len(frame[name]) == 1
+            return frame[name] if is_shared_by_groups else frame[name][rows]
+
         density = frame["density"][rows]
         if name in frame:
-            values = frame[name] if len(frame[name]) == 1 else frame[name][rows]
+            values = saved(name)
+        elif name == "speed":
+            values = np.linalg.norm(saved("velocity"), axis=2)
         else:
-            velocity = frame["velocity"] if len(frame["velocity"]) == 1 else frame["velocity"][rows]
-            values = np.linalg.norm(velocity, axis=2) if name == "speed" else density[..., None] * velocity
-        if values.ndim == 3:
+            values = density[..., None] * saved("velocity")
+        if values.ndim == 3:  # a vector's components go first, as in FiPy
             values = np.moveaxis(values, 2, 0)
         if name in ("density", "flux") or values.shape[-2] == 1:
             return values.sum(axis=-2)
-        weights = density + 1e-300
+        weights = density + 1e-300  # in an empty cell, the groups count alike
         return (values * (weights / weights.sum(axis=0))).sum(axis=-2)

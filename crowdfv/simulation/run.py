@@ -38,7 +38,26 @@ class Saved:
 
 
 class Run:
-    """A scenario under way. Callbacks are given one, and may read `t`, `steps`, `inside` and `field`."""
+    """A scenario under way. Callbacks are given one, and may read `t`, `steps`, `inside` and `field`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    saved : Saved, optional
+        Where an earlier run had got to, as `resume` reads it from a file. By default, the run starts at 0 s.
+
+    Attributes
+    ----------
+    t : float
+        The present time, in s.
+    status : str or None
+        None while the run goes on, and then as `Result.status`.
+    mesh : Mesh
+        The mesh that it runs on.
+    solver : Solver
+        The model's solver, which holds the present state.
+    """
 
     def __init__(self, scenario: Scenario, *, saved: Saved | None = None) -> None:
         self.scenario, self.mesh = scenario, scenario.mesh
@@ -83,7 +102,20 @@ class Run:
         return self.counter.inside
 
     def field(self, name: str = "density", group: str | None = None) -> Array:
-        """Cell values now, as `Result.field` gives them."""
+        """A field's present value in each cell.
+
+        Parameters
+        ----------
+        name : str, default "density"
+            The field, as in `Result.field`.
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        ndarray
+            A copy of the values, in the shape and the unit that `Result.field` gives.
+        """
         frame = {"density": self.solver.density.copy()} if name == "density" else self._frame()
         return self._result([self.t], [frame]).field(name, group=group)
 
@@ -97,20 +129,8 @@ class Run:
             saved = Saved(self.times, self.frames, self.counter.count, self._state())
             self._start_solver(saved.count)
             self._restore(saved)
-        t, dt, stop = self.t, self._step_length(), self._next_stop()
-        end = stop if t + dt * (1 + 1e-9) >= stop else t + dt
-        dt = stop - t if end == stop else dt
-        for retry in range(RETRIES + 1):
-            try:
-                flux = self.solver.step(t, dt)
-                break
-            except StepFailed as error:
-                if retry == RETRIES:
-                    raise CrowdError(
-                        f"The step from t = {t:.6g} failed even with dt = {dt:.3g}. {error}"
-                    ) from error
-                dt /= 2
-                end = t + dt
+        t = self.t
+        dt, end, flux = self._advance_solver()
         shape = (len(self.solver.density), self.solver.site.arrays.face_count)
         if np.shape(flux) != shape:
             raise _bad_return(self.solver, "step", flux, f"the flux of people, (groups, faces) = {shape}")
@@ -125,7 +145,13 @@ class Run:
             self._save(self._frame())
 
     def finish(self) -> Result:
-        """Save the last frame, and hand over the result."""
+        """Save the last frame, and hand over the result.
+
+        Returns
+        -------
+        Result
+            The run so far, as `"interrupted"` if it is not over.
+        """
         if self.times[-1] < self.t:
             self._keep(self._frame(), due=False)
             self.times.append(self.t)
@@ -145,6 +171,25 @@ class Run:
         self.counter = Counter(self.solver, so_far)
         self.ending = Ending(self.scenario.until, self.solver, self.counter)
         self._stops = [*self.solver.site.events, math.inf]
+
+    def _advance_solver(self) -> tuple[float, float, Array]:
+        """The step's length, its end and its flux. It lands exactly on a stop, and is halved if it fails."""
+        t, dt, stop = self.t, self._step_length(), self._next_stop()
+        end = t + dt
+        if t + dt * (1 + 1e-9) >= stop:
+            end, dt = stop, stop - t
+        halvings = 0
+        while True:
+            try:
+                return dt, end, self.solver.step(t, dt)
+            except StepFailed as error:
+                if halvings == RETRIES:
+                    raise CrowdError(
+                        f"The step from t = {t:.6g} failed even with dt = {dt:.3g}. {error}"
+                    ) from error
+                halvings += 1
+                dt /= 2
+                end = t + dt
 
     def _step_length(self) -> float:
         if self.scenario.dt is None:

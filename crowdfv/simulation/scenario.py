@@ -31,10 +31,38 @@ Crowds = Annotated[
 class Scenario(Value, eq=False):
     """A room, a model, the crowds in it and what its named curves and regions do.
 
-    `geometry` is a `Mesh`, or what `load_mesh` takes together with `size`, `parameters`, `cells`, `unit` and
-    the keywords in `mesh_options`. `until` is a time, `"empty"` or `"steady"`. `order` defaults to the
-    model's. The step is `cfl` (default 0.9) times the longest stable one, unless `dt` is given. Frames are
-    saved at exact multiples of `save_every`; by default, about a hundred, at the steps nearest to hand.
+    Parameters
+    ----------
+    geometry : str, path, Plan or mesh
+        What `load_mesh` takes, or a ready mesh, crowdfv's or FiPy's.
+    model : Model
+        How people move, such as `Hughes()`.
+    crowds : Crowd or sequence of Crowd, default ()
+        Who is inside at the start.
+    boundaries : mapping of str to rule, optional
+        An `Exit`, `Inflow`, `Gate`, `Wall`, `SpeedFactor` or `FixedDensity` for a named curve or region. By
+        default, names that start with "exit" are exits.
+    size : float, optional
+        The mesh size, in m. The default is that of `load_mesh`.
+    parameters : mapping, optional
+        Values for the constants of a `.geo` file. By default, the file's own.
+    until : float, "empty" or "steady", default "empty"
+        When the run ends: at a time in s, once the room is empty, or once the crowd no longer changes.
+    order : int, optional
+        The order of the scheme, one of the model's `orders`. By default, its `default_order`.
+    cfl : float, optional
+        The time step as a share of the longest stable one, at most 1. By default 0.9.
+    dt : float, optional
+        A fixed time step, in s, in place of `cfl`.
+    save_every : float, optional
+        Frames are saved at exact multiples of this time, in s. By default about a hundred are saved, at the
+        steps nearest to hand.
+    cells : str, default "triangles"
+        The kind of cells, as in `load_mesh`.
+    mesh_options : mapping, optional
+        Further keywords for `load_mesh`. By default, none.
+    unit : str or float, optional
+        The unit of length of a geometry file, as in `load_mesh`: a name such as `"mm"`, or its length in m.
     """
 
     geometry: Any
@@ -75,7 +103,18 @@ class Scenario(Value, eq=False):
             raise CrowdError("Scenario: unit is given twice. Take it out of mesh_options.")
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed. A file's `unit` goes when a plan or a mesh takes its place."""
+        """A copy with some fields changed. A file's `unit` goes when a plan or a mesh takes its place.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the names of the constructor's parameters.
+
+        Returns
+        -------
+        Scenario
+            The copy.
+        """
         if not isinstance(changes.get("geometry", ""), str | os.PathLike):
             changes.setdefault("unit", None)
         return super().replace(**changes)

@@ -29,13 +29,26 @@ def simulate(
     *,
     overwrite: bool = False,
 ) -> Result:
-    """Run a scenario to its end.
+    """Run a scenario to its end. Ctrl-C ends the run as `"interrupted"`, with all that it has so far.
 
-    With `output`, each frame goes to that HDF5 file and not to memory; see `load_result` and `resume`. An
-    existing file is an error, unless `overwrite` is true.
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    output : str or path, optional
+        An HDF5 file to which each frame goes; see `load_result` and `resume`. By default, frames stay in
+        memory.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
+    callbacks : iterable of callable, default ()
+        Each is called with the `Run`, at the start and after every step. See `every`.
+    overwrite : bool, default False
+        Whether `output` may replace a file. Otherwise an existing file is an error.
 
-    `progress` shows a bar; by default, on a terminal. Each callback is called with the `Run` at the start
-    and after every step; see `every`. Ctrl-C ends the run as `"interrupted"`, with all that it has so far.
+    Returns
+    -------
+    Result
+        The frames and the head count.
     """
     if not isinstance(scenario, Scenario):
         raise CrowdError(
@@ -66,7 +79,22 @@ def resume(
 ) -> Result:
     """Carry the run in a result file on to its end, from its last frame. One that is over is only loaded.
 
-    The file holds no Python code, so give the `scenario` again if it has functions or classes of your own.
+    Parameters
+    ----------
+    path : str or path
+        The file that `simulate(output=path)` wrote. The new frames are added to it.
+    scenario : Scenario, optional
+        The file holds no Python code, so give the scenario again if it has functions or classes of your own.
+        By default, the stored one.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
+    callbacks : iterable of callable, default ()
+        Each is called with the `Run`, at the start and after every step. See `every`.
+
+    Returns
+    -------
+    Result
+        The whole run, from its start.
     """
     from crowdfv.storage.stored_run import resumed_run
 
@@ -75,7 +103,20 @@ def resume(
 
 
 def every(seconds: float, callback: Callback) -> Callback:
-    """Wrap a callback, to be called at the start and at the first step past each multiple of `seconds`."""
+    """Wrap a callback, to be called at the start and at the first step past each multiple of a time.
+
+    Parameters
+    ----------
+    seconds : float
+        The simulated time between calls, in s.
+    callback : callable
+        A function of the `Run`.
+
+    Returns
+    -------
+    callable
+        A callback for `simulate` or `resume`.
+    """
     if not seconds > 0:
         raise CrowdError(f"every: seconds={seconds} is not allowed. It should be greater than 0.")
     last = -1

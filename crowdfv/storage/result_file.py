@@ -35,7 +35,18 @@ CHUNK_BYTES = 4096  # at least; a chunk is rewritten whenever a row is added to 
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read what `simulate(output=path)` stored, even while it runs. Frames are read when asked for."""
+    """Read a result file, even while its run goes on.
+
+    Parameters
+    ----------
+    path : str or path
+        The file that `simulate(output=path)` or `crowdfv run` wrote.
+
+    Returns
+    -------
+    Result
+        The run so far. Its frames are read when asked for, so the file must stay where it is.
+    """
     path = as_path(path)
     with _reading(path) as file:
         mesh, frames = _read_mesh(file["mesh"]), file["frames"]

@@ -16,7 +16,18 @@ MAX_BYTES = 5_000_000
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a TOML scenario file. The files that it names are looked for from its own folder."""
+    """Read a scenario file.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML file. The files that it names are looked for from its own folder.
+
+    Returns
+    -------
+    Scenario
+        The scenario, not yet meshed.
+    """
     path = as_path(path)
     if path.suffix.lower() in (".h5", ".hdf5"):
         raise CrowdError(f"{path} is a result, not a scenario file. Use load_result, or `crowdfv resume`.")
@@ -45,7 +56,20 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> Path:
-    """Write a scenario file with every default spelt out. Functions and ready 2D meshes cannot go in one."""
+    """Write a scenario file with every default spelt out.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to write. Functions and ready 2D meshes cannot go in a file.
+    path : str or path
+        The TOML file. One that exists is replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
+    """
     if not isinstance(scenario, Scenario):
         raise CrowdError(f"save_scenario takes a Scenario, not {scenario!r:.80}.")
     table = scenario_table(scenario)

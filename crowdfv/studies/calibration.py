@@ -32,10 +32,27 @@ def fit_diagram(
     parameters: Unknowns | None = None,
     runs: ArrayLike | None = None,
 ) -> Fit:
-    """Fit a diagram, starting from the given one, to pairs of density and speed, by least squares in speed.
+    """Fit a fundamental diagram to measured pairs of density and speed, by least squares in speed.
 
-    `parameters` names those to fit, by default all, or gives each a start or a range `(low, high)`. `runs`
-    labels each pair with its experiment: pairs from one are alike, and the errors then allow for that.
+    Parameters
+    ----------
+    density : array_like
+        The densities, in people/m².
+    speed : array_like
+        The speed at each, in m/s.
+    diagram : Diagram, default Weidmann()
+        The kind of diagram, and the values to start from.
+    parameters : str, list or dict, optional
+        The names of those to fit; by default, all. A dictionary gives each a start or a range `(low, high)`,
+        in its own unit.
+    runs : array_like, optional
+        For each pair, a label of its experiment. Pairs from one are alike, and the errors then allow for
+        that. By default, all pairs are independent.
+
+    Returns
+    -------
+    Fit
+        The parameters with their errors, and the fitted diagram as `best`.
     """
     data = Observations(
         *pairs("fit_diagram", "density and speed", density, speed), ("density", "speed"), "m/s"
@@ -80,10 +97,28 @@ def calibrate(
     line: str | None = None,
     executor: Any = None,
 ) -> Fit:
-    """Fit a scenario's parameters to the people who had `passed` a `line`, by default the exits, at `times`.
+    """Fit a scenario's parameters to a measured count of people. The search is local.
 
-    `parameters` are named as in `sweep`: a list, or a dictionary with a start or a range `(low, high)` for
-    each. The search is local. `scenario` and `executor` are as in `sweep`.
+    Parameters
+    ----------
+    scenario : Scenario or callable
+        The scenario to vary, or a function that makes one from the parameters as keywords.
+    parameters : str, list or dict
+        Those to fit, named as in `sweep`. A dictionary gives each a start or a range `(low, high)`, in its
+        own unit.
+    times : array_like
+        When the counts were taken, in s from the start.
+    passed : array_like
+        The people who had passed by each time.
+    line : str, optional
+        The curve or exit at which they were counted. By default, all exits together.
+    executor : int, concurrent.futures.Executor or dask.distributed.Client, optional
+        What does the runs. A number stands for so many local processes; by default, one for each core.
+
+    Returns
+    -------
+    Fit
+        The parameters with their errors, and the fitted scenario as `best`.
     """
     data = Observations(
         *pairs("calibrate", "times and passed", times, passed), ("time (s)", "people passed"), "people"

@@ -53,15 +53,38 @@ def convergence(
     group: str | None = None,
     progress: bool | None = None,
 ) -> Convergence:
-    """Run a scenario at three mesh sizes or more (two, with `exact`), and say whether it converges.
+    """Run a scenario on several meshes, and say whether it converges.
 
-    A `field` of a `group` is compared at time `t`, by default at the end, with `exact(x, y, t)` (`y` and `t`
-    as needed) or else between meshes. A run until the room is empty has a field to compare only at a given
-    `t`. `measure` names scalar answers, which get an error bar: `"evacuation_time"`, `"inside"`,
-    `"passed.NAME"`, `"flow.NAME"`, a function of the `Result`, or a list or dictionary of such.
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    sizes : sequence of float
+        The mesh sizes, in m: three or more, or two with `exact` and no `measure`. Best halve each time.
+    exact : callable, optional
+        The exact field, as `exact(x, y, t)`, with `y` and `t` as needed. By default, each mesh is compared
+        with the next.
+    executor : int, concurrent.futures.Executor or dask.distributed.Client, optional
+        What does the runs. A number stands for so many local processes; by default, one for each core.
+    measure : str, callable, list or dict, optional
+        Scalar answers, which get an error bar: `"evacuation_time"` (s), `"inside"` (people), `"passed.NAME"`
+        (people), `"flow.NAME"` (people/s), a function of the `Result`, or a list or dictionary of such. The
+        default is none if the run ends at a time or `exact` is given; otherwise the evacuation time or, for a
+        steady run, the people inside and each exit's flow.
+    field : str, default "density"
+        The field to compare, as in `Result.field`.
+    t : float, optional
+        When to compare it, in s. By default at the end, but a run until the room is empty has a field to
+        compare only at a given time.
+    group : str, optional
+        Only this group's field. By default, everyone's.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
 
-    `executor` is a number of local processes (by default, one for each core), a `concurrent.futures`
-    executor or a Dask client.
+    Returns
+    -------
+    Convergence
+        A table with a row for each mesh, the orders, the error bars and a verdict.
     """
     sizes = sorted(_Request(scenario, sizes, t).sizes, reverse=True)  # type: ignore[arg-type]
     workers = Workers(executor, progress)
@@ -108,11 +131,30 @@ def refine(
     max_cells: int = 500_000,
     progress: bool | None = None,
 ) -> Estimate:
-    """Halve the scenario's mesh size until an answer's error bar is within `tolerance`, a share of it.
+    """Halve the scenario's mesh size until an answer's error bar is narrow enough.
 
-    `measure` is one of those that `convergence` takes; by default, the evacuation time. If the answer
-    diverges, or finer meshes cannot settle it, or the next would pass `max_cells`, the last estimate comes
-    with a warning.
+    If the answer diverges, or finer meshes cannot settle it, or the next would pass `max_cells`, the last
+    estimate comes with a warning.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run. Its mesh is the coarsest.
+    tolerance : float, default 0.01
+        The widest error bar to accept, as a share of the answer.
+    executor : int, concurrent.futures.Executor or dask.distributed.Client, optional
+        What does the runs. A number stands for so many local processes; by default, one for each core.
+    measure : str or callable, optional
+        The answer: one of those that `convergence` takes. By default, the evacuation time.
+    max_cells : int, default 500000
+        The most cells that a mesh may have.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
+
+    Returns
+    -------
+    Estimate
+        The answer on the finest mesh, with its error bar and a verdict.
     """
     goal, workers = _Goal(scenario, tolerance, max_cells), Workers(executor, progress)
     if measure is None and scenario.until != "empty":

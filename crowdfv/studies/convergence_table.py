@@ -40,11 +40,38 @@ class Comparison:
 
 
 class Convergence(Table):
-    """What `convergence` returns: a table with a row for each mesh, coarsest first, and a `verdict`.
+    """What `convergence` returns: a table with a row for each mesh, coarsest first, and a verdict.
 
-    The verdict is `"converging"`, `"not yet asymptotic"` or `"diverging"`: the worst of the field's, in L1,
-    and the measures'. `answers[name]` is a measure's `Estimate`, and `orders[norm]` the field's order, fitted
-    to all meshes. `meshes` and `fields` hold what was compared.
+    Parameters
+    ----------
+    meshes : list of Mesh
+        The meshes, coarsest first.
+    readings : list of Reading
+        What the run on each gave.
+    formal_order : int
+        The order of the scheme.
+    comparison : Comparison or None
+        The field's errors, if one was compared.
+    notes : list of str
+        Remarks to print under the table.
+    doubts : sequence of Doubt, default ()
+        Reasons not to call the study converging, whatever its numbers.
+
+    Attributes
+    ----------
+    verdict : str
+        `"converging"`, `"not yet asymptotic"` or `"diverging"`: the worst of the field's, in L1, and the
+        measures'.
+    answers : dict of str to Estimate
+        Each measure, with its error bar.
+    orders : dict of str to float
+        The field's order in the norms `"L1"`, `"L2"` and `"max"`, fitted to all meshes.
+    meshes : list of Mesh
+        The meshes.
+    fields : list of ndarray
+        The compared field on each mesh, if there was one.
+    rows : list of dict
+        The table. `table[name]` is a column, and `pandas.DataFrame(table.rows)` a data frame.
     """
 
     def __init__(
@@ -87,7 +114,18 @@ class Convergence(Table):
         return self.orders["L1"]
 
     def plot(self, *, ax: Any = None) -> Any:
-        """The errors against the mesh size on log-log Matplotlib axes, with reference slopes."""
+        """Draw the errors against the mesh size on log-log axes, with reference slopes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from crowdfv.output.studies import plot_convergence
 
         return plot_convergence(self, ax)

@@ -33,11 +33,35 @@ class Observations:
 
 
 class Fit(Table):
-    """What `fit_diagram` and `calibrate` return.
+    """What `fit_diagram` and `calibrate` return: a table of the parameters with their 95% intervals.
 
-    `best` is the fitted diagram or scenario. `values` and `errors` hold each parameter's value and standard
-    error, which is infinite if the data do not fix it, and the table adds 95% intervals. `residuals` are
-    the `fitted` values less the observed ones, and `residual` is their root mean square.
+    Parameters
+    ----------
+    best, values, covariance, fitted
+        Kept as the attributes of those names.
+    freedom : int
+        The degrees of freedom, which set the width of the intervals.
+    data : Observations
+        What was measured.
+
+    Attributes
+    ----------
+    best : Diagram or Scenario
+        The fitted diagram or scenario.
+    values : dict of str to float
+        Each parameter's value, in its own unit.
+    errors : dict of str to float
+        Its standard error, which is infinite if the data do not fix it.
+    covariance : ndarray
+        (parameters, parameters), in the order of `values`.
+    fitted : ndarray
+        The fit at each observation: m/s for a diagram, and people for a scenario.
+    residuals : ndarray
+        The fitted values less the observed ones.
+    residual : float
+        Their root mean square.
+    rows : list of dict
+        The table. `table[name]` is a column, and `pandas.DataFrame(table.rows)` a data frame.
     """
 
     def __init__(
@@ -61,7 +85,18 @@ class Fit(Table):
         ]
 
     def plot(self, *, ax: Any = None) -> Any:
-        """The observations and the fitted curve, on Matplotlib axes."""
+        """Draw the observations and the fitted curve.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from crowdfv.output.studies import plot_fit
 
         return plot_fit(self._data, self.fitted, ax)

@@ -30,10 +30,30 @@ def fundamental_diagram(
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Sweep the density of a scenario's inflows or, if it has none, of its crowds. A model gets a 1D ring.
+    """Measure the flux that a model gives at each density, as an experiment does.
 
-    The columns are that `density`, the `flux` through each metre of `line` in the last tenth of the run, the
-    `mean_density` at the end, and their ratio, the `speed`. The line is by default the exits, or `"left"`.
+    Parameters
+    ----------
+    scenario : Scenario or Model
+        A scenario that ends at a time or when steady. The density of its inflows is varied or, if it has
+        none, that of its crowds. A model runs for 20 s on a 1D ring of 20 m.
+    densities : iterable of float
+        The densities, in people/m².
+    executor : int, concurrent.futures.Executor or dask.distributed.Client, optional
+        What does the runs. A number stands for so many local processes; by default, one for each core.
+    line : str, optional
+        The curve at which people are counted. By default the exits or, if there are none, `"left"`.
+    store : str or path, optional
+        A file to which each finished case is added. A case in it is not run again while it and the measures
+        stay the same. By default, nothing is kept.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
+
+    Returns
+    -------
+    Sweep
+        The columns are the given `density`; the `flux` through `line` in the last tenth of the run, in
+        people/(m s); the `mean_density` at the end; and the ratio of those two, the `speed` in m/s.
     """
     base = _ring(scenario) if isinstance(scenario, Model) else scenario
     if not isinstance(base, Scenario) or base.until == "empty":

@@ -30,11 +30,26 @@ STEEPEST = 20.0
 
 @dataclass(frozen=True)
 class Estimate:
-    """A number from a mesh study: the finest mesh's `value`, within `error` of the limit.
+    """A number from a mesh study, with its error bar. The values and the error are in the measure's unit.
 
-    `extrapolated` is Richardson's estimate of that limit and `order` the observed one, NaN where there is
-    none. `error` is infinite where nothing bounds it. `verdict` is `"converging"`, `"not yet asymptotic"` or
-    `"diverging"`, for the given `reason`. `sizes` and `values` are those of every mesh.
+    Attributes
+    ----------
+    value : float
+        The number on the finest mesh.
+    error : float
+        How far it may lie from the limit; infinite where nothing bounds that.
+    extrapolated : float
+        Richardson's estimate of the limit; NaN where there is none.
+    order : float
+        The observed order; NaN where there is none.
+    verdict : str
+        `"converging"`, `"not yet asymptotic"` or `"diverging"`.
+    reason : str
+        The reason for the verdict.
+    sizes : tuple of float
+        The size of every mesh, in m.
+    values : tuple of float
+        The number on every mesh.
     """
 
     value: float

@@ -39,10 +39,19 @@ class Wave(NamedTuple):
 
 
 class RiemannSolution(Value):
-    """The exact density, as a function of `x, t`, from `left` at `x < at` and `right` beyond.
+    """The exact density that follows from one jump, as a function of `x, t`. People walk towards greater `x`.
 
-    People walk towards greater `x`. For a diagram as the `law`, with any number of humps, it is the classical
-    solution; for a `ColomboRosini`, that model's.
+    Parameters
+    ----------
+    law : Diagram or ColomboRosini
+        For a diagram, with any number of humps, the solution is the classical one; for a `ColomboRosini`,
+        that model's.
+    left : float
+        The density at the start where `x < at`, in people/m².
+    right : float
+        The density at the start beyond it, in people/m².
+    at : float, default 0.0
+        The place of the jump, in m.
     """
 
     law: Diagram | ColomboRosini
@@ -59,7 +68,20 @@ class RiemannSolution(Value):
             )
 
     def __call__(self, x: ArrayLike, t: ArrayLike) -> Any:
-        """The density at places `x` and times `t`."""
+        """The density at given places and times.
+
+        Parameters
+        ----------
+        x : array_like
+            The places, in m.
+        t : array_like
+            The times, in s from 0 on. They are broadcast with `x`.
+
+        Returns
+        -------
+        float or ndarray
+            People/m².
+        """
         if not np.all(np.greater_equal(t, 0)):
             raise CrowdError(f"RiemannSolution: t={t!r} is not allowed. The solution starts at t=0.")
         speeds, densities = np.hstack([line for _, line in self._profiles] or [np.array([[0], [self.left]])])
@@ -67,13 +89,30 @@ class RiemannSolution(Value):
 
     @property
     def waves(self) -> tuple[Wave, ...]:
-        """The shocks and fans, from left to right."""
+        """The shocks and fans, from left to right.
+
+        Each has its `kind`, the densities `left` and `right` (people/m²), and its edges' `left_speed` and
+        `right_speed` (m/s).
+        """
         return tuple(Wave(kind, *line[::-1, [0, -1]].ravel().tolist()) for kind, line in self._profiles)
 
     def scenario(self, cells: int, until: float, *, reach: float = 0.5) -> Scenario:
-        """The same problem for `simulate`, on `cells` cells within `reach` of the jump.
+        """The same problem for `simulate`.
 
-        The ends pass the flux of the two densities, so no wave may reach them before `until`.
+        Parameters
+        ----------
+        cells : int
+            The number of cells.
+        until : float
+            The end of the run, in s. The interval's ends pass the flux of the two densities, so no wave may
+            reach them earlier.
+        reach : float, default 0.5
+            How far the interval extends on each side of the jump, in m.
+
+        Returns
+        -------
+        Scenario
+            A 1D scenario with an inflow on the left and an exit on the right.
         """
         a, b = self.at - reach, self.at + reach
         mesh = interval(a, b, cells)

@@ -22,9 +22,25 @@ Values = Mapping[str, Any] | Iterable[Mapping[str, Any]]
 
 
 class Sweep(Table):
-    """What `sweep` returns: a row for each case, with its `parameters`, its `measures` and its `status`.
+    """What `sweep` returns: a table with a row for each case.
 
-    The status is the run's, or `"failed"` with the cause under `"error"`, or `"interrupted"`.
+    The column `"status"` is the run's, or `"failed"` with the cause under `"error"`, or `"interrupted"`.
+
+    Parameters
+    ----------
+    cases : list of dict
+        Each case's parameters.
+    outcomes : list of dict
+        Each case's `"status"` and, if it has them, its measured `"numbers"` and its `"error"`.
+
+    Attributes
+    ----------
+    parameters : list of str
+        The columns that were varied.
+    measures : list of str
+        The columns that were measured. A case without a value has NaN.
+    rows : list of dict
+        The table. `table[name]` is a column, and `pandas.DataFrame(table.rows)` a data frame.
     """
 
     def __init__(self, cases: list[dict[str, Any]], outcomes: list[dict[str, Any]]) -> None:
@@ -38,7 +54,20 @@ class Sweep(Table):
         ]
 
     def best(self, measure: str | None = None, *, greatest: bool = False) -> dict[str, Any]:
-        """The row in which a measure, by default the first, is least. Stalled runs do not count."""
+        """The case in which a measure is least. Stalled runs do not count.
+
+        Parameters
+        ----------
+        measure : str, optional
+            One of `measures`. By default, the first.
+        greatest : bool, default False
+            Look for the greatest value instead.
+
+        Returns
+        -------
+        dict
+            That case's row.
+        """
         name = self._measure(measure)
         values = np.where(self["status"] == "stalled", np.nan, self[name])
         if np.isnan(values).all():
@@ -46,7 +75,22 @@ class Sweep(Table):
         return self.rows[np.nanargmax(values) if greatest else np.nanargmin(values)]
 
     def plot(self, measure: str | None = None, *, against: str | None = None, ax: Any = None) -> Any:
-        """A measure against a column, by default the first of each, with a line for each other setting."""
+        """Draw a measure against a column, with a line for each setting of the other parameters.
+
+        Parameters
+        ----------
+        measure : str, optional
+            One of `measures`. By default, the first.
+        against : str, optional
+            The column along the horizontal axis. By default, the first parameter.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from crowdfv.output.studies import plot_sweep
 
         return plot_sweep(self, self._measure(measure), against or self.parameters[0], ax)
@@ -73,14 +117,35 @@ def sweep(
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Run a scenario for every combination of `values`, a list for each name, or for a list of cases.
+    """Run a scenario for many values of its parameters.
 
-    A name is a path such as `"model.diagram.speed"`, `"crowds.0.people"`, `"boundaries.exit.capacity"` or
-    `"parameters.door_width"`, or any end of one that is unique. `scenario` may also be a function that makes
-    one from those names as keywords. `measure` and `executor` are as in `convergence`.
+    A case that fails becomes a row that says why, and Ctrl-C returns the rows so far.
 
-    A case that fails becomes a row that says why, and Ctrl-C returns the rows so far. Each finished case is
-    added to the file `store`, and is not run again while it and the measures stay the same.
+    Parameters
+    ----------
+    scenario : Scenario or callable
+        The scenario to vary, or a function that makes one from the parameters as keywords.
+    values : dict of lists, or list of dicts
+        A list of values for each name, of which every combination is run, or else a list of cases. A name is
+        a path such as `"model.diagram.speed"`, `"crowds.0.people"`, `"boundaries.exit.capacity"` or
+        `"parameters.door_width"`, or any end of one that is unique.
+    executor : int, concurrent.futures.Executor or dask.distributed.Client, optional
+        What does the runs. A number stands for so many local processes; by default, one for each core.
+    measure : str, callable, list or dict, optional
+        What to take from each run: `"evacuation_time"` (s), `"inside"` (people), `"passed.NAME"` (people),
+        `"flow.NAME"` (people/s), a function of the `Result`, or a list or dictionary of such. The default is
+        the evacuation time or, for a run that ends otherwise, the people inside and each exit's count (its
+        flow, if steady).
+    store : str or path, optional
+        A file to which each finished case is added. A case in it is not run again while it and the measures
+        stay the same. By default, nothing is kept.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
+
+    Returns
+    -------
+    Sweep
+        A table with a row for each case.
     """
     cases, workers = _cases(values), Workers(executor, progress)
     if not isinstance(measure, str | Mapping) and isinstance(measure, Iterable):

@@ -30,18 +30,46 @@ class Table:
         return np.array(cells) if all(map(np.isscalar, cells)) else np.fromiter(cells, object)
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain data for `json.dump`, with None for a number that is missing or infinite."""
+        """The table and what the study found, as plain data for `json.dump`.
+
+        Returns
+        -------
+        dict
+            The table is under `"rows"`. A number that is missing or infinite is None.
+        """
         return plain({"rows": self.rows, **self._details()})
 
     def to_csv(self, path: str | os.PathLike[str]) -> Path:
-        """Write the table, with every digit."""
+        """Write the table, with every digit.
+
+        Parameters
+        ----------
+        path : str or path
+            The CSV file.
+
+        Returns
+        -------
+        pathlib.Path
+            The file written.
+        """
         columns = self.columns
         cells = [[plain(row.get(name)) for name in columns] for row in self.rows]
         write_csv(path, columns, [[str(c) if isinstance(c, list | dict) else c for c in r] for r in cells])
         return Path(path)
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The table as a `tabular` for the booktabs package, also written to `path` if that is given."""
+        """The table for LaTeX.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well. By default, none.
+
+        Returns
+        -------
+        str
+            A `tabular` for the booktabs package.
+        """
         text = self._laid_out("latex_booktabs") + "\n"
         if path is not None:
             with replacing(path) as draft:
