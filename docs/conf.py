@@ -19,10 +19,10 @@ myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "inherited-members": True, "special-members": "__call__"}
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-autodoc_typehints = "none"  # the docstrings give each type, in words that users know
+autodoc_typehints = "description"  # the types in a docstring go before the annotations
+autodoc_typehints_description_target = "documented"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
@@ -43,7 +43,9 @@ def list_public_names(app: Any, page: str, source: list[str]) -> None:
     def entries(line: re.Match[str]) -> str:
         directives = []
         for module in line[1].split() or [""]:
-            found = [name for name, thing in unlisted.items() if thing.__module__.startswith(f"crowdfv.{module}")]
+            found = [
+                name for name, thing in unlisted.items() if thing.__module__.startswith(f"crowdfv.{module}")
+            ]
             for name in sorted(found, key=lambda name: place_in_source(unlisted[name])):
                 kind = "class" if inspect.isclass(unlisted.pop(name)) else "function"
                 directives.append(f".. auto{kind}:: crowdfv.{name}")
@@ -56,7 +58,9 @@ def place_in_source(thing: Any) -> tuple[str, int]:
     return thing.__module__, inspect.getsourcelines(thing)[1]
 
 
-def skip_foreign_members(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
+def skip_foreign_members(
+    app: Any, what: str, name: str, member: Any, skip: bool, options: Any
+) -> bool | None:
     """Leave out what is inherited from FiPy or Python, which have manuals of their own."""
     owner = getattr(crowdfv, app.env.temp_data.get("autodoc:class") or "", None)
     definers = [base for base in getattr(owner, "__mro__", ()) if name in vars(base)]

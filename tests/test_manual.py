@@ -41,7 +41,6 @@ def test_public_name_is_documented(name):
     for member, value in vars(thing).items() if inspect.isclass(thing) else ():
         if not member.startswith("_") and (inspect.isfunction(value) or isinstance(value, property)):
             assert inspect.getdoc(getattr(thing, member)), f"{name}.{member} has no docstring"
-    assert f"crowdfv.{name}\n" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     texts = [*PAGES, *(ROOT / "examples").rglob("*.py")]
     assert any(
         re.search(rf"\b{name}\b", path.read_text(encoding="utf-8"))

@@ -19,9 +19,7 @@ from crowdfv.output.maps import map_size, plot_field, scalar_field
 from crowdfv.simulation.result import Result
 
 
-def animate(
-    result: Result, path: Path, name: str, frames: int, fps: float, **options: Any
-) -> Path:
+def animate(result: Result, path: Path, name: str, frames: int, fps: float, **options: Any) -> Path:
     """Write `frames` pictures, evenly spaced in time, on one colour scale. `options` go to `plot_field`."""
     if path.suffix.lower() not in (".gif", ".mp4"):
         raise CrowdError(f"Cannot write an animation as {path.name!r}. End its name with .gif or .mp4.")

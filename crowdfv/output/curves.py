@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from crowdfv.numerics.arrays import Array
 from crowdfv.output.axes import axes_or_new, literal
 from crowdfv.simulation.result import Result

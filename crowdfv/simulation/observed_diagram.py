@@ -32,7 +32,9 @@ def floor_areas(mesh: Mesh, roles: Mapping[str, str], region: Any) -> Array:
     return areas
 
 
-def observe(times: Array, frames: Iterable[Mapping[str, Array]], areas: Array, average: bool) -> ObservedDiagram:
+def observe(
+    times: Array, frames: Iterable[Mapping[str, Array]], areas: Array, average: bool
+) -> ObservedDiagram:
     """A pair for each frame and each occupied cell that has an area, or else each frame's mean over them."""
     cells = np.flatnonzero(areas)
     observations = []

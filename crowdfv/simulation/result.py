@@ -300,7 +300,17 @@ class Result:
         """The named curves and exits that anyone crossed."""
         return [name for name in dict.fromkeys(self.count.lines) if self.count.passed(name).any()]
 
-    def plot(self, name: str = "density", t: float | None = None, *, group: str | None = None, ax: Any = None, arrows: bool = False, limits: tuple[float, float] | None = None, cmap: str | None = None) -> Any:
+    def plot(
+        self,
+        name: str = "density",
+        t: float | None = None,
+        *,
+        group: str | None = None,
+        ax: Any = None,
+        arrows: bool = False,
+        limits: tuple[float, float] | None = None,
+        cmap: str | None = None,
+    ) -> Any:
         """Draw a map of a field, or its profile in 1D. Of a vector in 2D, the map shows the length.
 
         Parameters
@@ -365,7 +375,9 @@ class Result:
         from crowdfv.output.curves import plot_flow
 
         times = np.linspace(0, self.times[-1], min(FLOW_INTERVALS, self.steps) + 1)
-        curves = [(name, *measures.flow_curve(times, self.passed(name, times))) for name in names or self.used_lines]
+        curves = [
+            (name, *measures.flow_curve(times, self.passed(name, times))) for name in names or self.used_lines
+        ]
         return plot_flow(curves, ax)
 
     def observed_diagram(self, region: Any = None, *, average: bool = False) -> ObservedDiagram:
@@ -432,7 +444,18 @@ class Result:
 
         return overview(self, path, t)
 
-    def animate(self, path: str | os.PathLike[str], name: str = "density", *, frames: int = 80, fps: float = 12, group: str | None = None, limits: tuple[float, float] | None = None, cmap: str | None = None, arrows: bool = False) -> Path:
+    def animate(
+        self,
+        path: str | os.PathLike[str],
+        name: str = "density",
+        *,
+        frames: int = 80,
+        fps: float = 12,
+        group: str | None = None,
+        limits: tuple[float, float] | None = None,
+        cmap: str | None = None,
+        arrows: bool = False,
+    ) -> Path:
         """Write a film of a field, on one colour scale.
 
         Parameters
@@ -462,7 +485,9 @@ class Result:
         """
         from crowdfv.output.animation import animate
 
-        return animate(self, Path(path), name, frames, fps, group=group, limits=limits, cmap=cmap, arrows=arrows)
+        return animate(
+            self, Path(path), name, frames, fps, group=group, limits=limits, cmap=cmap, arrows=arrows
+        )
 
     def export(self, path: str | os.PathLike[str], *, t: float | None = None) -> Path:
         """Write the result for ParaView or a spreadsheet.
