@@ -127,10 +127,11 @@ class Scenario(Value, eq=False):
     @property
     def mesh(self) -> Mesh:
         """The mesh, made on first use, and again when a file that it was made from has been edited."""
-        kept = self.__dict__
-        made, stamps = kept.get("_made_from", (None, {}))
-        # A stored result gives its scenario a mesh, which no file has a say in.
-        if "mesh" not in kept or (kept["mesh"] is made and any_edited(stamps)):
+        kept = self.__dict__  # a frozen dataclass allows no assignment
+        made_here, stamps = kept.get("_made_from", (None, {}))
+        # A mesh that came from a stored result was not made here, and stays whatever happens to the files.
+        is_outdated = "mesh" in kept and kept["mesh"] is made_here and any_edited(stamps)
+        if "mesh" not in kept or is_outdated:
             with files_read() as stamps:
                 mesh = self._make_mesh()
             kept.update(mesh=mesh, _made_from=(mesh, stamps))

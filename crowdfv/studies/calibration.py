@@ -162,13 +162,12 @@ def _count(lines: list[str], times: Array, result: Result) -> Any:
 def _jackknife(labels: Array, jacobian: Array, residuals: Array) -> tuple[Array, int]:
     """The covariance, from how the linearised fit moves when each run in turn is left out."""
     runs, run = np.unique(labels, return_inverse=True)
-    pulls, weights = (
-        np.zeros((len(runs), jacobian.shape[1], 1)),
-        np.zeros((len(runs), *[jacobian.shape[1]] * 2)),
-    )
-    np.add.at(pulls, run, (jacobian * residuals[:, None])[..., None])
-    np.add.at(weights, run, jacobian[:, :, None] * jacobian[:, None, :])
-    moves = (np.linalg.pinv(weights.sum(axis=0) - weights) @ pulls)[..., 0]
+    unknowns = jacobian.shape[1]
+    # Each run's share of the two sides of the normal equations.
+    gradients, normal_matrices = np.zeros((len(runs), unknowns, 1)), np.zeros((len(runs), unknowns, unknowns))
+    np.add.at(gradients, run, (jacobian * residuals[:, None])[..., None])
+    np.add.at(normal_matrices, run, jacobian[:, :, None] * jacobian[:, None, :])
+    moves = (np.linalg.pinv(normal_matrices.sum(axis=0) - normal_matrices) @ gradients)[..., 0]
     return moves.T @ moves * (len(runs) - 1) / len(runs), len(runs) - 1
 
 
@@ -181,13 +180,16 @@ def _wandering(times: Array, jacobian: Array, residuals: Array) -> tuple[Array, 
     order = np.argsort(times)
     clock, sensitivity = times[order] / times.max(), np.linalg.pinv(jacobian)[:, order]
     some = order[np.linspace(0, len(order) - 1, min(len(order), NOISE_POINTS)).astype(int)]
+    # A basis of the residuals that no change of the parameters can absorb.
     unfitted = np.linalg.qr(jacobian[some], "complete")[0][:, jacobian.shape[1] :]
+    # In the modes of the walk's covariance, min(s, t), both kinds of noise are uncorrelated.
     strengths, modes = np.linalg.eigh(
         unfitted.T @ np.minimum.outer(times[some], times[some]) @ unfitted / times.max()
     )
     powers = (modes.T @ unfitted.T @ residuals[some]) ** 2 + 1e-300
     ratios = np.logspace(0, 6, 61)  # of the walk's variance over the whole time, to one point's
     shapes = 1 + ratios[:, None] * np.maximum(strengths, 0)
+    # For each ratio: the best variance of one point, and then that times the ratio's likelihood.
     variances = (powers / shapes).mean(axis=1)
     weights = variances * softmax(-np.log(variances[:, None] * shapes).sum(axis=1) / 2)
     later = np.cumsum(sensitivity[:, ::-1], axis=1)[:, ::-1]  # each stride of the walk moves all later counts

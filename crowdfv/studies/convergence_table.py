@@ -101,9 +101,12 @@ class Convergence(Table):
             for name in readings[0].numbers
         }
         verdicts = [answer.verdict for answer in self.answers.values()]
-        verdicts += self._field_verdict[:1] if self._field_verdict else []
+        if self._field_verdict:
+            verdicts.append(self._field_verdict[0])
         for row, reading in zip(self.rows, readings, strict=True):
-            row |= {f"measured {name}" if name in row else name: v for name, v in reading.numbers.items()}
+            # A user's measure may have the name of one of our columns.
+            columns = [f"measured {name}" if name in row else name for name in reading.numbers]
+            row.update(zip(columns, reading.numbers.values(), strict=True))
         self.verdict: str = max(verdicts, key=VERDICTS.index, default=NOT_YET)
 
     @property
@@ -142,9 +145,9 @@ class Convergence(Table):
                 orders[norm] = orders_of_changes(sizes, real)
             self.orders[norm] = fitted_order(sizes, real)
             for name, column in ((norm, errors), (f"{norm} order", orders[norm])):
-                for row, cell in zip(
-                    self.rows, [math.nan] * (len(sizes) - len(column)) + column, strict=True
-                ):
+                # A difference or an order takes several meshes, so the first rows have none.
+                blanks = [math.nan] * (len(sizes) - len(column))
+                for row, cell in zip(self.rows, blanks + column, strict=True):
                     row[name] = cell
         last = comparison.errors[-1]["L1"]
         if last <= ROUNDING * scales["L1"]:

@@ -99,7 +99,9 @@ def _usual(scenario: Scenario, site: Site) -> list[str]:
 
 def _name(measure: Any, place: int) -> str:
     name = measure if isinstance(measure, str) else getattr(measure, "__name__", "<")
-    return name if not name.startswith("<") else f"value_{place + 1}" if place else "value"
+    if not name.startswith("<"):  # as in "<lambda>"
+        return name
+    return f"value_{place + 1}" if place else "value"
 
 
 def _number(name: str, value: Any) -> float:

@@ -125,7 +125,9 @@ def _dotted(route: Route) -> str:
 def _parts(whole: Any) -> dict[Any, Any]:
     if isinstance(whole, Value):
         return {field.name: getattr(whole, field.name) for field in dataclasses.fields(whole)}  # type: ignore[arg-type]
-    return dict(whole if isinstance(whole, Mapping) else enumerate(whole) if isinstance(whole, tuple) else ())
+    if isinstance(whole, Mapping):
+        return dict(whole)
+    return dict(enumerate(whole)) if isinstance(whole, tuple) else {}
 
 
 def _walk(whole: Any, route: Route = ()) -> Iterator[tuple[Route, Any]]:

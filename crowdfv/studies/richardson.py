@@ -64,7 +64,9 @@ class Estimate:
     @property
     def gci(self) -> float:
         """The grid convergence index: `error` as a share of `value`."""
-        return self.error / abs(self.value) if self.value else math.inf if self.error else 0.0
+        if self.value == 0:
+            return math.inf if self.error else 0.0
+        return self.error / abs(self.value)
 
     def __str__(self) -> str:
         text = f"{self.value:.6g}" if math.isfinite(self.value) else "no value"
