@@ -12,11 +12,13 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from timing import ROUNDS, Row, best_time, ratio_row, room, wavy, with_threads
 
 import crowdfv as cf
+from crowdfv.numerics.jit import threads
 
 CELLS = (10_000, 100_000, 1_000_000)
 RIGHT, LEFT = cf.Direction((1, 0)), cf.Direction((-1, 0))
@@ -52,9 +54,9 @@ def start(name: str, stored_mesh: bytes) -> cf.Run:
     return cf.Run(cf.Scenario(pickle.loads(stored_mesh), *MODELS[name](), until=1e9, save_every=1e9))
 
 
-def measure(name: str, stored_mesh: bytes, threads: int) -> tuple[float, int, str]:
+def measure(name: str, stored_mesh: bytes, thread_count: int) -> tuple[float, int, str]:
     """The seconds for each cell in a step, the process's peak bytes, and a digest of the last density."""
-    with with_threads(threads):
+    with with_threads(thread_count):
         run = start(name, stored_mesh)
         count = len(run.mesh.cells)
         seconds = best_time(run.step, ROUNDS, max(1, min(50, 500_000 // count)))
@@ -66,11 +68,41 @@ def thread_gains(name: str, stored_mesh: bytes) -> list[float]:
     """One run takes its steps on one thread and on two by turns."""
     run = start(name, stored_mesh)
 
-    def seconds(threads: int) -> float:
-        with with_threads(threads):
+    def seconds(thread_count: int) -> float:
+        with with_threads(thread_count):
             return best_time(run.step, 2)
 
     return [seconds(1) / seconds(2) for _ in range(ROUNDS)]
+
+
+def pool_gains(name: str, stored_mesh: bytes) -> list[float]:
+    """One run takes its steps on two threads, with the standard library's pool and with ours by turns."""
+    run = start(name, stored_mesh)
+    calls = max(1, 1_000_000 // len(run.mesh.cells))
+    with with_threads(2), ThreadPoolExecutor(1) as pool:
+
+        def together(work: Callable[[int], None], parts: int) -> None:
+            jobs = {part: pool.submit(work, part) for part in range(1, parts)}
+            work(0)
+            for part, job in jobs.items():
+                if job.cancel():  # as with ours, the caller does what no helper has begun
+                    work(part)
+                else:
+                    job.result()
+
+        def library_seconds() -> float:
+            with mock.patch.object(threads, "_together", together):
+                return best_time(run.step, 3, calls)
+
+        return [library_seconds() / best_time(run.step, 3, calls) for _ in range(ROUNDS)]
+
+
+def pool_rows() -> Iterator[Row]:
+    """Our own pool is worth its upkeep only while it beats the library's."""
+    for name in ("Hughes", "DissipativeAwRascle"):
+        for cells in CELLS[1:]:
+            what = f"{name} at {cells:,} cells on two threads: our pool against concurrent.futures"
+            yield ratio_row(what, alone(pool_gains, name, cells), 1)
 
 
 def alone(work: Callable[..., Any], name: str, cells: int, *arguments: int) -> Any:
@@ -91,6 +123,7 @@ def memory_limit() -> Row:
 
 def rows() -> Iterator[Row]:
     yield memory_limit()
+    yield from pool_rows()
     for name in MODELS:
         costs, peaks, digests = zip(*(alone(measure, name, cells, 1) for cells in CELLS), strict=True)
         growth, allowed = np.max(np.divide(costs[1:], costs[:-1])), 3 if name == "DissipativeAwRascle" else 2

@@ -61,12 +61,12 @@ from .studies.richardson import Estimate as Estimate
 from .studies.riemann import RiemannSolution as RiemannSolution
 from .studies.sweep import Sweep as Sweep
 from .studies.sweep import sweep as sweep
-from .terms.base import FluxOperator as FluxOperator
 from .terms.base import FluxTerm as FluxTerm
 from .terms.burgers import BurgersTerm as BurgersTerm
 from .terms.central_upwind import CentralUpwindTerm as CentralUpwindTerm
 from .terms.congestion_diffusion import CongestionDiffusionTerm as CongestionDiffusionTerm
 from .terms.convolve import convolve as convolve
+from .terms.flux_operator import FluxOperator as FluxOperator
 from .terms.godunov import GodunovTerm as GodunovTerm
 from .terms.nonlinear_diffusion import NonlinearDiffusionTerm as NonlinearDiffusionTerm
 from .terms.nonlocal_term import NonlocalTerm as NonlocalTerm

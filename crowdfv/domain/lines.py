@@ -1,5 +1,7 @@
 """Counting lines: the faces of each named curve or exit, in pieces that each face one way."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -8,36 +10,58 @@ from crowdfv.domain.site import Site, faces_of
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
 
 
-def counting_lines(site: Site) -> list[tuple[str, Array, Array]]:
-    """`(name, faces, signs)` for each piece. A name has one for its doors, and one for each inner stretch."""
-    arrays, doors = site.arrays, faces_of(site.exits + site.inflows)
-    named = {
-        name: np.unique(arrays.cell_faces.ravel()[site.mesh.sides_of(name)]) for name in site.mesh.curves
-    }
-    lines = []
-    for name, faces in (named | site.faces).items():
-        outer, inner = np.intersect1d(faces, doors), faces[faces < arrays.inner]
-        lines.append((name, outer, np.ones(len(outer))))
+class LinePiece(NamedTuple):
+    """Some faces of a named line. Times their `signs`, all their normals point to the same side of it."""
+
+    name: str
+    faces: Array
+    signs: Array
+
+
+def counting_lines(site: Site) -> list[LinePiece]:
+    """For each name, one piece for its doors, perhaps empty, and one for each stretch inside the room."""
+    arrays = site.arrays
+    door_faces = faces_of(site.exits + site.inflows)
+    face_of_side = arrays.cell_faces.ravel()
+    curves = {name: np.unique(face_of_side[site.mesh.sides_of(name)]) for name in site.mesh.curves}
+
+    pieces = []
+    for name, faces in (curves | site.faces).items():
+        doors = np.intersect1d(faces, door_faces)
+        pieces.append(LinePiece(name, doors, np.ones(len(doors))))  # their normals all point out
+        inner = faces[faces < arrays.inner]
         if len(inner):
-            pieces, signs = _orient(arrays, inner)
-            lines += [(name, inner[pieces == piece], signs[pieces == piece]) for piece in np.unique(pieces)]
-    return lines
+            stretch_of_face, signs = _orient(arrays, inner)
+            for stretch in np.unique(stretch_of_face):
+                within = stretch_of_face == stretch
+                pieces.append(LinePiece(name, inner[within], signs[within]))
+    return pieces
 
 
 def _orient(arrays: MeshArrays, faces: Array) -> tuple[Array, Array]:
-    """Each face's connected piece, and the sign that turns its normal to the same side as the others'."""
-    start, end = (
-        ends.ravel()[arrays.left_side[faces]] for ends in side_ends(arrays.corners, arrays.dimension)
-    )
-    count, ends = len(faces), np.append(start, end)
-    order = np.argsort(ends, kind="stable")
-    meet = np.flatnonzero(np.diff(ends[order]) == 0)
-    a, b = order[meet], order[meet + 1]
-    # A graph of each face as it is (i) and reversed (i + count): faces agree when they meet head to tail.
-    clash = (a < count) == (b < count)
-    a, b = a % count, b % count
-    links = np.append(a, a + count), np.append(b + count * clash, b + count * ~clash)
-    _, labels = connected_components(
-        coo_array((np.ones(len(links[0])), links), (2 * count,) * 2), directed=False
-    )
-    return np.minimum(labels[:count], labels[count:]), np.where(labels[:count] <= labels[count:], 1.0, -1.0)
+    """A label for each face's connected stretch, and the sign that makes it agree with the others there.
+
+    Take a graph with two nodes for each face: as it is, and reversed. Link the nodes that agree. Each stretch
+    then gives two components, one for each way along it, and we choose the one with the lower label.
+    """
+    count = len(faces)
+    first, second, opposed = _touching_pairs(arrays, faces)
+    agrees_with_first = np.where(opposed, second + count, second)
+    agrees_with_reversed = np.where(opposed, second, second + count)
+    links = np.append(first, first + count), np.append(agrees_with_first, agrees_with_reversed)
+    graph = coo_array((np.ones(2 * len(first)), links), shape=(2 * count, 2 * count))
+    _, labels = connected_components(graph, directed=False)
+    as_it_is, reversed_ = labels[:count], labels[count:]
+    return np.minimum(as_it_is, reversed_), np.where(as_it_is <= reversed_, 1.0, -1.0)
+
+
+def _touching_pairs(arrays: MeshArrays, faces: Array) -> tuple[Array, Array, Array]:
+    """Pairs of places in `faces` that share a point, and whether they meet head to head or tail to tail."""
+    count, sides = len(faces), arrays.left_side[faces]
+    tails, heads = side_ends(arrays.corners, arrays.dimension)
+    points = np.append(tails.ravel()[sides], heads.ravel()[sides])
+    by_point = np.argsort(points, kind="stable")
+    same_as_next = np.flatnonzero(np.diff(points[by_point]) == 0)
+    first_is_head, first = np.divmod(by_point[same_as_next], count)
+    second_is_head, second = np.divmod(by_point[same_as_next + 1], count)
+    return first, second, first_is_head == second_is_head

@@ -66,13 +66,15 @@ class Navigator:
 
     def update(self, t: float, walking_speed: Callable[[], Array]) -> bool:
         """Bring the route to time `t`, and say if it changed. `walking_speed()` gives each cell's speed."""
-        changed = self.site.period(t) != self._period
-        if changed:
+        doors_changed = self.site.period(t) != self._period
+        if doors_changed:
             self._set_doors(t)
         if isinstance(self.route, Quickest) and t >= self._due[0]:
             self._reconsider(self.route, t, walking_speed())
-        if changed := changed or bool(self._due[0] != self._found_for):
-            self.changes, self._found_for = self.changes + 1, self._due[0]
+        changed = doors_changed or bool(self._due[0] != self._found_for)
+        if changed:
+            self.changes += 1
+            self._found_for = self._due[0]
             self.direction, self._across, self._along = self._find_way()
             self.projection = self._across * self._open_areas + self._door_projection
         return changed
@@ -137,11 +139,8 @@ class Navigator:
                 )
             _, hoped, hoped_across, hoped_along = self._when_all_open.solve(self._cost)
             faces = shut_in[arrays.left]
-            direction[shut_in], across[faces], along[faces] = (
-                hoped[shut_in],
-                hoped_across[faces],
-                hoped_along[faces],
-            )
+            direction[shut_in] = hoped[shut_in]
+            across[faces], along[faces] = hoped_across[faces], hoped_along[faces]
         return direction, across, along
 
     def _given_direction(self, route: Direction, places: Array) -> Array:

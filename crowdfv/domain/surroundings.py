@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from crowdfv.domain.site import Site, faces_of
+from crowdfv.domain.site import Door, Site, faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.passages import with_passages
 from crowdfv.numerics.arrays import Array, MeshArrays
@@ -84,12 +84,7 @@ class Surroundings:
     def set_doors(self, t: float) -> None:
         """Behind an open exit is nobody, behind an open inflow its density; a closed door is a wall."""
         if self.wall_density is not None:
-            behind = [
-                (getattr(door.rule, "density", None) or 0.0) - self.wall_density
-                if door.rule.is_open(t) and getattr(door.rule, "factor", 1)
-                else 0.0
-                for door in self._doors
-            ]
+            behind = [_excess_behind(door, t, self.wall_density) for door in self._doors]
             self._values[self._out.shape[1] :] = np.array(behind)[self._owners]
 
     def perceive(self, density: Array) -> tuple[Array, Array]:
@@ -123,6 +118,13 @@ def wall_faces(site: Site) -> Array:
     """The boundary faces that are no exit or inflow."""
     boundary = np.arange(site.arrays.inner, site.arrays.face_count)
     return np.setdiff1d(boundary, faces_of(site.exits + site.inflows))
+
+
+def _excess_behind(door: Door, t: float, wall_density: float) -> float:
+    """The density that people see behind an exit or inflow, less that of a wall."""
+    if not (door.rule.is_open(t) and getattr(door.rule, "factor", 1)):
+        return 0.0
+    return (getattr(door.rule, "density", None) or 0.0) - wall_density
 
 
 def _check_resolved(arrays: MeshArrays, radius: float) -> None:

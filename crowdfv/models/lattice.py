@@ -20,7 +20,7 @@ from crowdfv.models.counterflow import Counterflow
 from crowdfv.numerics.arrays import INDEX, Array
 from crowdfv.numerics.fluxes.exclusion import CERTAIN, hop
 from crowdfv.numerics.jit.threads import run
-from crowdfv.terms.base import FluxOperator
+from crowdfv.terms.flux_operator import FluxOperator
 
 HOPS_PER_STEP = 12  # the automaton is exact at any step; this only spaces its frames and head counts
 

@@ -12,177 +12,9 @@ from crowdfv.domain.site import DEFAULT_GROUP, Site
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.fipy_access import CellVariable, FipyTerm, Variable
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.conservation import Conservation
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.terms.binding import Binding, OperatorT
-from crowdfv.terms.coefficients import Outline
-
-
-class FluxOperator:
-    """The base of an `ExplicitOperator` for `div(flux)`. A subclass writes `prepare` and `fill_flux`.
-
-    Values are (groups, cells). Fluxes are (groups, faces): amounts a second, along each face's normal. The
-    base makes conservative Runge-Kutta steps of them. What doors and other rules do is up to the subclass,
-    which should raise `CrowdError` for those that it cannot obey.
-
-    Parameters
-    ----------
-    site : Site
-        The mesh with its doors.
-    order : int
-        The order in time: that many Runge-Kutta stages, and at most 3.
-
-    Attributes
-    ----------
-    carries_people : bool
-        True by default, so that a FiPy script is warned when an inflow's rate does not all come in.
-    """
-
-    carries_people = True  # so that an inflow's rate is what should come
-
-    def __init__(self, site: Site, order: int) -> None:
-        self.site, self.order = site, order
-        self.conservation = Conservation(site.arrays, len(site.groups), stages=min(order, 3))
-
-    def prepare(self, t: float, values: Array) -> float:
-        """Get ready for a step. A repeat is harmless.
-
-        Parameters
-        ----------
-        t : float
-            When the step starts, in s.
-        values : ndarray
-            (groups, cells), such as densities in people/m².
-
-        Returns
-        -------
-        float
-            The longest step that keeps the bounds, in s.
-        """
-        raise NotImplementedError
-
-    def fill_flux(self, values: Array, out: Array) -> None:
-        """Work out the flux at one instant, after `prepare`.
-
-        Parameters
-        ----------
-        values : ndarray
-            (groups, cells), such as densities in people/m².
-        out : ndarray
-            (groups, faces). Write every entry: what crosses the whole face in a second, along its normal.
-        """
-        raise NotImplementedError
-
-    def mean_flux(self, values: Array, dt: float) -> Array:
-        """The flux of a step, after `prepare`. The values are left as they are.
-
-        Parameters
-        ----------
-        values : ndarray
-            (groups, cells), such as densities in people/m².
-        dt : float
-            The step, in s.
-
-        Returns
-        -------
-        ndarray
-            (groups, faces): the step's mean flux, in people/s for a density. The next step overwrites it.
-        """
-        return self.conservation.mean_flux(self.fill_flux, values, dt)
-
-    def apply_flux(self, values: Array, flux: Array, dt: float, out: Array) -> None:
-        """Work out `values - dt * div(flux)`.
-
-        Parameters
-        ----------
-        values : ndarray
-            (groups, cells), such as densities in people/m².
-        flux : ndarray
-            (groups, faces), in people/s for a density.
-        dt : float
-            The step, in s.
-        out : ndarray
-            (groups, cells), for the answer. It may be `values`.
-        """
-        self.conservation.apply(values, flux, dt, out)
-
-    def advance(self, values: Array, dt: float) -> Array:
-        """Take a step, after `prepare`.
-
-        Parameters
-        ----------
-        values : ndarray
-            (groups, cells), changed in place.
-        dt : float
-            The step, in s.
-
-        Returns
-        -------
-        ndarray
-            (groups, faces): the step's mean flux, in people/s for a density. The next step overwrites it.
-        """
-        flux = self.mean_flux(values, dt)
-        self.apply_flux(values, flux, dt, values)
-        return flux
-
-    def divergence(self, values: Array, dt: float) -> Array:
-        """The rate at which `advance` would lower the values, which are left as they are.
-
-        Parameters
-        ----------
-        values : ndarray
-            (groups, cells), such as densities in people/m².
-        dt : float
-            The step, in s.
-
-        Returns
-        -------
-        ndarray
-            (groups, cells), in the values' unit a second.
-        """
-        return self.conservation.divergence(self.mean_flux(values, dt))
-
-    def constrain(self, outline: Outline | None) -> None:
-        """Take FiPy's constraints on the variable, before `prepare`. The base obeys none, and warns.
-
-        Parameters
-        ----------
-        outline : Outline or None
-            The faces on which the value is `held` at `values`, or `sloped` by `gradients`; None if there are
-            none.
-        """
-        if outline is not None and outline.without_rule(self.site).any():
-            warnings.warn(
-                "The variable is constrained on faces for which an explicit term has no rule, so its crowd "
-                "meets a wall there. Give the term boundaries={name: Inflow(density=...)}, Exit() or Wall().",
-                CrowdWarning,
-                stacklevel=2,
-            )
-
-    def fields(self, values: Array) -> dict[str, Array]:
-        """Cell values worth saving beside `values`, such as the velocity.
-
-        Parameters
-        ----------
-        values : ndarray
-            (groups, cells), such as densities in people/m².
-
-        Returns
-        -------
-        dict of str to ndarray
-            Each (groups, cells) or (groups, cells, 2). The base has none.
-        """
-        return {}
-
-    def memory(self) -> dict[str, Array]:
-        """What carries over from step to step, other than the values.
-
-        Returns
-        -------
-        dict of str to ndarray
-            The live arrays, which a resumed run overwrites. The base has none.
-        """
-        return {}
+from crowdfv.terms.flux_operator import FluxOperator
 
 
 class CrowdTerm(FipyTerm, Generic[OperatorT]):
@@ -313,7 +145,8 @@ class FluxTerm(CrowdTerm[FluxOperator]):
         return float(min(limits) / max(abs(float(self.coeff)), 1e-300))
 
     def linearise(self, var: Any, dt: float | None, inertia: Any) -> tuple[Any, Array]:
-        solving, binding, variables = self._solving, self._binding(var), self.variables(var)
+        solving = self._solving
+        binding, variables = self._binding(var), self.variables(var)
         steady = solving is not None and not solving.has_transient_term and dt is None
         forward = self._forward or (inertia is None and not steady)
         if not forward and self._reversed() is None:
@@ -325,16 +158,20 @@ class FluxTerm(CrowdTerm[FluxOperator]):
         operator, t = binding.operator(self, forward)
         operator.constrain(binding.outline(operator.site, self._fixed_values))
         values = _finite([one if steady else one.old for one in variables])
-        step = self._checked_step(dt, inertia, operator.site.arrays.volumes, operator.prepare(t, values))
-        row, sign = [one is var for one in variables].index(True), 1 if forward else -1
-        outflow = sign * operator.site.arrays.volumes * operator.divergence(values, step)[row]
+        volumes, limit = operator.site.arrays.volumes, operator.prepare(t, values)
+        step = self._checked_step(dt, inertia, volumes, limit)
+        row = [one is var for one in variables].index(True)
+        sign = 1 if forward else -1
+        outflow = sign * volumes * operator.divergence(values, step)[row]
         if solving and step and operator.carries_people:
             flux = operator.conservation.latest_flux
             solving.afterwards.append(partial(binding.count_inflows, operator.site, t, step, flux))
         if not steady:
             return None, -outflow
         matrix = self._steady_matrix(operator)
-        return (None, -outflow) if matrix is None else (sign * matrix, sign * matrix @ values[row] - outflow)
+        if matrix is None:
+            return None, -outflow
+        return sign * matrix, sign * matrix @ values[row] - outflow
 
     def __mul__(self, factor: Any) -> Any:
         scaled = super().__mul__(factor)

@@ -20,7 +20,8 @@ from crowdfv.numerics.fluxes.upwind import face_states
 from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.routes import Direction, Route, Shortest, opposite
-from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.base import FluxTerm, check_order
+from crowdfv.terms.flux_operator import FluxOperator
 
 
 class BurgersTerm(FluxTerm):

@@ -26,7 +26,8 @@ from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.routes import Direction, Route, Shortest
 from crowdfv.physics.slowdown import GROUPS, Slowdown
-from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.base import FluxTerm, check_order
+from crowdfv.terms.flux_operator import FluxOperator
 
 # In units of c0 squared. The region touches the axes, where a mere trace of one group should not warn.
 NEARLY_HYPERBOLIC = -1e-4

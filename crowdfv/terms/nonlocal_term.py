@@ -131,10 +131,8 @@ class NonlocalFlux(SendingReceiving):
         return limit
 
     def step_limit(self, forward: Array, backward: Array) -> float:
-        forward, backward = (
-            self._corrected(self._discomfort, forward),
-            self._corrected(self._discomfort, backward),
-        )
+        forward = self._corrected(self._discomfort, forward)
+        backward = self._corrected(self._discomfort, backward)
         most = self._epsilon * np.hypot(*self._openings.T)
         return super().step_limit(forward + most, backward - most)
 

@@ -135,9 +135,8 @@ class TransportEquilibrium(Godunov):
 
     def _find_lane(self, t: float) -> Lane:
         site, arrays = self.site, self.site.arrays
-        back = (
-            0 if self.navigators[0].direction[0, 0] > 0 else 1
-        )  # a cell's faces are its left, then its right
+        # A cell's faces are its left, then its right.
+        back = 0 if self.navigators[0].direction[0, 0] > 0 else 1
         rear, closed = arrays.cell_faces[:, back].copy(), ~site.passable(t)[arrays.cell_faces]
         outside, outside_flux = np.zeros((2, arrays.cell_count))  # behind a wall there is nobody
         for door in site.open_inflows(t, 0):
@@ -151,11 +150,8 @@ class TransportEquilibrium(Godunov):
 
     def _warn_of_slopes(self, density: Array) -> None:
         """Just above R the slightest rise starts panic, so on a slope it starts at every face."""
-        behind, (calm, *_, noise), tables = (
-            self._lane.behind,
-            self._kinetics.thresholds,
-            self._kinetics.tables,
-        )
+        behind, tables = self._lane.behind, self._kinetics.tables
+        calm, *_, noise = self._kinetics.thresholds
         before = density[behind]
         psi = np.interp(before * tables.scale, np.linspace(0, 1, len(tables.psi)), tables.psi)
         starts = (calm < before) & (before + noise < density) & (density < psi)

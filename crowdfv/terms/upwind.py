@@ -16,8 +16,9 @@ from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
 from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.functions import vectors_at
-from crowdfv.terms.base import FluxOperator, FluxTerm, check_order
+from crowdfv.terms.base import FluxTerm, check_order
 from crowdfv.terms.coefficients import Outline, on_faces
+from crowdfv.terms.flux_operator import FluxOperator
 from crowdfv.values import variables_in
 
 

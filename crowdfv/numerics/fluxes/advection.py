@@ -28,11 +28,9 @@ def _sweep(
         for slot in range(len(slots)):
             amount = signs[cell, slot] * moved[faces[cell, slot]]
             out, back = max(amount, 0.0), max(-amount, 0.0)
-            leaving, arriving, brought = (
-                leaving + out,
-                arriving + back,
-                brought + back * crossed[faces[cell, slot]],
-            )
+            leaving += out
+            arriving += back
+            brought += back * crossed[faces[cell, slot]]
             if slopes is not None:
                 slope = slopes[cell, slot] * (amount > 0)
                 excess, rise, fall = excess + out * slope, max(rise, slope), max(fall, -slope)
