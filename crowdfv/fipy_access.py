@@ -1,6 +1,7 @@
 """The one module that imports FiPy and touches its private names."""
 
 import functools
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -277,6 +278,12 @@ def _announced(stock: Callable[..., Any]) -> Callable[..., Any]:
                 action()
         return answer
 
+    # FiPy's docstring lists this parameter without a description.
+    method.__doc__ = re.sub(
+        r"( *)boundaryConditions :.*\n",
+        r"\g<0>\1    `FixedValue` and `FixedFlux` conditions. By default there are none.\n",
+        stock.__doc__ or "",
+    )
     return method
 
 
