@@ -62,6 +62,8 @@ def skip_foreign_members(
     app: Any, what: str, name: str, member: Any, skip: bool, options: Any
 ) -> bool | None:
     """Leave out what is inherited from FiPy or Python, which have manuals of their own."""
+    if (getattr(member, "__module__", None) or "").startswith("fipy."):  # only wrapped, as `solve` is
+        return True
     owner = getattr(crowdfv, app.env.temp_data.get("autodoc:class") or "", None)
     definers = [base for base in getattr(owner, "__mro__", ()) if name in vars(base)]
     return True if definers and not definers[0].__module__.startswith("crowdfv.") else None

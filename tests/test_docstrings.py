@@ -16,6 +16,8 @@ def members(cls):
         is_public = not name.startswith("_") or name == "__call__"
         if is_public and definer.__module__.startswith("crowdfv."):
             member = getattr(cls, name)
+            if getattr(member, "__module__", "").startswith("fipy."):
+                continue  # a wrapper with FiPy's own signature and docstring, as `solve` is
             if inspect.isroutine(member) or isinstance(member, property | cached_property):
                 yield name, member
 
