@@ -1,15 +1,21 @@
 """The commands. Each takes what `parser.py` has read, and returns an `Outcome`."""
 
 import shlex
+import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from crowdfv.cli.outcome import DONE, INTERRUPTED, NO_ANSWER, Outcome
 from crowdfv.errors import CrowdError
 from crowdfv.files import writable
-from crowdfv.geometry.load import bundled_rooms, load_mesh
+from crowdfv.geometry.load import bundled_rooms, find_room, load_mesh, load_plan
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.geometry.plans.plan import Plan, dropped_from
+from crowdfv.cli.drawings import advice_in_options, in_options, read_plan
 from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.hughes import Hughes
 from crowdfv.physics.crowds import Crowd
@@ -36,23 +42,16 @@ def mesh(options: Namespace) -> Outcome:
     if picture.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise CrowdError(f"Cannot draw the mesh as {picture.name!r}. End the name with .png, .svg or .pdf.")
     writable(picture)
-    constants, rules = dict(options.set or ()), None
-    if Path(options.source).suffix.lower() == ".toml":
-        scenario = load_scenario(options.source)
-        constants = {**(scenario.parameters or {}), **constants}
-        scenario = _changed(
-            scenario, size=options.size, cells=options.cells, unit=options.unit, parameters=constants or None
-        )
-        room, rules = scenario.mesh, scenario.boundaries
-    else:
-        room = load_mesh(
-            options.source, options.size, constants, options.cells or "triangles", unit=options.unit
-        )
+    is_scenario = Path(options.source).suffix.lower() == ".toml"
+    with nullcontext() if is_scenario else advice_in_options():
+        room, rules, source = _scenario_mesh(options) if is_scenario else _room_mesh(options, picture)
     quality = mesh_quality(room) if room.dim == 2 else None
+    if quality and not is_scenario:
+        quality = replace(quality, notes=tuple(map(in_options, quality.notes)))
     # A misspelt name is what the picture is there to find, so it is no error here.
     roles = {name: "Exit" for name in [*room.curves, *room.regions] if name.lower().startswith("exit")}
-    roles |= {name: type(rule).__name__ for name, rule in (rules or {}).items()}
-    save_mesh_picture(room, roles, picture)
+    roles |= {name: type(rule).__name__ for name, rule in rules.items()}
+    save_mesh_picture(room, roles, picture, dropped_from(source) if isinstance(source, Plan) else None)
     data = {"cells": len(room.cells), "size": room.size, **(asdict(quality) if quality else {})}
     return Outcome(f"{quality or room}\nWrote {picture}", data | {"files": [picture]})
 
@@ -98,6 +97,36 @@ def converge(options: Namespace) -> Outcome:
         progress=options.progress,
     )
     return Outcome(str(study), study.as_dict(), DONE if study.verdict == "converging" else NO_ANSWER)
+
+
+def _room_mesh(options: Namespace, picture: Path) -> tuple[Mesh, Mapping[str, Any], object]:
+    """The mesh of a room, no rules, and what it was made from."""
+    source, unit, path = options.source, options.unit, find_room(options.source)
+    if (options.layers or options.inside) and path.suffix.lower() not in (".dxf", ".wkt"):
+        raise CrowdError(f"--layers and --inside are for .dxf and .wkt plans, not {source}. Leave them out.")
+    if options.layers or options.inside or path.suffix.lower() == ".dxf":
+        source, unit = read_plan(options, path, picture), None
+    constants = dict(options.set or ())
+    return load_mesh(source, options.size, constants, options.cells or "triangles", unit=unit), {}, source
+
+
+def _scenario_mesh(options: Namespace) -> tuple[Mesh, Mapping[str, Any], object]:
+    """The mesh of a scenario file, its rules, and what it was made from."""
+    if options.layers or options.inside:
+        raise CrowdError(
+            "A scenario gives layers and inside itself, in a geometry of type 'load_plan'. Leave out --layers "
+            "and --inside, or give the drawing in place of the scenario."
+        )
+    scenario = load_scenario(options.source)
+    constants = {**(scenario.parameters or {}), **dict(options.set or ())}
+    scenario = _changed(
+        scenario, size=options.size, cells=options.cells, unit=options.unit, parameters=constants or None
+    )
+    room, source = scenario.mesh, scenario.geometry
+    if isinstance(source, str | Path) and Path(source).suffix.lower() == ".dxf":
+        with warnings.catch_warnings(action="ignore"):  # They were given as the mesh was made.
+            source = load_plan(source, unit=scenario.unit)
+    return room, scenario.boundaries or {}, source
 
 
 def _changed(scenario: Scenario, **changes: Any) -> Scenario:

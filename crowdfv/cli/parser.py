@@ -49,6 +49,22 @@ def make_parser() -> argparse.ArgumentParser:
     add("--size", type=_positive, help="mesh size in metres")
     add("--cells", type=str.lower, choices=["triangles", "quads", "mixed", "grid"], help="the cells' shape")
     add("--unit", type=_unit, help="of the file's lengths: m, dm, cm, mm, ft, in, or the metres in one")
+    add(
+        "--layers",
+        type=_roles,
+        nargs="+",
+        action="extend",
+        metavar="LAYER=ROLE",
+        help="what a DXF layer holds: walls, doors, walkable, obstacles, exits, starts, named or ignore; "
+        "* in a layer's name stands for any letters",
+    )
+    add(
+        "--inside",
+        type=_numbers,
+        nargs="+",
+        metavar=("X", "Y"),
+        help="keep only the floor that can be reached from this point of a plan, in metres",
+    )
     add("--set", type=_setting, action="append", metavar="NAME=NUMBER", help="set a constant of a .geo file")
     add("-o", "--output", type=Path, help="the picture: .png, .svg or .pdf (default: SOURCE-mesh.png, here)")
 
@@ -111,6 +127,18 @@ def _positive(text: str) -> float:
 
 def _unit(text: str) -> str | float:
     return text if text.isalpha() else _positive(text)
+
+
+def _numbers(text: str) -> list[float]:
+    return [_number(number) for number in text.strip("(), ").split(",")]
+
+
+def _roles(text: str) -> list[tuple[str, str]]:
+    """One LAYER=ROLE, or several with commas between. A layer's name can hold neither sign."""
+    pairs = [item.partition("=") for item in text.strip(", ").split(",")]
+    if not all(layer.strip() and role.strip() for layer, _, role in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} gives no role. Write LAYER=ROLE, such as A-WALL=walls")
+    return [(layer.strip(), role.strip()) for layer, _, role in pairs]
 
 
 def _setting(text: str) -> tuple[str, float]:

@@ -13,7 +13,7 @@ from crowdfv.geometry.gmsh.joining import joined
 from crowdfv.geometry.gmsh.run import Meshing
 from crowdfv.geometry.grid import rasterise
 from crowdfv.geometry.mesh import Mesh, build_mesh
-from crowdfv.geometry.plans.dxf import read_dxf
+from crowdfv.geometry.plans.drawings.dxf import read_dxf
 from crowdfv.geometry.plans.plan import Plan
 from crowdfv.geometry.plans.plan_mesh import mesh_plan
 from crowdfv.geometry.plans.wkt import read_wkt
@@ -36,6 +36,7 @@ class _MeshOptions(Value):
 class _PlanOptions(Value):
     unit: Positive | None
     layers: dict[str, str]
+    inside: tuple[Finite, Finite] | None
 
 
 # The names by which their errors go.
@@ -102,7 +103,11 @@ def load_mesh(
 
 
 def load_plan(
-    path: str | os.PathLike[str], *, unit: str | float | None = None, layers: Mapping[str, str] | None = None
+    path: str | os.PathLike[str],
+    *,
+    unit: str | float | None = None,
+    layers: Mapping[str, str] | None = None,
+    inside: tuple[float, float] | None = None,
 ) -> Plan:
     """Read a .wkt or .dxf file as a `Plan`, to which `Plan.add` can add exits.
 
@@ -114,23 +119,27 @@ def load_plan(
         The unit of the file's lengths: "m", "dm", "cm", "mm", "ft", "in", or the metres in one of them. By
         default metres, or what a DXF file declares.
     layers : mapping of str to str, optional
-        The roles of DXF layers: "walkable", "obstacles", "exits", "starts", "ignore", or "named" for a curve
-        or region with the layer's name. By default the layers' names decide.
+        The roles of DXF layers: "walls", "doors", "walkable", "obstacles", "exits", "starts", "ignore", or
+        "named" for a curve or region with the layer's name. A `*` in a name stands for any letters. By
+        default the layers' names decide.
+    inside : (float, float), optional
+        A point on the floor, in m. Only the floor that can be reached from there is kept. By default there
+        is no such point.
 
     Returns
     -------
     Plan
         The plan, in metres. Its `notes` say what was changed or left out.
     """
-    options = _PlanOptions(metres_in(unit), layers or {})  # type: ignore[arg-type]
+    options = _PlanOptions(metres_in(unit), layers or {}, inside)  # type: ignore[arg-type]
     file = _as_path(path)
     if file.suffix.lower() == ".dxf":
-        return read_dxf(file, options.unit, options.layers)
+        return read_dxf(file, options.unit, options.layers, options.inside)
     if file.suffix.lower() not in (".wkt", ".txt"):
         raise CrowdError(f"load_plan reads .wkt and .dxf files, not {file}. For other rooms, use load_mesh.")
     if layers:
         raise CrowdError(f"{file} has no layers, as only DXF files do. Leave out layers.")
-    return read_wkt(file, options.unit or 1.0)
+    return read_wkt(file, options.unit or 1.0, options.inside)
 
 
 def bundled_rooms() -> dict[str, Path]:

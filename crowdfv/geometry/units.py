@@ -10,6 +10,8 @@ from crowdfv.geometry.mesh import Mesh
 UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 # In metres. Few places are wider from wall to wall, or larger, and nobody fits in one that is smaller.
 _WIDEST, _LARGEST, _SMALLEST = 120, 1000, 0.5
+# Plans beyond these, in metres across, are doubted even if their unit was given.
+SMALLEST_SITE, LARGEST_SITE = 0.5, 5000
 
 
 def metres_in(unit: Any) -> Any:
@@ -33,6 +35,12 @@ def doubts_about_unit(mesh: Mesh) -> list[str]:
     else:
         return []
     return [f'The room measures {_size(extent)}. {advice}. If its size is right, give unit="m".']
+
+
+def unit_advice(extent: np.ndarray) -> str:
+    """The size under each unit of a plan whose width and height, in the file's numbers, are `extent`."""
+    sizes = (f'{_size(extent * UNITS[name])} with unit="{name}"' for name in ("m", "cm", "mm", "ft", "in"))
+    return f"Give its unit to settle this: it is {', '.join(sizes)}."
 
 
 def _size(extent: np.ndarray) -> str:

@@ -61,18 +61,28 @@ class Plan:
         Plan
             The new plan. This one is unchanged.
         """
-        return Plan(
+        plan = Plan(
             self.walkable,
             self.curves | _named("curve", curves, 1),
             self.regions | _named("region", regions, 2),
             notes=self.notes,
         )
+        dropped_from(plan).update(dropped_from(self))
+        return plan
 
     def __hash__(self) -> int:
         return hash(self.walkable)
 
     def __repr__(self) -> str:
         return f"Plan({self.walkable.area:.6g} m2, curves={list(self.curves)}, regions={list(self.regions)})"
+
+
+def dropped_from(plan: Plan) -> dict[str, list[Geometry]]:
+    """The shapes of a file that did not become part of its plan, by kind.
+
+    They are only for pictures, so they are neither compared nor stored.
+    """
+    return plan.__dict__.setdefault("_dropped", {})
 
 
 def parts(geometry: Geometry, dimension: int) -> np.ndarray:

@@ -10,17 +10,25 @@ from scipy.cluster.hierarchy import DisjointSet
 from shapely import Geometry
 
 from crowdfv.errors import CrowdWarning
-from crowdfv.geometry.plans.plan import Plan, parts
+from crowdfv.geometry.plans.linework import segments
+from crowdfv.geometry.plans.plan import Plan, dropped_from, parts
 
 GAP = 0.01  # Ends of lines that are closer than this, in metres, were meant to meet.
 _REACH = 0.05
-_LARGEST_SITE = 5000
 
 
 @dataclass
 class Sketch:
+    """`inside` is a point on the floor that is wanted, and `dropped` holds what was left out, by kind."""
+
     origin: str
+    inside: tuple[float, float] | None = None
+    scale: float = 1.0
     notes: list[str] = field(default_factory=list)
+    dropped: dict[str, list[Geometry]] = field(default_factory=dict)
+
+    def drop(self, kind: str, shapes: Iterable[Geometry]) -> None:
+        self.dropped.setdefault(kind, []).extend(shapes)
 
     def warn(self, note: str) -> None:
         self.notes.append(note)
@@ -58,14 +66,17 @@ class Sketch:
     def plan(
         self,
         walkable: Geometry,
-        *,
-        exits: Sequence[Geometry],
-        starts: Sequence[Geometry],
+        numbered: Mapping[str, Sequence[Geometry]],
         others: Mapping[str, Geometry] | None = None,
     ) -> Plan:
-        named = {f"exit_{number}": shape for number, shape in enumerate(exits, 1)}
-        named |= {f"start_{number}": shape for number, shape in enumerate(starts, 1)}
+        """The plan, in which the shapes `numbered["exit"]` are `exit_1`, `exit_2` and so on."""
+        named = {
+            f"{kind}_{number}": shape
+            for kind, shapes in numbered.items()
+            for number, shape in enumerate(shapes, 1)
+        }
         curves, regions = {}, {}
+        shapely.prepare(walkable)
         for name, shape in (named | dict(others or {})).items():
             area = self.merged(parts(shape, 2))
             if shapely.intersection(area, walkable).area > 1e-3 * area.area:
@@ -77,10 +88,33 @@ class Sketch:
                 curves[name] = shape
             else:
                 self.warn(f"Left out {name!r}, which is no line or area within the walkable area.")
-        west, south, east, north = walkable.bounds
-        if not 0.5 <= (extent := max(east - west, north - south)) <= _LARGEST_SITE:
-            self.warn(f"The plan is {extent:.6g} m across. If that is wrong, give load_plan its unit.")
-        return Plan(walkable, curves, regions, notes=tuple(self.notes))
+                self.drop("not used", [shape])
+        if inner := [name for name in curves if name.startswith("exit") and _is_inner(curves[name], walkable)]:
+            self.warn(
+                f"There is floor on both sides of {', '.join(map(repr, inner))}, as at "
+                f"{place_of(curves[inner[0]])}, and people will leave the plan there. If these are inner "
+                "doors, give their layer the role 'doors'."
+            )
+        plan = Plan(walkable, curves, regions, notes=tuple(self.notes))
+        dropped_from(plan).update({kind: shapes for kind, shapes in self.dropped.items() if shapes})
+        return plan
+
+
+def place_of(shape: Geometry) -> str:
+    """A point on a shape, for a message."""
+    is_line = shape.geom_type == "LineString"
+    point = shape.interpolate(0.5, normalized=True) if is_line else shape.point_on_surface()
+    return f"({point.x:.2f}, {point.y:.2f})"
+
+
+def _is_inner(curve: Geometry, walkable: Geometry) -> bool:
+    """Whether most of a curve has floor on both sides."""
+    ends = segments(curve)
+    along = ends[:, 1] - ends[:, 0]
+    lengths = np.hypot(*along.T)
+    aside = 1.2 * _REACH * along[:, ::-1] * [1, -1] / lengths[:, None]
+    left, right = (shapely.contains_xy(walkable, *(ends.mean(axis=1) + step).T) for step in (aside, -aside))
+    return bool(lengths[left & right].sum() > lengths.sum() / 2)
 
 
 def _shared_wall(area: Geometry, walkable: Geometry) -> Geometry:

@@ -11,6 +11,8 @@ from crowdfv.errors import CrowdError
 from crowdfv.files import read_text
 from crowdfv.geometry.plans.plan import Plan, parts
 from crowdfv.geometry.plans.sketch import Sketch
+from crowdfv.geometry.plans.reach import floor_round_point, not_lost
+from crowdfv.geometry.units import LARGEST_SITE, SMALLEST_SITE, unit_advice
 
 MAX_WKT_BYTES = 20_000_000
 MAX_NESTING = 20
@@ -20,7 +22,7 @@ _START = re.compile(
 )
 
 
-def read_wkt(path: Path, scale: float) -> Plan:
+def read_wkt(path: Path, scale: float, inside: tuple[float, float] | None = None) -> Plan:
     """Polygons, or JuPedSim's collections of walkable area, exits, starting areas, waypoints and journeys."""
     geometry = shapely.transform(_parse(path), lambda xy: xy * scale)
     if not np.isfinite(shapely.get_coordinates(geometry)).all():
@@ -30,13 +32,18 @@ def read_wkt(path: Path, scale: float) -> Plan:
         members = [geometry]
     floor, exits, starts = (*members, *[shapely.GeometryCollection()] * 2)[:3]
 
-    sketch = Sketch(str(path))
+    sketch = Sketch(str(path), inside, scale)
     walkable = sketch.merged(parts(floor, 2))
     if walkable.is_empty:
         raise CrowdError(f"{path} holds no polygon to walk in. Give the floor as POLYGON ((x y, x y, ...)).")
     if unused := len(parts(floor, 1)) + len(parts(floor, 0)):
         sketch.notes.append(f"Ignored {unused} lines and points beside the walkable area.")
-    return sketch.plan(walkable, exits=list(shapely.get_parts(exits)), starts=list(parts(starts, 2)))
+    extent = np.ptp(shapely.get_coordinates(walkable), axis=0)
+    if not SMALLEST_SITE <= extent.max() <= LARGEST_SITE:
+        sketch.warn(f"The plan is {extent.max():.6g} m across. {unit_advice(extent / scale)}")
+    kept = floor_round_point(walkable, sketch) if inside else walkable
+    named = {"exit": list(shapely.get_parts(exits)), "start": list(parts(starts, 2))}
+    return sketch.plan(kept, {kind: not_lost(shapes, walkable, kept, sketch) for kind, shapes in named.items()})
 
 
 def _parse(path: Path) -> Geometry:

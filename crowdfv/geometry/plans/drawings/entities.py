@@ -16,7 +16,7 @@ from shapely import Geometry
 
 from crowdfv.errors import CrowdError
 from crowdfv.files import read_text, require_file
-from crowdfv.geometry.plans.plan import parts
+from crowdfv.geometry.plans.plan import parts, valid_area
 
 MAX_DXF_BYTES = 100_000_000
 MAX_ENTITIES = 200_000
@@ -34,10 +34,30 @@ _BEZIER_ERROR = 2.7e-4  # Of a quarter circle drawn as one Bezier curve, as a sh
 
 
 class Placed(NamedTuple):
-    """An entity, and the matrix that takes it out of its blocks into the drawing."""
+    """An entity, and the matrix that takes it out of its blocks into the drawing.
+
+    `windows` are the clipping boundaries of those blocks, each with whether it shows what is outside it.
+    """
 
     entity: Any
     matrix: Any
+    windows: tuple[tuple[Geometry, bool], ...] = ()
+
+    def shown(self, shapes: list[Geometry], scale: float) -> list[Geometry]:
+        """What the clipping boundaries leave of the entity's shapes, which are in metres."""
+        for boundary, is_inverted in self.windows:
+            window = shapely.transform(boundary, lambda xy: xy * scale)
+            clip = shapely.difference if is_inverted else shapely.intersection
+            shapes = [
+                piece
+                for shape in shapes
+                for piece in (
+                    parts(clip(shape, window), 2)
+                    if shape.area
+                    else parts(shapely.line_merge(clip(shape, window)), 1)
+                )
+            ]
+        return shapes
 
 
 @dataclass(frozen=True)
@@ -66,21 +86,46 @@ class Drawing:
             lines = [line for path in self._paths(placed, scale) if (line := _flatten(path, scale)).length]
             if kind == "MLINE":
                 pieces = shapely.union_all(shapely.convex_hull(lines))
-                shapes += [*parts(pieces, 2), *parts(pieces, 1)]
+                lines = [*parts(pieces, 2), *parts(pieces, 1)]
             elif kind in _FILLED:
-                shapes.append(shapely.build_area(shapely.union_all(lines)))
-            else:
-                shapes += lines
+                lines = [shapely.build_area(shapely.union_all(lines))]
+            shapes += placed.shown(lines, scale)
         return shapes
 
-    def extent(self, layers: Iterable[str]) -> float:
-        """Roughly, the longer side of what is on some layers, in drawing units."""
+    def bands(self, layer: str, scale: float) -> list[Geometry]:
+        """The areas, in metres, that a layer's polylines cover by their width."""
+        from ezdxf.render.trace import TraceBuilder
+
+        bands = []
+        for placed in self.layers[layer]:
+            entity = placed.entity
+            if entity.dxftype() in ("LWPOLYLINE", "POLYLINE") and entity.has_width:
+                self._paths(placed, scale)  # Refuses what is no plain line.
+                height = entity.dxf.elevation
+                trace = TraceBuilder.from_polyline(entity, segments=256)
+                faces = [
+                    shapely.MultiPoint([(scale * p.x, scale * p.y) for p in placed.matrix.transform_vertices(face)])
+                    for face in trace.faces_wcs(entity.ocs(), getattr(height, "z", height))
+                ]
+                bands += placed.shown(list(parts(shapely.union_all(shapely.convex_hull(faces)), 2)), scale)
+        return bands
+
+    def extent(self, layers: Iterable[str]) -> np.ndarray:
+        """Roughly, the width and height of what is on some layers, in drawing units."""
         paths = [path for layer in layers for placed in self.layers[layer] for path in self._paths(placed, 0)]
         points = [(point.x, point.y) for path in paths for point in path.control_vertices()]
-        return float(np.ptp(points, axis=0).max()) if points else 0.0
+        return np.ptp(points, axis=0) if points else np.zeros(2)
+
+    def sketched(self, layer: str, scale: float) -> list[Geometry]:
+        """The shapes of a layer that is only looked at, less those that cannot be read."""
+        shapes = []
+        for placed in self.layers[layer]:
+            with contextlib.suppress(CrowdError):
+                shapes += Drawing(self.path, self.unit, {layer: [placed]}).shapes(layer, scale)
+        return shapes
 
     def _paths(self, placed: Placed, scale: float) -> list[Any]:
-        entity, matrix = placed
+        entity, matrix, _ = placed
         where = f"{self.path}: the {entity.dxftype()} on layer {entity.dxf.layer!r}"
         try:
             path = _path_of(entity, 1).transform(matrix)
@@ -111,7 +156,7 @@ def read_drawing(path: Path) -> Drawing:
         off = {layer.dxf.name.casefold() for layer in document.layers if layer.is_off()}
         frozen = {layer.dxf.name.casefold() for layer in document.layers if layer.is_frozen()}
         spelling: dict[str, str] = {}
-        for layer, placed in _expand(document.modelspace(), "0", Matrix44(), off, frozen):
+        for layer, placed in _expand(document.modelspace(), "0", Placed(None, Matrix44()), off, frozen):
             _enter(drawing, spelling.setdefault(layer.casefold(), ezdxf.decode_dxf_unicode(layer)), placed)
     except CrowdError:
         raise
@@ -163,7 +208,7 @@ def _count(path: Path, layout: Any, known: dict[str, int], depth: int) -> int:
 
 
 def _expand(
-    entities: Iterable[Any], inherited: str, matrix: Any, off: set[str], frozen: set[str]
+    entities: Iterable[Any], inherited: str, within: Placed, off: set[str], frozen: set[str]
 ) -> Iterator[tuple[str, Placed]]:
     """Each visible shape or reference to another file, with its layer."""
     for entity in entities:
@@ -177,14 +222,28 @@ def _expand(
             continue
         if kind != "INSERT":
             if layer.casefold() not in off:
-                yield layer, Placed(entity, matrix)
+                yield layer, within._replace(entity=entity)
         elif not len(block := entity.block()) and (block.block.is_xref or block.block.is_xref_overlay):
-            yield layer, Placed(entity, matrix)
+            yield layer, within._replace(entity=entity)
         else:
             # A block on a layer that is off still shows its parts on other layers. The matrices are composed
             # here, since ezdxf's own expansion misplaces turned or repeated blocks within stretched ones.
+            windows = within.windows + _window(entity, entity.matrix44() @ within.matrix)
             for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                yield from _expand(block, layer, copy.matrix44() @ matrix, off, frozen)
+                placed = Placed(copy, copy.matrix44() @ within.matrix, windows)
+                yield from _expand(block, layer, placed, off, frozen)
+
+
+def _window(insert: Any, matrix: Any) -> tuple[tuple[Geometry, bool], ...]:
+    """The boundary to which a block is clipped, if it is."""
+    from ezdxf.xclip import XClip
+
+    clip = XClip(insert)
+    if not (clip.has_clipping_path and clip.is_clipping_enabled):
+        return ()
+    path = clip.get_block_clipping_path()
+    corners = [(point.x, point.y) for point in matrix.transform_vertices(path.inner_polygon())]
+    return ((valid_area(shapely.Polygon(corners)), path.is_inverted_clip),)
 
 
 def _path_of(entity: Any, segments: int) -> Any:

@@ -1,0 +1,127 @@
+"""What each layer of a drawing holds: as the user says, or as its name does."""
+
+import json
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import shapely
+
+from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.plans.drawings.entities import Drawing
+from crowdfv.geometry.plans.sketch import Sketch
+
+ROLES = ("walls", "doors", "walkable", "obstacles", "exits", "starts", "named", "ignore")
+# The layer names of JuPedSim and of hughes2d.
+_CONVENTIONS = {
+    r"^zone_.": "named",
+    r"walkablearea": "walkable",
+    r"obstacles|^innerwalls$": "obstacles",
+    r"exits": "exits",
+    r"distributions": "starts",
+}
+# Whole words of architects' layer names, without accents. The first that matches decides.
+_USUAL = {
+    # Lettering, and what is above or below the floor or is to go.
+    r"anno\w*|te?xte?s?|dims?|dimensions?|iden|tags?|labels?|notes?|numbers?|nr|marks?|signs?|schedule|legend"
+    r"|beschriftung|bemassung|cotas?|demo\w*|abbruch|ovhd|overhead|head(er)?s?|above|below|roof|clng|ceiling"
+    r"|stem|fndn|foundations?|foot(er|ing)s?|elev(ation)?|sect(ion)?|axis|cntr|lights?|lite": None,
+    r"doors?|\w*tue?r(en)?|portes?|puertas?|port[ae]s?|\w*deur(en)?|dorr?(ar|er)?|drzwi|dvere|двер[иь]|门": "doors",
+    r"(ext|int|curtain|dry)?walls?|partitions?|\w*wae?nde?n?|mauer\w*|murs?|cloisons?|muros?|pared(es)?|tabiques?"
+    r"|muri|paret[ei]|\w*muur|muren|vagg(ar)?|vegg(er)?|scian[ay]|steny|стен[аы]|墙体?"
+    # Windows and columns close the gaps that the walls leave for them.
+    r"|windows?|glaz(ing)?|glass|\w*fenster|fenetres?|ventanas?|finestr[ae]|janelas?|ramen|okn[ao]|окн[ао]|窗"
+    r"|cols|columns?|pillars?|stue?tzen?|poteaux?|pilar(es)?|columnas?|pilastri|kolommen|колонн[аы]|柱": "walls",
+    r"exit|(not)?ausgae?nge?|sorties?|salidas?|uscit[ae]|uitgang(en)?": "exits",
+}
+
+
+class UnknownRoles(CrowdError):
+    """No layer is known to hold walls or an outline. `guess` gives the roles that are most likely."""
+
+    def __init__(self, message: str, guess: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.guess = dict(guess or {})
+
+
+def layer_roles(drawing: Drawing, own: Mapping[str, str], sketch: Sketch) -> dict[str, str]:
+    """The role of each layer that has one. Layer 0 is not among them unless the user names it."""
+    roles = {
+        layer: role
+        for layer in drawing.layers
+        if (role := next((r for name, r in _CONVENTIONS.items() if re.search(name, layer.lower())), None))
+    }
+    # A layer's own name overrules a pattern.
+    for name, role in sorted(own.items(), key=lambda item: "*" not in item[0]):
+        pattern = ".*".join(map(re.escape, _folded(name).split("*")))
+        layers = [layer for layer in drawing.layers if re.fullmatch(pattern, _folded(layer))]
+        if not layers:
+            raise unknown_name(f"visible layer with lines in {drawing.path.name}", name, drawing.layers)
+        if role.strip().lower() not in ROLES:
+            raise unknown_name("role of a layer", role, ROLES)
+        roles |= dict.fromkeys(layers, role.strip().lower())
+
+    usual = {layer: role for layer in drawing.layers if layer not in roles and (role := usual_role(layer))}
+    given = set(roles.values())
+    has_outline = "walkable" in given or any(layer.lower() == "domain" for layer in drawing.layers.keys() - roles)
+    if has_outline and not given & {"walls", "doors"}:
+        # Such a floor has been traced, and the architect's layers are likely to be what it was traced from.
+        if walls := {layer: role for layer, role in usual.items() if role == "walls"}:
+            sketch.warn(
+                f"The floor has an outline of its own, so {names(walls)} were ignored. If they stand on it, add "
+                f"{as_argument(walls)}; if not, give them the role 'ignore'."
+            )
+        return roles
+    for role in dict.fromkeys(usual.values()):
+        sketch.notes.append(f"Read {names(with_role(usual, role))} as {role}, going by the name.")
+    return roles | usual
+
+
+def usual_role(layer: str) -> str | None:
+    """The role that architects' use of the name suggests."""
+    own = re.split(r"\$\d+\$|\|", layer)[-1]  # A bound file's name comes before its layers' names.
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", own)
+    plain = "".join(c for c in unicodedata.normalize("NFD", spaced.casefold()) if not unicodedata.combining(c))
+    words = re.findall(r"[^\W\d_]+", plain)
+    return next((role for word, role in _USUAL.items() if any(re.fullmatch(word, own) for own in words)), None)
+
+
+def unknown_roles(drawing: Drawing, roles: Mapping[str, str]) -> UnknownRoles:
+    """The error for a drawing without walls or an outline. The guess is the layers with the most line."""
+    lengths: Counter[str] = Counter()
+    free = [layer for layer in drawing.layers if layer not in roles]
+    families = Counter(re.sub(r"(?<=[^\W\d_]{3})[_ ]\w*\d\w*$", "*", layer) for layer in free)
+    for layer in free:
+        family = re.sub(r"(?<=[^\W\d_]{3})[_ ]\w*\d\w*$", "*", layer)
+        shapes = drawing.sketched(layer, drawing.unit or 1.0)
+        lengths[family if families[family] > 1 else layer] += shapely.length(shapes).sum()
+    if not lengths:
+        return UnknownRoles(
+            f"{drawing.path} has no visible layer with lines for the walls or the outline. Draw them in model "
+            f"space, on a layer that is on, or give one of {list(drawing.layers)} the role 'walls'."
+        )
+    guess = {lengths.most_common(1)[0][0]: "walls"}
+    return UnknownRoles(
+        f"{drawing.path} has no layer that is known to hold the walls or the outline. Its visible layers with "
+        f"lines are {names(drawing.layers, 30)}. Give them roles, such as {as_argument(guess)}; the role of the "
+        "floor's own outline is 'walkable'.",
+        guess,
+    )
+
+
+def with_role(roles: Mapping[str, str], *wanted: str) -> list[str]:
+    return [layer for layer, role in roles.items() if role in wanted]
+
+
+def names(layers: Iterable[str], most: int = 12) -> str:
+    listed = list(map(repr, layers))
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+
+
+def as_argument(roles: Mapping[str, str]) -> str:
+    return f"layers={json.dumps(roles, ensure_ascii=False)}"
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()
