@@ -95,8 +95,8 @@ def not_lost(shapes: Sequence[Geometry], whole: Geometry, kept: Geometry, sketch
 def touches(floors: np.ndarray, shape: Geometry) -> np.ndarray:
     """Which floors a line or area lies on or along. A line's ends do not count: they lie in walls."""
     if shape.area:
-        core = shape.buffer(-_NEAR / 5)
-        overlaps = shapely.intersects(floors, shape if core.is_empty else core)
+        shared = shapely.area(shapely.intersection(floors, shape))
+        overlaps = shared > 0.1 * np.minimum(shapely.area(floors), shape.area)
         return overlaps if overlaps.any() else shapely.dwithin(floors, shape, GAP)
     probes = shapely.line_interpolate_point(parts(shape, 1)[:, None], [0.2, 0.5, 0.8], normalized=True)
     return shapely.dwithin(floors, shapely.MultiPoint(list(probes.ravel())), _NEAR)

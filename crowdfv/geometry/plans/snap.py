@@ -70,7 +70,15 @@ class Snapper:
         passed = corner_tree.geometries[corner]
         along = shapely.line_locate_point(pieces[piece], passed)
         takes = (along > self.grain) & (along < shapely.length(pieces[piece]) - self.grain)
-        takes &= self._is_clear(shapely.shortest_line(pieces[piece], passed))
+        steps = shapely.shortest_line(pieces[piece], passed)
+        takes &= self._is_clear(steps)
+        # A door does not turn aside to the corner of its jamb, and nor does a room's edge that runs along it.
+        aside = shapely.length(steps)
+        if not line.is_closed:
+            takes &= (piece > 0) | (along > aside)
+            takes &= (piece < len(pieces) - 1) | (shapely.length(pieces[piece]) - along > aside)
+        _, off = lines.query_nearest(shapely.centroid(pieces[piece]), all_matches=False, return_distance=True)
+        takes &= (off > 4 * self.grain) | (aside < 4 * self.grain)
         order = np.lexsort([along[takes], piece[takes]])
         return np.insert(xy, piece[takes][order] + 1, corners[corner[takes][order]], axis=0)
 

@@ -7,44 +7,9 @@ import ezdxf
 import pytest
 import shapely
 from ezdxf.render import forms
+from support.drawing import corners, lines, on, rectangle
 
 from crowdfv import CrowdError, CrowdWarning, load_mesh, load_plan, mesh_quality
-
-
-def corners(west, south, east, north):
-    return [(west, south), (east, south), (east, north), (west, north)]
-
-
-def on(layer):
-    return {"dxfattribs": {"layer": layer}}
-
-
-def rectangle(space, layer, *bounds):
-    space.add_lwpolyline(corners(*bounds), close=True, **on(layer))
-
-
-def lines(space, layer, *points):
-    for index in range(len(points) - 1):
-        space.add_line(*points[index : index + 2][:: 1 if index % 2 else -1], **on(layer))
-
-
-@pytest.fixture
-def document():
-    return ezdxf.new(units=ezdxf.units.M)
-
-
-@pytest.fixture
-def space(document):
-    return document.modelspace()
-
-
-@pytest.fixture
-def save(document, tmp_path):
-    def save(**options):
-        document.saveas(tmp_path / "plan.dxf", **options)
-        return tmp_path / "plan.dxf"
-
-    return save
 
 
 @pytest.mark.parametrize("form", ["asc", "bin"])
@@ -92,7 +57,8 @@ def test_an_outline_with_a_gap_for_its_door_a_hole_and_a_partition(space, save):
     lines(space, "0", *corners(1, 1, 2, 2), (1, 1))
     lines(space, "0", (4, 0), (4, 6))
     lines(space, "exits", (10, 2), (10, 3))
-    plan = load_plan(save())
+    with pytest.warns(CrowdWarning, match="Sealed rooms have no way out: 22.99 m2"):
+        plan = load_plan(save())
     assert sorted(part.area for part in plan.walkable.geoms) == pytest.approx([23, 36], abs=0.01)
     assert plan.curves["exit_1"].length == pytest.approx(1)
 

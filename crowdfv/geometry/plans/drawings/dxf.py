@@ -10,11 +10,12 @@ import shapely
 from shapely import Geometry
 
 from crowdfv.errors import CrowdError
-from crowdfv.geometry.plans.drawings.doors import WIDEST_DOOR, Doorways
+from crowdfv.geometry.plans.drawings.doors import Doorways
+from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
 from crowdfv.geometry.plans.drawings.enclosure import Enclosure, enclose
 from crowdfv.geometry.plans.drawings.entities import Drawing, read_drawing
 from crowdfv.geometry.plans.drawings.outline import figures, outlined_floor
-from crowdfv.geometry.plans.drawings.roles import as_argument, layer_roles, names, unknown_roles, with_role
+from crowdfv.geometry.plans.drawings.roles import as_argument, has_windows, layer_roles, names, unknown_roles, with_role
 from crowdfv.geometry.plans.drawings.scale import drawing_scale
 from crowdfv.geometry.plans.drawings.swings import paired, without_swings
 from crowdfv.geometry.plans.drawings.walls import WALL_THICKNESS, solid_walls, thickened
@@ -105,7 +106,11 @@ class _Reader:
         if leaves:
             sketch.notes.append(f"Read {len(leaves)} leaves with their arcs among the walls as doors.")
         # A multiline is a wall even among the outlines, where its inner face bounds the floor.
-        thick_walls, symbols = self.shapes("walkable", multilines=True), self.shapes("doors")
+        thick_walls = self.shapes("walkable", multilines=True)
+        doors: dict[bool, list[Geometry]] = {False: [], True: []}
+        for layer in with_role(self.roles, "doors"):
+            doors[has_windows(layer)] += self.drawing.shapes(layer, sketch.scale)
+        symbols = doors[False] + doors[True]
         outline, partitions = None, []
         if "walkable" in self.roles.values():
             faces = [face for wall in parts(shapely.union_all(thick_walls), 2) for face in wall.interiors]
@@ -126,7 +131,8 @@ class _Reader:
             solid = solid_walls(walls + self.bands("walls"), solid, sketch)
         doorways = Doorways(solid)
         doorways.add_leaves(leaves)
-        doorways.add_symbols(symbols)
+        for is_mixed in (False, True):
+            doorways.add_symbols(doors[is_mixed], has_windows=is_mixed)
         floor = enclose(doorways, exits, outline, sketch)
         self.note_stray_walls(walls, floor.walkable)
         return floor
@@ -178,9 +184,11 @@ class _Reader:
         shapely.prepare(floor)
         if stray := [wall for wall in walls if not shapely.dwithin(floor, wall, 2 * CAVITY)]:
             self.sketch.drop("not used", stray)
-            self.sketch.notes.append(
-                f"{len(stray)} lines of the walls lie away from the floor, as at {place_of(stray[0])}."
-            )
+            note = f"{len(stray)} lines of the walls lie away from the floor, as at {place_of(stray[0])}."
+            if shapely.length(stray).sum() < shapely.length(walls).sum() / 10:
+                self.sketch.notes.append(note)
+            else:
+                self.sketch.warn(f"{note} If they bound floor too, close the outer wall round them.")
 
     def check_doors(self, doors: list[Geometry], is_unit_given: bool) -> None:
         """Doors of an unusual width suggest a wrong unit."""

@@ -8,21 +8,19 @@ import shapely
 from shapely import Geometry
 
 from crowdfv.errors import CrowdError
-from crowdfv.geometry.plans.drawings.doors import WIDEST_DOOR, Doorways
+from crowdfv.geometry.plans.drawings.doors import Doorways, long_axis
+from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
 from crowdfv.geometry.plans.drawings.envelope import is_niche, outer_gaps
 from crowdfv.geometry.plans.drawings.necks import split, united, widths
 from crowdfv.geometry.plans.drawings.walls import thickened
 from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import parts
+from crowdfv.geometry.plans.reach import is_narrower
 from crowdfv.geometry.plans.sketch import GAP, Sketch, place_of
 
 _WIDEST_GAP = 20.0  # In metres. Up to this, a gap with a large space behind it may be a missing piece of wall.
 _NARROWEST_DOOR = 0.5
 _SMALLEST_ROOM = 1.0  # m2
-
-
-class NoFloor(CrowdError):
-    """The walls enclose nothing."""
 
 
 class Enclosure(NamedTuple):
@@ -38,45 +36,58 @@ class Enclosure(NamedTuple):
 def enclose(doorways: Doorways, exits: Sequence[Geometry], outline: Geometry | None, sketch: Sketch) -> Enclosure:
     """The floor within an `outline`, or else within the walls. `exits` are those that were drawn as such."""
     drawn, own = _fit_exits(doorways, exits)
-    solid = doorways.solid - shapely.union_all(doorways.cuts) if doorways.cuts else doorways.solid
+    solid = doorways.opened()
     lines = np.reshape(doorways.lines, (-1, 2, 2))
-    gaps = _gaps(solid | thickened(shapely.linestrings(lines)), sketch) if outline is None else lines[:0]
+    gaps = _gaps(solid, lines, sketch) if outline is None else lines[:0]
     count, lines = len(lines), np.vstack([lines, gaps])
     cells, sides = split(solid, lines)
     is_floor = np.arange(len(cells)) > 0 if outline is None else _within(outline, cells, sides, lines)
+    if len(slots := _slots(cells, sides, lines, count)):
+        is_floor[slots] = False
+        sketch.drop("cavity", cells[slots])
     if not is_floor.any():
-        raise NoFloor(
+        raise CrowdError(
             f"{sketch.origin}: the walls enclose no floor. Check the unit, and give every layer that holds part "
             "of the outer wall, windows too, the role 'walls'."
         )
 
-    floors = np.append(is_floor, False)[sides].sum(axis=1)
-    is_door = (sides >= 0).all(axis=1) & ~np.isin(np.arange(len(lines)), own)
-    curves = shapely.linestrings(lines)
-    is_exit, is_gap = is_door & (floors == 1), np.arange(len(lines)) >= count
-    doorways.unused += list(curves[~is_gap & ~np.isin(np.arange(len(lines)), own) & ~(is_door & (floors > 0))])
-    if unused := doorways.unused:
-        sketch.drop("not used", unused)
-        sketch.warn(
-            f"Left out {len(unused)} door symbols that stand in no wall of the floor, as at "
-            f"{', '.join(map(place_of, unused[:3]))}. Check that the walls beside them have the role 'walls'."
-        )
-    is_plain = is_exit & ~is_gap & ~np.isin(np.arange(len(lines)), list(doorways.swinging))
-    if is_plain.any() and len(doorways.swinging) > count / 3:
-        sketch.warn(
-            f"Unlike other doors, {is_plain.sum()} exits have no swing, as at {place_of(curves[is_plain][0])}. "
-            "If they are windows, move them to a layer with the role 'walls', or give them the rule Wall."
-        )
-    if len(narrow := curves[is_exit & is_gap & (widths(lines) < _NARROWEST_DOOR)]):
-        sketch.warn(
-            f"{len(narrow)} gaps in the outer wall became exits though they are narrower than "
-            f"{_NARROWEST_DOOR} m, as at {place_of(narrow[0])}. If they are slips, close them in the drawing."
-        )
+    curves, numbers = shapely.linestrings(lines), np.arange(len(lines))
+    floors = np.where((sides >= 0).all(axis=1), np.append(is_floor, False)[sides].sum(axis=1), 0)
+    is_gap, is_symbol = numbers >= count, (numbers < count) & ~np.isin(numbers, own)
+    is_window = is_symbol & (floors == 1) & np.isin(numbers, list(doorways.doubtful))
+    is_exit = (is_gap | is_symbol) & (floors == 1) & ~is_window
+    is_plain = is_exit & is_symbol & ~np.isin(numbers, list(doorways.swinging))
+    unused = [*doorways.unused, *curves[is_symbol & (floors == 0)]]
+    sketch.drop("not used", [*unused, *curves[is_window]])
+    for shapes, doubt in (
+        (
+            unused,
+            "Left out door symbols that stand in no wall of the floor: {}. Check that the walls beside them have "
+            "the role 'walls'.",
+        ),
+        (
+            curves[is_window],
+            "Openings in the outer wall that have no swing were read as windows, and stay shut: {}. Move those "
+            "that are doors to a layer of doors alone.",
+        ),
+        (
+            curves[is_plain & (len(doorways.swinging) > count / 2)],
+            "Unlike most doors, some exits have no swing: {}. If they are windows, move them to a layer with "
+            "the role 'walls', or give them the rule Wall.",
+        ),
+        (
+            curves[is_exit & is_gap & (widths(lines) < _NARROWEST_DOOR)],
+            f"Gaps in the outer wall that are narrower than {_NARROWEST_DOOR} m became exits: {{}}. If they "
+            "are slips, close them in the drawing.",
+        ),
+    ):
+        if len(shapes):
+            sketch.warn(doubt.format(f"{len(shapes)}, as at {', '.join(map(place_of, shapes[:3]))}"))
     rooms = [united([cell]) for cell in cells[is_floor & (shapely.area(cells) > _SMALLEST_ROOM)]]
     return Enclosure(
         united(cells[is_floor]),
         drawn + _in_reading_order(curves[is_exit]),
-        _in_reading_order(curves[is_door & (floors == 2)]),
+        _in_reading_order(curves[is_symbol & (floors == 2)]),
         _in_reading_order(rooms),
         list(curves[is_exit & is_gap]),
     )
@@ -86,11 +97,10 @@ def _fit_exits(doorways: Doorways, exits: Sequence[Geometry]) -> tuple[list[Geom
     """The exits, moved into their openings if they have any, and which of the doors they are."""
     fitted, own = [], []
     for shape in exits:
-        sides = segments(shapely.oriented_envelope(shape).boundary if shape.area else shape.simplify(GAP))
+        sides = segments(shape.simplify(GAP))
         if shape.area:  # A strip in a doorway stands for the line along it.
-            short = widths(sides).argmin()
-            is_strip = widths(sides[short]) < min(_NARROWEST_DOOR, widths(sides).max() / 2)
-            sides = sides[[short, short - 2]].mean(axis=1)[None] if is_strip else sides[:0]
+            axis, breadth = long_axis(shape)
+            sides = axis[None] if breadth < min(_NARROWEST_DOOR, widths(axis) / 2) else sides
         found = sorted({number for side in sides for number in doorways.add(side, 0.05)})
         lines = [doorways.lines[number] for number in found]
         fitted.append(shapely.line_merge(shapely.MultiLineString(lines)) if found else shape)
@@ -98,8 +108,9 @@ def _fit_exits(doorways: Doorways, exits: Sequence[Geometry]) -> tuple[list[Geom
     return fitted, own
 
 
-def _gaps(solid: Geometry, sketch: Sketch) -> np.ndarray:
+def _gaps(solid: Geometry, doors: np.ndarray, sketch: Sketch) -> np.ndarray:
     """The gaps in the outer wall that are exits. A wider one counts only if `inside` lies behind it."""
+    solid = solid | thickened(shapely.linestrings(doors))
     gaps, behind = outer_gaps(solid, WIDEST_DOOR + GAP)
     pieces = parts(united([solid, behind, thickened(shapely.linestrings(gaps))]), 2)
     wide, yards = outer_gaps(shapely.multipolygons(pieces), _WIDEST_GAP)
@@ -121,10 +132,25 @@ def _gaps(solid: Geometry, sketch: Sketch) -> np.ndarray:
         f"the {yard.area:.5g} m2 behind it count as outside. If they are floor, close the gap with a wall or a "
         f"door, or give inside={place_of(yard)} to make it an exit."
     )
-    if behind.is_empty and not any(piece.interiors for piece in parts(solid, 2)):
-        raise NoFloor(f"{sketch.origin}: {message}")
-    sketch.warn(message)
+    floor = sum(piece.area for piece in shapely.polygons(shapely.get_exterior_ring(pieces))) - solid.area
+    if floor < _SMALLEST_ROOM:
+        raise CrowdError(f"{sketch.origin}: {message}")
+    # A small yard on which no door opens is most likely just that.
+    openings = shapely.linestrings(np.vstack([gaps, doors]))
+    is_doubtful = yards.area > floor / 10 or shapely.dwithin(yards, openings, 0.5).any()
+    (sketch.warn if is_doubtful else sketch.notes.append)(message)
     return gaps
+
+
+def _slots(cells: np.ndarray, sides: np.ndarray, lines: np.ndarray, doors: int) -> list[int]:
+    """The narrow cells between wings of a building, on which no door opens. The first lines are doors."""
+    largest = shapely.area(cells[1:]).max(initial=0)
+    return [
+        cell
+        for cell in np.setdiff1d(sides[doors:], [-1, 0, *sides[:doors].ravel()])
+        if cells[cell].area < largest / 10
+        and is_narrower(cells[[cell]], 1.5 * widths(lines[(sides == cell).any(axis=1)]).max())[0]
+    ]
 
 
 def _within(outline: Geometry, cells: np.ndarray, sides: np.ndarray, lines: np.ndarray) -> np.ndarray:

@@ -243,7 +243,9 @@ def _window(insert: Any, matrix: Any) -> tuple[tuple[Geometry, bool], ...]:
         return ()
     path = clip.get_block_clipping_path()
     corners = [(point.x, point.y) for point in matrix.transform_vertices(path.inner_polygon())]
-    return ((valid_area(shapely.Polygon(corners)), path.is_inverted_clip),)
+    # An inverted boundary is stored as the part that is hidden, or as a keyhole shape of the part that shows.
+    boundary = shapely.Polygon(corners)
+    return ((valid_area(boundary), path.is_inverted_clip and boundary.is_valid),)
 
 
 def _path_of(entity: Any, segments: int) -> Any:

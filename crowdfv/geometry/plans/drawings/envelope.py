@@ -5,6 +5,7 @@ import shapely
 from shapely import Geometry
 
 from crowdfv.geometry.plans.drawings.necks import find_necks, split, widths
+from crowdfv.geometry.plans.drawings.walls import IMPASSABLE
 from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.reach import is_narrower
 
@@ -18,6 +19,7 @@ def outer_gaps(solid: Geometry, widest: float) -> tuple[np.ndarray, Geometry]:
     """
     solid = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts(solid, 2))))
     necks = find_necks(solid, widest)
+    necks = necks[widths(necks) > IMPASSABLE / 2]  # The rest are notches, since such gaps have been closed.
     cells, sides = split(solid, necks)
     is_passage = (sides >= 0).all(axis=1) & (sides[:, 0] != sides[:, 1])
     necks, sides = necks[is_passage], sides[is_passage]

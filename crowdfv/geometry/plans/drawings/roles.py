@@ -21,18 +21,20 @@ _CONVENTIONS = {
     r"exits": "exits",
     r"distributions": "starts",
 }
+_OPENINGS = r"openings?|opng|oe?ffnung(en)?|ouvertures?|menuiseries?|carpinterias?|huecos|aperture|infissi"
+_WINDOWS = r"windows?|glaz(ing)?|glass|\w*fenster|fenetres?|ventanas?|finestr[ae]|janelas?|ramen|okn[ao]|окн[ао]|窗"
 # Whole words of architects' layer names, without accents. The first that matches decides.
 _USUAL = {
     # Lettering, and what is above or below the floor or is to go.
     r"anno\w*|te?xte?s?|dims?|dimensions?|iden|tags?|labels?|notes?|numbers?|nr|marks?|signs?|schedule|legend"
     r"|beschriftung|bemassung|cotas?|demo\w*|abbruch|ovhd|overhead|head(er)?s?|above|below|roof|clng|ceiling"
-    r"|stem|fndn|foundations?|foot(er|ing)s?|elev(ation)?|sect(ion)?|axis|cntr|lights?|lite": None,
-    r"doors?|\w*tue?r(en)?|portes?|puertas?|port[ae]s?|\w*deur(en)?|dorr?(ar|er)?|drzwi|dvere|двер[иь]|门": "doors",
+    r"|stem|fndn|foundations?|foot(er|ing)s?|elev(ation)?|sect(ion)?|axis|grid|cntr|lights?|lite": None,
+    rf"{_OPENINGS}|doors?|\w*tue?r(en)?|portes?|puertas?|port[ae]s?|\w*deur(en)?|dorr?(ar|er)?|drzwi|dvere|двер[иь]|门": "doors",
     r"(ext|int|curtain|dry)?walls?|partitions?|\w*wae?nde?n?|mauer\w*|murs?|cloisons?|muros?|pared(es)?|tabiques?"
     r"|muri|paret[ei]|\w*muur|muren|vagg(ar)?|vegg(er)?|scian[ay]|steny|стен[аы]|墙体?"
-    # Windows and columns close the gaps that the walls leave for them.
-    r"|windows?|glaz(ing)?|glass|\w*fenster|fenetres?|ventanas?|finestr[ae]|janelas?|ramen|okn[ao]|окн[ао]|窗"
-    r"|cols|columns?|pillars?|stue?tzen?|poteaux?|pilar(es)?|columnas?|pilastri|kolommen|колонн[аы]|柱": "walls",
+    # Windows close the gaps that the walls leave for them.
+    rf"|{_WINDOWS}": "walls",
+    r"cols|columns?|pillars?|stue?tzen?|poteaux?|pilar(es)?|columnas?|pilastri|kolommen|колонн[аы]|柱": "obstacles",
     r"exit|(not)?ausgae?nge?|sorties?|salidas?|uscit[ae]|uitgang(en)?": "exits",
 }
 
@@ -67,7 +69,7 @@ def layer_roles(drawing: Drawing, own: Mapping[str, str], sketch: Sketch) -> dic
     has_outline = "walkable" in given or any(layer.lower() == "domain" for layer in drawing.layers.keys() - roles)
     if has_outline and not given & {"walls", "doors"}:
         # Such a floor has been traced, and the architect's layers are likely to be what it was traced from.
-        if walls := {layer: role for layer, role in usual.items() if role == "walls"}:
+        if walls := {layer: role for layer, role in usual.items() if role in ("walls", "obstacles")}:
             sketch.warn(
                 f"The floor has an outline of its own, so {names(walls)} were ignored. If they stand on it, add "
                 f"{as_argument(walls)}; if not, give them the role 'ignore'."
@@ -80,22 +82,31 @@ def layer_roles(drawing: Drawing, own: Mapping[str, str], sketch: Sketch) -> dic
 
 def usual_role(layer: str) -> str | None:
     """The role that architects' use of the name suggests."""
+    return next((role for words, role in _USUAL.items() if _has_word(layer, words)), None)
+
+
+def has_windows(layer: str) -> bool:
+    """Whether, by its name, a layer of doors holds the windows too."""
+    return _has_word(layer, f"{_OPENINGS}|{_WINDOWS}")
+
+
+def _has_word(layer: str, words: str) -> bool:
     own = re.split(r"\$\d+\$|\|", layer)[-1]  # A bound file's name comes before its layers' names.
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", own)
-    plain = "".join(c for c in unicodedata.normalize("NFD", spaced.casefold()) if not unicodedata.combining(c))
-    words = re.findall(r"[^\W\d_]+", plain)
-    return next((role for word, role in _USUAL.items() if any(re.fullmatch(word, own) for own in words)), None)
+    spaced = unicodedata.normalize("NFD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", own).casefold())
+    plain = "".join(letter for letter in spaced if not unicodedata.combining(letter))
+    return any(re.fullmatch(words, word) for word in re.findall(r"[^\W\d_]+", plain))
 
 
 def unknown_roles(drawing: Drawing, roles: Mapping[str, str]) -> UnknownRoles:
     """The error for a drawing without walls or an outline. The guess is the layers with the most line."""
     lengths: Counter[str] = Counter()
-    free = [layer for layer in drawing.layers if layer not in roles]
-    families = Counter(re.sub(r"(?<=[^\W\d_]{3})[_ ]\w*\d\w*$", "*", layer) for layer in free)
-    for layer in free:
-        family = re.sub(r"(?<=[^\W\d_]{3})[_ ]\w*\d\w*$", "*", layer)
-        shapes = drawing.sketched(layer, drawing.unit or 1.0)
-        lengths[family if families[family] > 1 else layer] += shapely.length(shapes).sum()
+    # Numbered layers, such as Room_1 and Room_2, count together.
+    stems = {layer: re.sub(r"(?<=[^\W\d_]{3})[_ ]\w*\d\w*$", "*", layer) for layer in drawing.layers}
+    members = Counter(stems.values())
+    for layer, stem in stems.items():
+        if layer not in roles:
+            shapes = drawing.sketched(layer, drawing.unit or 1.0)
+            lengths[stem if members[stem] > 1 else layer] += shapely.length(shapes).sum()
     if not lengths:
         return UnknownRoles(
             f"{drawing.path} has no visible layer with lines for the walls or the outline. Draw them in model "

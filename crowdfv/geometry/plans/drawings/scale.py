@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 
 import numpy as np
+import shapely
 
 from crowdfv.geometry.plans.drawings.entities import Drawing
 from crowdfv.geometry.plans.drawings.roles import with_role
 from crowdfv.geometry.plans.drawings.swings import find_swings
+from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.sketch import Sketch
 from crowdfv.geometry.units import LARGEST_SITE, SMALLEST_SITE, UNITS, unit_advice
 
 _USUAL_LEAF = 0.9  # A door's leaf, in metres.
+_THINNEST_WALL = 0.04
 
 
 def drawing_scale(drawing: Drawing, roles: Mapping[str, str], given: float | None, sketch: Sketch) -> float:
@@ -21,7 +24,7 @@ def drawing_scale(drawing: Drawing, roles: Mapping[str, str], given: float | Non
     has_walls = "walls" in roles.values()
     leaf = _leaf(drawing, roles, across) if has_walls and across else None
 
-    if leaf and not 0.5 < leaf * scale < 1.5:
+    if leaf and not 0.37 < leaf * scale < 1.5:
         doubt = f"In {'the unit given' if given else _declared(drawing)}, a door's leaf is {leaf * scale:.3g} m wide"
         fitting = [name for name, metres in UNITS.items() if 0.6 < leaf * metres < 1.25]
         if fitting and not given:
@@ -45,6 +48,8 @@ def drawing_scale(drawing: Drawing, roles: Mapping[str, str], given: float | Non
         largest = 200 if has_walls and not drawing.unit else 500 if has_walls else 1000
     if across and not smallest <= across * scale <= largest:
         sketch.warn(f"The plan is {across * scale:.6g} m across. {unit_advice(extent)}")
+    elif has_walls and not (given or leaf) and (thickness := _thickness(drawing, roles, scale)) < _THINNEST_WALL:
+        sketch.warn(f"In {_declared(drawing)}, the usual wall is {thickness:.2g} m thick. {unit_advice(extent)}")
     if not given and drawing.unit is None:
         sketch.notes.append("The file declares no unit, and was read in metres.")
     elif not given and scale != 1:
@@ -66,3 +71,15 @@ def _leaf(drawing: Drawing, roles: Mapping[str, str], across: float) -> float | 
     # Handles and hinges have arcs too, but hardly any length.
     radii = np.sort([swing.radius for swing in swings])
     return float(radii[np.searchsorted(radii.cumsum(), radii.sum() / 2)]) / scale
+
+
+def _thickness(drawing: Drawing, roles: Mapping[str, str], scale: float) -> float:
+    """The usual thickness, in metres, of walls that are drawn by their faces. Infinite if few are."""
+    shapes = [shape for layer in with_role(roles, "walls") for shape in drawing.shapes(layer, scale)]
+    lines = shapely.union_all([shape.boundary if shape.area else shape for shape in shapes])
+    faces = parts(shapely.polygonize(parts(lines, 1)), 2)
+    strips = faces[shapely.length(faces) ** 2 > 40 * shapely.area(faces)]
+    if shapely.length(strips).sum() <= lines.length / 2:
+        return np.inf
+    areas = shapely.area(strips)
+    return float(np.quantile(2 * areas / shapely.length(strips), 0.5, weights=areas, method="inverted_cdf"))

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.cluster.hierarchy import DisjointSet
 from shapely import Geometry
 
 from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import parts
 
 _LEAF = 0.07  # How far, in metres, a drawn leaf may lie from the radius of its arc.
-_FRAME = 0.25  # Two leaves that come as close as this make one door.
+_FRAME = 0.3  # Two leaves that come as close as this make one door.
 
 
 class Swing(NamedTuple):
@@ -63,21 +64,26 @@ def is_drawn(line: np.ndarray, ink: shapely.STRtree, within: float = _LEAF) -> b
     return len(np.unique(ink.query(probes, "dwithin", within)[0])) == len(probes)
 
 
-def paired(leaves: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The lines of doors, where shut leaves that continue one another make one door."""
-    doors: list[np.ndarray] = []
-    for leaf in leaves:
-        way = (leaf[1] - leaf[0]) / np.hypot(*(leaf[1] - leaf[0]))
-        near = shapely.dwithin(shapely.linestrings(np.reshape(doors, (-1, 2, 2))), shapely.LineString(leaf), _FRAME)
-        mates = [
-            index
-            for index in np.flatnonzero(near)
-            if np.abs((doors[index] - leaf[0]) @ [-way[1], way[0]]).max() < _FRAME
-            and np.hypot(*(doors[index] - leaf[1]).T).min() < _FRAME
-        ]
-        points = np.vstack([leaf, *(doors.pop(index) for index in mates[::-1])])
-        doors.append(points[[(points @ way).argmin(), (points @ way).argmax()]])
-    return doors
+def paired(leaves: Sequence[np.ndarray], solid: Geometry | None = None) -> list[np.ndarray]:
+    """The lines of doors, from shut leaves that each run from hinge to tip.
+
+    Leaves that continue one another make one door, if their tips meet or no `solid` is between them.
+    """
+    ends = np.reshape(leaves, (-1, 2, 2))
+    lines, doors = shapely.linestrings(ends), DisjointSet(range(len(ends)))
+    ways = (ends[:, 1] - ends[:, 0]) @ [1, 1j]
+    for first, second in shapely.STRtree(lines).query(lines, "dwithin", _FRAME).T.tolist():
+        aside = ((ends[second] - ends[first, 0]) @ [1, 1j] / ways[first]).imag * abs(ways[first])
+        between = shapely.shortest_line(lines[first], lines[second]).centroid
+        is_double = np.hypot(*(ends[first, 1] - ends[second, 1])) < 2 * _LEAF
+        if np.abs(aside).max() < _FRAME and (is_double or not shapely.dwithin(solid, between, _LEAF / 2)):
+            doors.merge(first, second)
+    found = []
+    for door in map(sorted, doors.subsets()):
+        points = ends[door].reshape(-1, 2)
+        along = (points @ [1, 1j] / ways[door[0]]).real
+        found.append(points[[along.argmin(), along.argmax()]])
+    return found
 
 
 def without_swings(groups: list[list[Geometry]]) -> tuple[list[list[Geometry]], list[np.ndarray]]:

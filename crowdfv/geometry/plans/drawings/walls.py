@@ -17,6 +17,7 @@ WALL_THICKNESS = 0.002  # Of a wall that is drawn as a single line.
 IMPASSABLE = 0.3  # Nobody gets through a narrower gap.
 _OPEN_PAIR = 0.55  # Parallel lines that are closer are the two faces of a wall, even if its end is not drawn.
 _THICKEST = 3.0
+_GLUE = 1e-5
 
 
 def thickened(lines: Sequence[Geometry] | np.ndarray) -> Geometry:
@@ -35,8 +36,8 @@ def solid_walls(shapes: Sequence[Geometry], beside: Geometry, sketch: Sketch) ->
     lines = shapely.union_all([shape for shape in shapes if not shape.area])
     lines = shapely.union_all([lines, *_end_caps(segments(lines))])
     faces = parts(shapely.polygonize(parts(lines, 1)), 2)
-    thick = united([filled, *faces[is_narrower(faces, CAVITY)]])
-    single = parts(lines - thick.buffer(1e-5, join_style="mitre"), 1)
+    thick = _glued([filled, *faces[is_narrower(faces, CAVITY)]])
+    single = parts(lines - thick, 1)
     single = parts(shapely.line_merge(shapely.MultiLineString(list(single))), 1)
     solid = thick | thickened(single)
 
@@ -44,15 +45,21 @@ def solid_walls(shapes: Sequence[Geometry], beside: Geometry, sketch: Sketch) ->
     cells, sides = split(solid, gaps)
     is_cavity = is_narrower(cells, CAVITY)
     is_free = np.append(~is_cavity, False)[sides]
-    closed = united([solid, *cells[is_cavity], thickened(shapely.linestrings(gaps[is_free.all(axis=1)]))])
+    plugs = shapely.linestrings(gaps)
+    closed = united([solid, _glued([*cells[is_cavity], *plugs]), thickened(plugs[is_free.all(axis=1)])])
     if len(shut := gaps[is_free.any(axis=1) & (widths(gaps) > WALL_THICKNESS)]):
         sketch.notes.append(
             f"Closed {len(shut)} gaps narrower than {IMPASSABLE} m, the widest of {widths(shut[-1]):.2g} m at "
             f"{place_of(shapely.LineString(shut[-1]))}."
         )
-    cavities = np.append(parts(thick - filled, 2), cells[is_cavity])
-    sketch.drop("cavity", cavities[shapely.area(cavities) > 1e-4])
+    cavities = parts(shapely.union_all([thick, *cells[is_cavity]]) - filled, 2)
+    sketch.drop("cavity", cavities[shapely.area(cavities) > WALL_THICKNESS * shapely.length(cavities)])
     return closed
+
+
+def _glued(shapes: list[Geometry]) -> Geometry:
+    """The union of shapes, grown by a hair, so that those which touch at a point or by rounding hold together."""
+    return united(shapely.buffer(shapes, _GLUE, cap_style="square", join_style="mitre"))
 
 
 def _end_caps(sides: np.ndarray) -> np.ndarray:
