@@ -2,20 +2,20 @@
 
 import shlex
 import warnings
+from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import nullcontext
-from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from crowdfv.cli.drawings import advice_in_options, in_options, read_plan
 from crowdfv.cli.outcome import DONE, INTERRUPTED, NO_ANSWER, Outcome
 from crowdfv.errors import CrowdError
 from crowdfv.files import writable
 from crowdfv.geometry.load import bundled_rooms, find_room, load_mesh, load_plan
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plans.plan import Plan, dropped_from
-from crowdfv.cli.drawings import advice_in_options, in_options, read_plan
 from crowdfv.geometry.quality import mesh_quality
 from crowdfv.models.hughes import Hughes
 from crowdfv.physics.crowds import Crowd
@@ -114,8 +114,8 @@ def _scenario_mesh(options: Namespace) -> tuple[Mesh, Mapping[str, Any], object]
     """The mesh of a scenario file, its rules, and what it was made from."""
     if options.layers or options.inside:
         raise CrowdError(
-            "A scenario gives layers and inside itself, in a geometry of type 'load_plan'. Leave out --layers "
-            "and --inside, or give the drawing in place of the scenario."
+            "A scenario gives layers and inside itself, in a geometry of type 'load_plan'. Leave out "
+            "--layers and --inside, or give the drawing in place of the scenario."
         )
     scenario = load_scenario(options.source)
     constants = {**(scenario.parameters or {}), **dict(options.set or ())}

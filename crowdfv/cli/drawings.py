@@ -25,7 +25,7 @@ def read_plan(options: Namespace, path: Path, picture: Path) -> Plan:
     if len(inside) not in (0, 2):
         raise CrowdError("--inside takes two numbers, in metres. Write --inside X Y, with decimal points.")
     try:
-        return load_plan(path, unit=options.unit, layers=layers, inside=inside or None)  # type: ignore[arg-type]
+        return load_plan(path, unit=options.unit, layers=layers, inside=inside or None)
     except CrowdError as error:
         if path.suffix.lower() != ".dxf" or not _draw_layers(path, picture):
             raise
@@ -52,7 +52,7 @@ def advice_in_options() -> Iterator[None]:
     """Errors and warnings from within speak of the command's options."""
     show = warnings.showwarning
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *rest: show(in_options(str(message)), *rest)  # type: ignore[assignment]
+        warnings.showwarning = lambda message, *rest: show(in_options(str(message)), *rest)
         try:
             yield
         except CrowdError as error:

@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-import shapely
-from shapely import Geometry
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.transforms import Bbox
+from shapely import Geometry
 
 from crowdfv.geometry.mesh import Mesh
+from crowdfv.geometry.plans.plan import parts
 from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.output.axes import literal
 from crowdfv.output.layers_picture import strokes
-from crowdfv.geometry.plans.plan import parts
 from crowdfv.output.maps import ROLE_COLOURS, draw_room, map_size
 from crowdfv.output.saving import save_figure
 
@@ -42,8 +42,8 @@ def save_mesh_picture(
     `dropped` holds, by kind, the shapes of the drawing that did not become part of the floor.
     """
     width = 10 if len(mesh.curves) + len(mesh.regions) <= MANY_NAMES else 18
-    size = np.multiply(map_size(mesh, 10), width / 10) if mesh.dim == 2 else (10, 2)
-    figure = Figure(figsize=tuple(size), layout="constrained")
+    across, up = np.multiply(map_size(mesh, 10), width / 10) if mesh.dim == 2 else (10, 2)
+    figure = Figure(figsize=(across, up), layout="constrained")
     ax = figure.subplots()
     (_draw_plane if mesh.dim == 2 else _draw_line)(ax, mesh, roles)
     if dropped:
@@ -60,7 +60,9 @@ def _draw_dropped(ax: Any, dropped: Mapping[str, Sequence[Geometry]]) -> None:
         areas = parts(shapely.GeometryCollection(list(shapes)), 2) if "facecolor" in style else ()
         rings = shapely.get_rings(shapely.orient_polygons(areas)) if len(areas) else ()
         if len(rings):
-            outline = Outline.make_compound_path(*(Outline(shapely.get_coordinates(r), closed=True) for r in rings))
+            outline = Outline.make_compound_path(
+                *(Outline(shapely.get_coordinates(r), closed=True) for r in rings)
+            )
             keys.append(ax.add_patch(PathPatch(outline, linewidth=0, zorder=0.5, label=kind, **style)))
         else:
             lines = LineCollection(list(strokes(shapes)), linewidths=1.5, zorder=2.5, label=kind, **style)
@@ -86,7 +88,14 @@ def _draw_plane(ax: Any, mesh: Mesh, roles: Mapping[str, str]) -> None:
         edges: Any = mesh.points[ends]
         if name not in roles:
             ax.add_collection(LineCollection(edges, colors=PLAIN_CURVE, linewidths=3.5, zorder=1.5))
-        _label(ax, name, edges.mean(axis=1), ROLE_COLOURS.get(roles.get(name, ""), PLAIN_CURVE), points, 1.2 * points)
+        _label(
+            ax,
+            name,
+            edges.mean(axis=1),
+            ROLE_COLOURS.get(roles.get(name, ""), PLAIN_CURVE),
+            points,
+            1.2 * points,
+        )
 
 
 def _draw_line(ax: Any, mesh: Mesh, roles: Mapping[str, str]) -> None:

@@ -33,8 +33,9 @@ def _plan_file(
     layers: Mapping[str, str] | None = None,
     curves: Shapes | None = None,
     regions: Shapes | None = None,
+    inside: tuple[float, float] | None = None,
 ) -> Plan:
-    return load_plan(path, unit=unit, layers=layers).add(curves=curves, regions=regions)
+    return load_plan(path, unit=unit, layers=layers, inside=inside).add(curves=curves, regions=regions)
 
 
 _GEOMETRIES: dict[str, Any] = {"Plan": Plan, "load_plan": _plan_file, "interval": interval}

@@ -2,8 +2,8 @@
 From an architect's drawing to a report
 =======================================
 
-The drawing has walls, doors, windows and desks, but no floor. ``crowdfv mesh`` shows its layers, and once they
-have roles, the floor that it finds. This script draws its own file; yours would come from a CAD program.
+The drawing has walls, doors, windows and desks, but no floor. ``crowdfv mesh`` shows its layers, and once
+they have roles, the floor that it finds. This script draws its own file; yours would come from a CAD program.
 """
 
 import subprocess
@@ -48,7 +48,9 @@ def draw(path):
 
 def show_mesh(picture, *options):
     """Run `crowdfv mesh` on the drawing, and show the picture that it writes."""
-    subprocess.run([sys.executable, "-m", "crowdfv", "mesh", "school.dxf", "-o", picture, *options], check=False)
+    subprocess.run(
+        [sys.executable, "-m", "crowdfv", "mesh", "school.dxf", "-o", picture, *options], check=False
+    )
     plt.figure(figsize=(9, 4.5), layout="constrained")
     plt.imshow(plt.imread(picture))
     plt.axis("off")

@@ -24,6 +24,13 @@ def test_flow_is_the_capacity(example, name, door, width):
     )
 
 
+def test_each_class_of_the_architect_s_school_leaves_by_its_own_door(example):
+    with pytest.warns(cf.CrowdWarning, match="Sealed rooms"):
+        result = example("evacuation/architects_drawing", size=0.6)
+    assert result.status == "empty"
+    assert [abs(result.passed(door)) for door in ("door_1", "door_2")] == pytest.approx([30, 30], abs=0.1)
+
+
 def test_maps(example):
     result, seats = example("evacuation/maps", size=0.6)
     assert result.inside(0) == pytest.approx(seats)

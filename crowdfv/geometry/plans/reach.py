@@ -44,7 +44,9 @@ def floor_round_point(walkable: Geometry, sketch: Sketch) -> Geometry:
     return kept
 
 
-def usable_floor(walkable: Geometry, exits: Sequence[Geometry], sketch: Sketch, *, as_drawn: bool) -> Geometry:
+def usable_floor(
+    walkable: Geometry, exits: Sequence[Geometry], sketch: Sketch, *, as_drawn: bool
+) -> Geometry:
     """The floor without its sealed parts. A floor that was itself drawn, `as_drawn`, loses only cavities."""
     pieces = parts(walkable, 2)
     areas = shapely.area(pieces)
@@ -69,7 +71,8 @@ def usable_floor(walkable: Geometry, exits: Sequence[Geometry], sketch: Sketch, 
         if not as_drawn and is_open.sum() > 1:
             sketch.warn(
                 f"The floor falls into parts with no way between them: {_listed(pieces[is_open])}. To keep "
-                f"one alone, give a point on it, such as inside={place_of(max(pieces[is_open], key=shapely.area))}."
+                "one alone, give a point on it, such as "
+                f"inside={place_of(max(pieces[is_open], key=shapely.area))}."
             )
     if cavities := sketch.dropped.get("cavity"):
         sketch.notes.append(f"Dropped cavities and sealed pockets: {_listed(np.array(cavities, object))}.")
@@ -107,4 +110,6 @@ def _listed(pieces: np.ndarray) -> str:
     if len(pieces) == 1:
         return f"{largest.area:.4g} m2 at {place_of(largest)}"
     total = shapely.area(pieces).sum()
-    return f"{len(pieces)} of {total:.5g} m2 in all, the largest of {largest.area:.5g} m2 at {place_of(largest)}"
+    return (
+        f"{len(pieces)} of {total:.5g} m2 in all, the largest of {largest.area:.5g} m2 at {place_of(largest)}"
+    )

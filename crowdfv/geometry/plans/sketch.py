@@ -89,7 +89,9 @@ class Sketch:
             else:
                 self.warn(f"Left out {name!r}, which is no line or area within the walkable area.")
                 self.drop("not used", [shape])
-        if inner := [name for name in curves if name.startswith("exit") and _is_inner(curves[name], walkable)]:
+        if inner := [
+            name for name in curves if name.startswith("exit") and _is_inner(curves[name], walkable)
+        ]:
             self.warn(
                 f"There is floor on both sides of {', '.join(map(repr, inner))}, as at "
                 f"{place_of(curves[inner[0]])}, and people will leave the plan there. If these are inner "

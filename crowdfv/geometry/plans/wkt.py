@@ -10,8 +10,8 @@ from shapely import Geometry
 from crowdfv.errors import CrowdError
 from crowdfv.files import read_text
 from crowdfv.geometry.plans.plan import Plan, parts
-from crowdfv.geometry.plans.sketch import Sketch
 from crowdfv.geometry.plans.reach import floor_round_point, not_lost
+from crowdfv.geometry.plans.sketch import Sketch
 from crowdfv.geometry.units import LARGEST_SITE, SMALLEST_SITE, unit_advice
 
 MAX_WKT_BYTES = 20_000_000
@@ -43,7 +43,9 @@ def read_wkt(path: Path, scale: float, inside: tuple[float, float] | None = None
         sketch.warn(f"The plan is {extent.max():.6g} m across. {unit_advice(extent / scale)}")
     kept = floor_round_point(walkable, sketch) if inside else walkable
     named = {"exit": list(shapely.get_parts(exits)), "start": list(parts(starts, 2))}
-    return sketch.plan(kept, {kind: not_lost(shapes, walkable, kept, sketch) for kind, shapes in named.items()})
+    return sketch.plan(
+        kept, {kind: not_lost(shapes, walkable, kept, sketch) for kind, shapes in named.items()}
+    )
 
 
 def _parse(path: Path) -> Geometry:

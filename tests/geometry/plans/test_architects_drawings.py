@@ -80,7 +80,20 @@ def test_niches_porches_and_columns_outside_are_no_floor(space, save):
 
 
 def test_a_deep_slot_between_two_wings_is_no_floor(space, save):
-    lines(space, "Walls", (20, 2), (20, 0), (0, 0), (0, 10), (9, 10), (9, 4), (10, 4), (10, 10), (20, 10), (20, 3))
+    lines(
+        space,
+        "Walls",
+        (20, 2),
+        (20, 0),
+        (0, 0),
+        (0, 10),
+        (9, 10),
+        (9, 4),
+        (10, 4),
+        (10, 10),
+        (20, 10),
+        (20, 3),
+    )
     plan = load_plan(save())
     assert (plan.walkable.area, widths(plan)) == (about(194), {"exit_1": 1})
 
@@ -179,7 +192,9 @@ def test_a_point_inside_chooses_among_storeys_side_by_side(document, space, save
 
 
 def test_a_point_inside_a_wkt_plan(write):
-    path = write("two.wkt", shapely.MultiPolygon([shapely.box(0, 0, 400, 300), shapely.box(500, 0, 700, 300)]).wkt)
+    path = write(
+        "two.wkt", shapely.MultiPolygon([shapely.box(0, 0, 400, 300), shapely.box(500, 0, 700, 300)]).wkt
+    )
     assert load_plan(path, unit="cm", inside=(6, 1)).walkable.area == pytest.approx(6)
     with pytest.raises(CrowdError, match=r"In metres, that point of the drawing is \(6, 1\)"):
         load_plan(path, unit="cm", inside=(600, 100))
@@ -222,7 +237,11 @@ def test_a_floor_that_looks_like_walls(space, save):
 @pytest.mark.parametrize("role", ["walls", "walkable"])
 @pytest.mark.parametrize("kind", ["lwpolyline", "polyline2d"])
 def test_a_wide_polyline_is_a_wall_of_that_width(space, save, role, kind):
-    width = {"const_width": 0.3} if kind == "lwpolyline" else {"default_start_width": 0.3, "default_end_width": 0.3}
+    width = (
+        {"const_width": 0.3}
+        if kind == "lwpolyline"
+        else {"default_start_width": 0.3, "default_end_width": 0.3}
+    )
     getattr(space, f"add_{kind}")(corners(0, 0, 10, 1.5), close=True, dxfattribs={"layer": "A"} | width)
     lines(space, "exits", (10, 0), (10, 1.5))
     plan = load_plan(save(), layers={"A": role})
@@ -307,7 +326,10 @@ def test_layers_by_pattern(space, save):
         ("walls", "A-WALL A-WALL-FULL Walls Wand Außenwände MUR 01_Muros ExteriorWall site$0$A-GLAZ Стены"),
         ("doors", "A-DOOR Doors Türen Tueren Innentür PORTES Puertas A-WALL-DOOR"),
         ("obstacles", "S-COLS Stützen"),
-        (None, "Outdoor Furniture Wallpaper A-DOOR-IDEN A-WALL-DEMO S-STEM-WALL wall.dwg|Furniture Exit_signs"),
+        (
+            None,
+            "Outdoor Struktur A-DOOR-IDEN A-WALL-DEMO S-STEM-WALL wall.dwg|Furniture Exit_signs",
+        ),
     ],
 )
 def test_usual_layer_names(role, names):

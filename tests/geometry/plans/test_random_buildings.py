@@ -44,7 +44,9 @@ def line(*points):
 def building(random, is_thin):
     """A grid of rooms, less one corner at times. Each inner wall has a door, and so have two outer ones."""
     xs, ys = (np.cumsum(np.append(0, random.uniform(3.5, 7, random.integers(2, 4)))) for _ in "xy")
-    rooms = list(itertools.product(range(len(xs) - 1), range(len(ys) - 1)))[: -1 if random.random() < 0.5 else None]
+    rooms = list(itertools.product(range(len(xs) - 1), range(len(ys) - 1)))[
+        : -1 if random.random() < 0.5 else None
+    ]
     outer, inner = (0.002, 0.002) if is_thin else (random.uniform(0.2, 0.5), random.uniform(0.1, 0.25))
     sides = []
     for i, j in rooms:
@@ -137,7 +139,9 @@ def check(path, wall_style, door_style, seed):
     symbol.add_lwpolyline([(0, 0), (0.04, 0), (0.04, 1), (0, 1)], close=True)
     symbol.add_arc((0, 0), 1, 0, 90)
     is_sloppy = random.random() < 0.7
-    draw_walls(space, wall_style, walls, lambda end: is_sloppy * (end not in jambs) * random.uniform(-0.04, 0.04))
+    draw_walls(
+        space, wall_style, walls, lambda end: is_sloppy * (end not in jambs) * random.uniform(-0.04, 0.04)
+    )
     for door in doors.values():
         draw_door(space, door_style, door, random)
 
@@ -151,11 +155,15 @@ def check(path, wall_style, door_style, seed):
     placing = {"rotation": angle, "xscale": 1000 * mirror, "yscale": 1000}
     space.add_blockref("building", 1000 * origin, dxfattribs=placing)
     document.saveas(path)
-    turn = np.array(list((Matrix44.scale(mirror, 1, 1) @ Matrix44.z_rotate(math.radians(angle))).rows()))[:2, :2]
+    turn = np.array(list((Matrix44.scale(mirror, 1, 1) @ Matrix44.z_rotate(math.radians(angle))).rows()))[
+        :2, :2
+    ]
 
     with warnings.catch_warnings(action="error", category=cf.CrowdWarning):
         plan = cf.load_plan(path)
-    found, *curves = shapely.transform([plan.walkable, *plan.curves.values()], lambda p: (p - origin) @ turn.T)
+    found, *curves = shapely.transform(
+        [plan.walkable, *plan.curves.values()], lambda p: (p - origin) @ turn.T
+    )
     assert found.geom_type == "Polygon"
     assert (found ^ floor).area < 0.01 * floor.area
     assert len(curves) == (2 if door_style == "gap" else len(doors))
@@ -173,7 +181,9 @@ def check(path, wall_style, door_style, seed):
 
 @pytest.mark.parametrize("door_style", DOOR_STYLES)
 @pytest.mark.parametrize("wall_style", WALL_STYLES)
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)], ids=["few", "many"])
+@pytest.mark.parametrize(
+    "seeds", [range(2), pytest.param(range(2, 20), marks=pytest.mark.slow)], ids=["few", "many"]
+)
 def test_the_area_and_each_door_s_width_are_recovered(tmp_path, wall_style, door_style, seeds):
     for seed in seeds:
         check(tmp_path / "building.dxf", wall_style, door_style, seed)

@@ -13,8 +13,8 @@ from shapely import Geometry
 
 from crowdfv.geometry.plans.drawings.necks import find_necks, widths
 from crowdfv.geometry.plans.drawings.swings import Swing, find_swings, is_drawn, paired
-from crowdfv.geometry.plans.drawings.walls import thickened
 from crowdfv.geometry.plans.drawings.threshold import MARGIN, REACH, WIDEST_DOOR, Threshold
+from crowdfv.geometry.plans.drawings.walls import thickened
 from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.sketch import GAP
@@ -53,7 +53,9 @@ class Doorways:
         ink = shapely.STRtree(strokes)
         swings = [swing for swing in find_swings(lines) if 0.25 < swing.radius < 2.5]
         tips = shapely.points(np.reshape([swing.arc[[0, -1]] for swing in swings], (-1, 2, 2)))
-        self.add_leaves([self._shut(swing, ink, np.delete(tips, i, axis=0)) for i, swing in enumerate(swings)])
+        self.add_leaves(
+            [self._shut(swing, ink, np.delete(tips, i, axis=0)) for i, swing in enumerate(swings)]
+        )
 
         first = len(self.lines)
         swept = [shapely.MultiPoint([swing.hinge, *swing.arc]).convex_hull.buffer(0.15) for swing in swings]
@@ -147,7 +149,7 @@ class Doorways:
         return np.flatnonzero((np.abs(across).max(axis=1) < 0.45) & (overlap > 0.6 * frame.length)).tolist()
 
     def _shut(self, swing: Swing, ink: shapely.STRtree, other_tips: np.ndarray) -> np.ndarray:
-        """The leaf when shut. It reaches a wall or another leaf, fills a gap, is not drawn, and continues a wall."""
+        """The leaf when shut. It meets a wall or a leaf, fills a gap, is not drawn, and continues a wall."""
 
         def likelihood(leaf: np.ndarray) -> float:
             threshold, tip = Threshold(leaf), shapely.Point(leaf[1])
@@ -171,7 +173,7 @@ def long_axis(shape: Geometry) -> tuple[np.ndarray, float]:
 
 
 def _at_corners(door: np.ndarray, solid: Geometry) -> np.ndarray:
-    """A door with its ends moved to corners close by, if it keeps its width. Else a tiny edge would remain."""
+    """A door with its ends moved to corners close by, if that keeps its width, to leave no tiny edge."""
     corners = shapely.get_coordinates(solid)
     distances, nearest = KDTree(corners).query(door)
     moved = np.where(distances[:, None] < 0.05, corners[nearest], door)

@@ -11,13 +11,20 @@ from shapely import Geometry
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.plans.drawings.doors import Doorways
-from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
 from crowdfv.geometry.plans.drawings.enclosure import Enclosure, enclose
 from crowdfv.geometry.plans.drawings.entities import Drawing, read_drawing
 from crowdfv.geometry.plans.drawings.outline import figures, outlined_floor
-from crowdfv.geometry.plans.drawings.roles import as_argument, has_windows, layer_roles, names, unknown_roles, with_role
+from crowdfv.geometry.plans.drawings.roles import (
+    as_argument,
+    has_windows,
+    layer_roles,
+    names,
+    unknown_roles,
+    with_role,
+)
 from crowdfv.geometry.plans.drawings.scale import drawing_scale
 from crowdfv.geometry.plans.drawings.swings import paired, without_swings
+from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
 from crowdfv.geometry.plans.drawings.walls import WALL_THICKNESS, solid_walls, thickened
 from crowdfv.geometry.plans.plan import Plan, parts
 from crowdfv.geometry.plans.reach import CAVITY, is_narrower, not_lost, usable_floor
@@ -79,7 +86,9 @@ class _Reader:
         }
         named = {name: shape for name, shape in named.items() if kept([shape])}
         if lost := sketch.dropped.get("on dropped floor"):
-            sketch.notes.append(f"Left out {len(lost)} doors, exits and regions with the floor that they are on.")
+            sketch.notes.append(
+                f"Left out {len(lost)} doors, exits and regions with the floor that they are on."
+            )
         if has_walls:
             self.check_doors(numbered["exit"] + numbered["door"], is_unit_given)
             self.check_gaps([gap for gap in floor.gaps if gap in numbered["exit"]])
@@ -111,7 +120,8 @@ class _Reader:
         for layer in with_role(self.roles, "doors"):
             doors[has_windows(layer)] += self.drawing.shapes(layer, sketch.scale)
         symbols = doors[False] + doors[True]
-        outline, partitions = None, []
+        outline = None
+        partitions: list[Geometry] = []
         if "walkable" in self.roles.values():
             faces = [face for wall in parts(shapely.union_all(thick_walls), 2) for face in wall.interiors]
             closing = [*exits, *map(shapely.LineString, paired(leaves)), *symbols]
@@ -157,10 +167,16 @@ class _Reader:
         found = figures(shapes, self.sketch)
         lines = [shape for shape in found if not shape.area] + partitions
         if lines:
-            self.sketch.notes.append(f"Gave {len(lines)} walls drawn as lines a thickness of {WALL_THICKNESS} m.")
+            self.sketch.notes.append(
+                f"Gave {len(lines)} walls drawn as lines a thickness of {WALL_THICKNESS} m."
+            )
         layers = with_role(self.roles, "walkable", "obstacles")
-        if count := sum(p.entity.dxftype() == "MLINE" for layer in layers for p in self.drawing.layers[layer]):
-            self.sketch.notes.append(f"Read {count} multilines as walls that are solid between their outermost lines.")
+        if count := sum(
+            p.entity.dxftype() == "MLINE" for layer in layers for p in self.drawing.layers[layer]
+        ):
+            self.sketch.notes.append(
+                f"Read {count} multilines as walls that are solid between their outermost lines."
+            )
         return self.sketch.merged(shape for shape in found if shape.area), thickened(lines)
 
     def wide_lines(self) -> list[Geometry]:
@@ -176,7 +192,8 @@ class _Reader:
     def uncovered(self, floor: Geometry) -> Geometry:
         if not floor.area:
             raise CrowdError(
-                f"{self.sketch.origin}: the obstacles cover the whole floor. Check which layer holds the outline."
+                f"{self.sketch.origin}: the obstacles cover the whole floor. Check which layer holds the "
+                "outline."
             )
         return floor
 
@@ -211,16 +228,16 @@ class _Reader:
         if layers := sorted(holders):
             self.sketch.warn(
                 f"Gaps in the outer wall became exits though they hold lines of {names(layers)}, as at "
-                f"{place_of(holders[layers[0]])}. If those are windows, give their layer the role 'walls'; if "
-                "they are doors, 'doors'; or else 'ignore'."
+                f"{place_of(holders[layers[0]])}. If those are windows, give their layer the role 'walls'; "
+                "if they are doors, 'doors'; or else 'ignore'."
             )
 
 
 def _unnamed_outline(drawing: Drawing, roles: Mapping[str, str]) -> list[str]:
     """The layers `0` and `domain`, if they are the outline for want of another.
 
-    Beside a layer of walls, layer 0 mostly holds the sheet's frame or odds and ends. It is the outline only if
-    it lies closely round the walls, and they do not follow it as an outer wall would.
+    Beside a layer of walls, layer 0 mostly holds the sheet's frame or odds and ends. It is the outline only
+    if it lies closely round the walls, and they do not follow it as an outer wall would.
     """
     layers = [layer for layer in drawing.layers if layer.lower() in ("0", "domain") and layer not in roles]
     if not layers or "walkable" in roles.values():

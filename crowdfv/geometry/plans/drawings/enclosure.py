@@ -9,16 +9,18 @@ from shapely import Geometry
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.plans.drawings.doors import Doorways, long_axis
-from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
 from crowdfv.geometry.plans.drawings.envelope import is_niche, outer_gaps
 from crowdfv.geometry.plans.drawings.necks import split, united, widths
+from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
 from crowdfv.geometry.plans.drawings.walls import thickened
 from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.reach import is_narrower
 from crowdfv.geometry.plans.sketch import GAP, Sketch, place_of
 
-_WIDEST_GAP = 20.0  # In metres. Up to this, a gap with a large space behind it may be a missing piece of wall.
+_WIDEST_GAP = (
+    20.0  # In metres. Up to this, a gap with a large space behind it may be a missing piece of wall.
+)
 _NARROWEST_DOOR = 0.5
 _SMALLEST_ROOM = 1.0  # m2
 
@@ -33,7 +35,9 @@ class Enclosure(NamedTuple):
     gaps: list[Geometry]
 
 
-def enclose(doorways: Doorways, exits: Sequence[Geometry], outline: Geometry | None, sketch: Sketch) -> Enclosure:
+def enclose(
+    doorways: Doorways, exits: Sequence[Geometry], outline: Geometry | None, sketch: Sketch
+) -> Enclosure:
     """The floor within an `outline`, or else within the walls. `exits` are those that were drawn as such."""
     drawn, own = _fit_exits(doorways, exits)
     solid = doorways.opened()
@@ -47,8 +51,8 @@ def enclose(doorways: Doorways, exits: Sequence[Geometry], outline: Geometry | N
         sketch.drop("cavity", cells[slots])
     if not is_floor.any():
         raise CrowdError(
-            f"{sketch.origin}: the walls enclose no floor. Check the unit, and give every layer that holds part "
-            "of the outer wall, windows too, the role 'walls'."
+            f"{sketch.origin}: the walls enclose no floor. Check the unit, and give every layer that holds "
+            "part of the outer wall, windows too, the role 'walls'."
         )
 
     curves, numbers = shapely.linestrings(lines), np.arange(len(lines))
@@ -62,13 +66,13 @@ def enclose(doorways: Doorways, exits: Sequence[Geometry], outline: Geometry | N
     for shapes, doubt in (
         (
             unused,
-            "Left out door symbols that stand in no wall of the floor: {}. Check that the walls beside them have "
-            "the role 'walls'.",
+            "Left out door symbols that stand in no wall of the floor: {}. Check that the walls beside "
+            "them have the role 'walls'.",
         ),
         (
             curves[is_window],
-            "Openings in the outer wall that have no swing were read as windows, and stay shut: {}. Move those "
-            "that are doors to a layer of doors alone.",
+            "Openings in the outer wall that have no swing were read as windows, and stay shut: {}. Move "
+            "those that are doors to a layer of doors alone.",
         ),
         (
             curves[is_plain & (len(doorways.swinging) > count / 2)],
@@ -123,14 +127,15 @@ def _gaps(solid: Geometry, doors: np.ndarray, sketch: Sketch) -> np.ndarray:
         mouths = shapely.dwithin(shapely.centroid(lines), yard, GAP)
         sketch.warn(
             f"Made exits of {mouths.sum()} gaps in the outer wall that are wider than a door, the widest of "
-            f"{widths(wide[mouths][-1]):.3g} m at {place_of(lines[mouths][-1])}. Check that no wall is missing."
+            f"{widths(wide[mouths][-1]):.3g} m at {place_of(lines[mouths][-1])}. Check that no wall is "
+            "missing."
         )
         return np.vstack([gaps[~shapely.dwithin(shapely.points(gaps.mean(axis=1)), yard, GAP)], wide[mouths]])
     mouth = min(lines, key=lambda line: line.centroid.distance(yard))
     message = (
-        f"The outer wall has a gap of {mouth.length:.3g} m at {place_of(mouth)}, which is wider than a door, so "
-        f"the {yard.area:.5g} m2 behind it count as outside. If they are floor, close the gap with a wall or a "
-        f"door, or give inside={place_of(yard)} to make it an exit."
+        f"The outer wall has a gap of {mouth.length:.3g} m at {place_of(mouth)}, which is wider than a "
+        f"door, so the {yard.area:.5g} m2 behind it count as outside. If they are floor, close the gap with "
+        f"a wall or a door, or give inside={place_of(yard)} to make it an exit."
     )
     floor = sum(piece.area for piece in shapely.polygons(shapely.get_exterior_ring(pieces))) - solid.area
     if floor < _SMALLEST_ROOM:

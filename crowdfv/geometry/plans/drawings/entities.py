@@ -104,7 +104,9 @@ class Drawing:
                 height = entity.dxf.elevation
                 trace = TraceBuilder.from_polyline(entity, segments=256)
                 faces = [
-                    shapely.MultiPoint([(scale * p.x, scale * p.y) for p in placed.matrix.transform_vertices(face)])
+                    shapely.MultiPoint(
+                        [(scale * p.x, scale * p.y) for p in placed.matrix.transform_vertices(face)]
+                    )
                     for face in trace.faces_wcs(entity.ocs(), getattr(height, "z", height))
                 ]
                 bands += placed.shown(list(parts(shapely.union_all(shapely.convex_hull(faces)), 2)), scale)

@@ -10,7 +10,11 @@ from crowdfv.geometry.plans.plan import parts
 
 _SQUARE = 0.02  # The cosine of an angle that still counts as right.
 _BATCH = 500  # Corners at a time, which bounds the memory.
-_KNOT = 1e-6
+
+
+def knot_size(shapes: Geometry | np.ndarray | list[Geometry]) -> float:
+    """A length that nobody would draw, but that is well above the rounding of some shapes' coordinates."""
+    return max(1e-8, 1e-12 * float(np.abs(shapely.get_coordinates(shapes)).max(initial=0)))
 
 
 def find_necks(solid: Geometry, widest: float) -> np.ndarray:
@@ -22,7 +26,7 @@ def find_necks(solid: Geometry, widest: float) -> np.ndarray:
     rings = [segments(ring) for ring in shapely.get_rings(shapely.orient_polygons(parts(solid, 2)))]
     if not rings:
         return np.empty((0, 2, 2))
-    sides = np.vstack(rings)
+    sides, knot = np.vstack(rings), knot_size(solid)
     ahead = _unit(sides[:, 1] - sides[:, 0])
     back = _unit(np.vstack([np.roll(ring[:, 0] - ring[:, 1], 1, axis=0) for ring in rings]))
     corners = np.flatnonzero(ahead[:, 0] * back[:, 1] - ahead[:, 1] * back[:, 0] > 1e-9)
@@ -37,11 +41,13 @@ def find_necks(solid: Geometry, widest: float) -> np.ndarray:
         foot = first + along.clip(0, 1)[:, None] * span
         length, way = np.hypot(*(foot - start).T), _unit(foot - start)
         # No wall at either end may lean into the circle. A side's last point is the next side's first.
-        is_neck = (length > _KNOT) & (length <= widest) & (along < 1 + 1e-9)
+        is_neck = (length > knot) & (length <= widest) & (along < 1 + 1e-9)
         is_neck &= (_dot(way, ahead[corner]) < _SQUARE) & (_dot(way, back[corner]) < _SQUARE)
         is_neck &= (along > 0) | (_dot(way, back[side]) > -_SQUARE)
         ends, length = np.stack([start, foot], axis=1)[is_neck], length[is_neck]
-        _, room = tree.query_nearest(shapely.points(ends.mean(axis=1)), all_matches=False, return_distance=True)
+        _, room = tree.query_nearest(
+            shapely.points(ends.mean(axis=1)), all_matches=False, return_distance=True
+        )
         found.append(ends[room > 0.499 * length])
     necks = np.vstack(found)
     shapely.prepare(solid)
@@ -60,17 +66,18 @@ def split(solid: Geometry, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Cell 0 is the one round everything, and -1 stands for the solid.
     """
+    knot = knot_size(solid)
     frame = shapely.box(*solid.bounds).buffer(10, join_style="mitre").exterior
     # A tiny ring ties each end to the solid, which it may miss by rounding.
-    knots = shapely.boundary(shapely.buffer(shapely.points(lines.reshape(-1, 2)), _KNOT, quad_segs=1))
-    noded = shapely.union_all([frame, solid.boundary, *shapely.linestrings(lines), *knots])
+    rings = shapely.boundary(shapely.buffer(shapely.points(lines.reshape(-1, 2)), knot, quad_segs=1))
+    noded = shapely.union_all([frame, solid.boundary, *shapely.linestrings(lines), *rings])
     cells = parts(shapely.polygonize(parts(noded, 1)), 2)
-    cells = cells[shapely.area(cells) > 10 * _KNOT**2]
+    cells = cells[shapely.area(cells) > 10 * knot**2]
     shapely.prepare(solid)
     cells = cells[~shapely.intersects(solid, shapely.point_on_surface(cells))]
     cells = cells[np.argsort(shapely.bounds(cells)[:, 0], kind="stable")]
 
-    aside = 10 * _KNOT * _unit(lines[:, 1] - lines[:, 0])[:, ::-1] * [1, -1]
+    aside = 10 * knot * _unit(lines[:, 1] - lines[:, 0])[:, ::-1] * [1, -1]
     probes = shapely.points(lines.mean(axis=1)[:, None] + aside[:, None] * [[1], [-1]]).ravel()
     cell, probe = shapely.STRtree(probes).query(cells, "contains")
     beside = np.full(len(probes), -1)
@@ -80,12 +87,12 @@ def split(solid: Geometry, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def united(areas: np.ndarray | list[Geometry]) -> Geometry:
     """The union of cells and solids, without the traces of `split`'s rings."""
-    whole = shapely.union_all(areas).buffer(0)
+    whole, knot = shapely.union_all(areas).buffer(0), knot_size(areas)
     pieces = [
-        shapely.Polygon(piece.exterior, [ring for ring in piece.interiors if ring.length > 100 * _KNOT])
+        shapely.Polygon(piece.exterior, [ring for ring in piece.interiors if ring.length > 100 * knot])
         for piece in parts(whole, 2)
     ]
-    return shapely.MultiPolygon(pieces).simplify(3 * _KNOT).buffer(0)
+    return shapely.MultiPolygon(pieces).simplify(3 * knot).buffer(0)
 
 
 def widths(lines: np.ndarray) -> np.ndarray:

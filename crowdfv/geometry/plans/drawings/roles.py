@@ -21,21 +21,32 @@ _CONVENTIONS = {
     r"exits": "exits",
     r"distributions": "starts",
 }
+# Patterns for whole words of architects' layer names, in lower case and without accents.
 _OPENINGS = r"openings?|opng|oe?ffnung(en)?|ouvertures?|menuiseries?|carpinterias?|huecos|aperture|infissi"
-_WINDOWS = r"windows?|glaz(ing)?|glass|\w*fenster|fenetres?|ventanas?|finestr[ae]|janelas?|ramen|okn[ao]|окн[ао]|窗"
-# Whole words of architects' layer names, without accents. The first that matches decides.
-_USUAL = {
-    # Lettering, and what is above or below the floor or is to go.
+_WINDOWS = r"windows?|glaz(ing)?|glass|\w*fenster|fenetres?|ventanas?|finestr[ae]|janelas?|ramen|окна|窗"
+_DOORS = (
+    r"doors?|(innen|aussen|schiebe|brandschutz|flucht)?tue?r(en)?|portes?|puertas?|portas?|\w*deur(en)?"
+    r"|dorr(ar)?|drzwi|двери|门"
+)
+_WALLS = (
+    r"(ext|int|curtain|dry)?walls?|partitions?|\w*wae?nde?n?|mauer\w*|murs?|cloisons?|muros?|paredes|pared"
+    r"|tabiques?|muri|paret[ei]|\w*muur|muren|vagg(ar)?|vegg(er)?|scian[ay]|steny|стены|墙体?"
+)
+_COLUMNS = r"cols|columns?|pillars?|stue?tzen?|poteaux?|pilar(es)?|columnas?|pilastri|kolommen|колонны|柱"
+_EXITS = r"exit|(not)?ausgae?nge?|sorties?|salidas?|uscit[ae]|uitgang(en)?"
+# Lettering, and what is above or below the floor or is to be pulled down.
+_NOT_ON_THE_FLOOR = (
     r"anno\w*|te?xte?s?|dims?|dimensions?|iden|tags?|labels?|notes?|numbers?|nr|marks?|signs?|schedule|legend"
     r"|beschriftung|bemassung|cotas?|demo\w*|abbruch|ovhd|overhead|head(er)?s?|above|below|roof|clng|ceiling"
-    r"|stem|fndn|foundations?|foot(er|ing)s?|elev(ation)?|sect(ion)?|axis|grid|cntr|lights?|lite": None,
-    rf"{_OPENINGS}|doors?|\w*tue?r(en)?|portes?|puertas?|port[ae]s?|\w*deur(en)?|dorr?(ar|er)?|drzwi|dvere|двер[иь]|门": "doors",
-    r"(ext|int|curtain|dry)?walls?|partitions?|\w*wae?nde?n?|mauer\w*|murs?|cloisons?|muros?|pared(es)?|tabiques?"
-    r"|muri|paret[ei]|\w*muur|muren|vagg(ar)?|vegg(er)?|scian[ay]|steny|стен[аы]|墙体?"
-    # Windows close the gaps that the walls leave for them.
-    rf"|{_WINDOWS}": "walls",
-    r"cols|columns?|pillars?|stue?tzen?|poteaux?|pilar(es)?|columnas?|pilastri|kolommen|колонн[аы]|柱": "obstacles",
-    r"exit|(not)?ausgae?nge?|sorties?|salidas?|uscit[ae]|uitgang(en)?": "exits",
+    r"|stem|fndn|foundations?|foot(er|ing)s?|elevation|section|axis|grid|cntr|lights?|lite"
+)
+# The first that matches decides. Windows close the gaps that the walls leave for them.
+_USUAL = {
+    _NOT_ON_THE_FLOOR: None,
+    f"{_DOORS}|{_OPENINGS}": "doors",
+    f"{_WALLS}|{_WINDOWS}": "walls",
+    _COLUMNS: "obstacles",
+    _EXITS: "exits",
 }
 
 
@@ -66,13 +77,19 @@ def layer_roles(drawing: Drawing, own: Mapping[str, str], sketch: Sketch) -> dic
 
     usual = {layer: role for layer in drawing.layers if layer not in roles and (role := usual_role(layer))}
     given = set(roles.values())
-    has_outline = "walkable" in given or any(layer.lower() == "domain" for layer in drawing.layers.keys() - roles)
+    if "walls" not in given and all(_has_word(layer, _WINDOWS) for layer in with_role(usual, "walls")):
+        usual = {
+            layer: role for layer, role in usual.items() if role != "walls"
+        }  # Windows alone are no walls.
+    has_outline = "walkable" in given or any(
+        layer.lower() == "domain" for layer in drawing.layers.keys() - roles
+    )
     if has_outline and not given & {"walls", "doors"}:
         # Such a floor has been traced, and the architect's layers are likely to be what it was traced from.
         if walls := {layer: role for layer, role in usual.items() if role in ("walls", "obstacles")}:
             sketch.warn(
-                f"The floor has an outline of its own, so {names(walls)} were ignored. If they stand on it, add "
-                f"{as_argument(walls)}; if not, give them the role 'ignore'."
+                f"The floor has an outline of its own, so {names(walls)} were ignored. If they stand on it, "
+                f"add {as_argument(walls)}; if not, give them the role 'ignore'."
             )
         return roles
     for role in dict.fromkeys(usual.values()):
@@ -109,14 +126,14 @@ def unknown_roles(drawing: Drawing, roles: Mapping[str, str]) -> UnknownRoles:
             lengths[stem if members[stem] > 1 else layer] += shapely.length(shapes).sum()
     if not lengths:
         return UnknownRoles(
-            f"{drawing.path} has no visible layer with lines for the walls or the outline. Draw them in model "
-            f"space, on a layer that is on, or give one of {list(drawing.layers)} the role 'walls'."
+            f"{drawing.path} has no visible layer with lines for the walls or the outline. Draw them in "
+            f"model space, on a layer that is on, or give one of {list(drawing.layers)} the role 'walls'."
         )
     guess = {lengths.most_common(1)[0][0]: "walls"}
     return UnknownRoles(
-        f"{drawing.path} has no layer that is known to hold the walls or the outline. Its visible layers with "
-        f"lines are {names(drawing.layers, 30)}. Give them roles, such as {as_argument(guess)}; the role of the "
-        "floor's own outline is 'walkable'.",
+        f"{drawing.path} has no layer that is known to hold the walls or the outline. Its visible layers "
+        f"with lines are {names(drawing.layers, 30)}. Give them roles, such as {as_argument(guess)}; the "
+        "role of the floor's own outline is 'walkable'.",
         guess,
     )
 

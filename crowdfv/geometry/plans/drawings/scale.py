@@ -17,15 +17,18 @@ _THINNEST_WALL = 0.04
 
 
 def drawing_scale(drawing: Drawing, roles: Mapping[str, str], given: float | None, sketch: Sketch) -> float:
-    """The metres in a drawing unit. Unless it is `given`, the size of the plan and of its doors may overrule
-    what the file declares."""
+    """The metres in a drawing unit.
+
+    Unless that is `given`, the size of the plan and of its doors may overrule what the file declares.
+    """
     extent = drawing.extent(with_role(roles, "walkable", "walls"))
     across, scale = float(extent.max()), given or drawing.unit or 1.0
     has_walls = "walls" in roles.values()
     leaf = _leaf(drawing, roles, across) if has_walls and across else None
 
     if leaf and not 0.37 < leaf * scale < 1.5:
-        doubt = f"In {'the unit given' if given else _declared(drawing)}, a door's leaf is {leaf * scale:.3g} m wide"
+        reading = "the unit given" if given else _declared(drawing)
+        doubt = f"In {reading}, a door's leaf is {leaf * scale:.3g} m wide"
         fitting = [name for name, metres in UNITS.items() if 0.6 < leaf * metres < 1.25]
         if fitting and not given:
             sketch.warn(f'{doubt}, so the plan was read with unit="{fitting[0]}". {unit_advice(extent)}')
@@ -48,8 +51,14 @@ def drawing_scale(drawing: Drawing, roles: Mapping[str, str], given: float | Non
         largest = 200 if has_walls and not drawing.unit else 500 if has_walls else 1000
     if across and not smallest <= across * scale <= largest:
         sketch.warn(f"The plan is {across * scale:.6g} m across. {unit_advice(extent)}")
-    elif has_walls and not (given or leaf) and (thickness := _thickness(drawing, roles, scale)) < _THINNEST_WALL:
-        sketch.warn(f"In {_declared(drawing)}, the usual wall is {thickness:.2g} m thick. {unit_advice(extent)}")
+    elif (
+        has_walls
+        and not (given or leaf)
+        and (thickness := _thickness(drawing, roles, scale)) < _THINNEST_WALL
+    ):
+        sketch.warn(
+            f"In {_declared(drawing)}, the usual wall is {thickness:.2g} m thick. {unit_advice(extent)}"
+        )
     if not given and drawing.unit is None:
         sketch.notes.append("The file declares no unit, and was read in metres.")
     elif not given and scale != 1:

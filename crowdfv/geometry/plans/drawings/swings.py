@@ -120,7 +120,11 @@ def _beyond(zone: Geometry, shape: Geometry) -> list[Geometry]:
         return [shape]
     pieces = shapely.linestrings(segments(shape))
     rest = pieces[~shapely.covers(zone, pieces)]
-    return [shape] if len(rest) == len(pieces) else list(parts(shapely.line_merge(shapely.MultiLineString(list(rest))), 1))
+    return (
+        [shape]
+        if len(rest) == len(pieces)
+        else list(parts(shapely.line_merge(shapely.MultiLineString(list(rest))), 1))
+    )
 
 
 def _is_hung(swing: Swing, shut: np.ndarray, ink: shapely.STRtree) -> bool:

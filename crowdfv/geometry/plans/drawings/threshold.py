@@ -81,7 +81,9 @@ class Threshold:
         """The boxes that open a wall along this line, each with its threshold. Walls that abut are spared."""
         stations, faces = np.linspace(0.03, 0.97, 9) * self.length, []
         for station in stations:
-            depths = self.spans(parts(solid & shapely.LineString(self.world((station, -2), (station, 2))), 1), 1)
+            depths = self.spans(
+                parts(solid & shapely.LineString(self.world((station, -2), (station, 2))), 1), 1
+            )
             distances = np.maximum(depths[:, 0], -depths[:, 1])
             hit = depths[distances < REACH]
             if len(hit) and distances.min() <= within and np.ptp(hit) < _THICKEST:

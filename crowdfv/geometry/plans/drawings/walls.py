@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from crowdfv.geometry.plans.drawings.necks import find_necks, split, united, widths
+from crowdfv.geometry.plans.drawings.necks import find_necks, knot_size, split, united, widths
 from crowdfv.geometry.plans.linework import lines_between, segments
 from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.reach import CAVITY, is_narrower
@@ -17,11 +17,12 @@ WALL_THICKNESS = 0.002  # Of a wall that is drawn as a single line.
 IMPASSABLE = 0.3  # Nobody gets through a narrower gap.
 _OPEN_PAIR = 0.55  # Parallel lines that are closer are the two faces of a wall, even if its end is not drawn.
 _THICKEST = 3.0
-_GLUE = 1e-5
 
 
 def thickened(lines: Sequence[Geometry] | np.ndarray) -> Geometry:
-    return shapely.union_all(shapely.buffer(lines, WALL_THICKNESS / 2, cap_style="square", join_style="mitre"))
+    return shapely.union_all(
+        shapely.buffer(lines, WALL_THICKNESS / 2, cap_style="square", join_style="mitre")
+    )
 
 
 def solid_walls(shapes: Sequence[Geometry], beside: Geometry, sketch: Sketch) -> Geometry:
@@ -29,8 +30,8 @@ def solid_walls(shapes: Sequence[Geometry], beside: Geometry, sketch: Sketch) ->
     fills = np.array([shape for shape in shapes if shape.area], object)
     for fill in fills[~is_narrower(fills, _THICKEST)][:1]:
         sketch.warn(
-            f"A filled shape of {fill.area:.4g} m2 at {place_of(fill)} was read as solid wall. If it is floor, "
-            "move it to another layer."
+            f"A filled shape of {fill.area:.4g} m2 at {place_of(fill)} was read as solid wall. If it is "
+            "floor, move it to another layer."
         )
     filled = shapely.union_all([*map(sketch.mended, fills), beside]).buffer(0)
     lines = shapely.union_all([shape for shape in shapes if not shape.area])
@@ -49,8 +50,8 @@ def solid_walls(shapes: Sequence[Geometry], beside: Geometry, sketch: Sketch) ->
     closed = united([solid, _glued([*cells[is_cavity], *plugs]), thickened(plugs[is_free.all(axis=1)])])
     if len(shut := gaps[is_free.any(axis=1) & (widths(gaps) > WALL_THICKNESS)]):
         sketch.notes.append(
-            f"Closed {len(shut)} gaps narrower than {IMPASSABLE} m, the widest of {widths(shut[-1]):.2g} m at "
-            f"{place_of(shapely.LineString(shut[-1]))}."
+            f"Closed {len(shut)} gaps narrower than {IMPASSABLE} m, the widest of {widths(shut[-1]):.2g} m "
+            f"at {place_of(shapely.LineString(shut[-1]))}."
         )
     cavities = parts(shapely.union_all([thick, *cells[is_cavity]]) - filled, 2)
     sketch.drop("cavity", cavities[shapely.area(cavities) > WALL_THICKNESS * shapely.length(cavities)])
@@ -58,8 +59,8 @@ def solid_walls(shapes: Sequence[Geometry], beside: Geometry, sketch: Sketch) ->
 
 
 def _glued(shapes: list[Geometry]) -> Geometry:
-    """The union of shapes, grown by a hair, so that those which touch at a point or by rounding hold together."""
-    return united(shapely.buffer(shapes, _GLUE, cap_style="square", join_style="mitre"))
+    """The union of shapes, grown by a hair, so that those which barely touch hold together."""
+    return united(shapely.buffer(shapes, 10 * knot_size(shapes), cap_style="square", join_style="mitre"))
 
 
 def _end_caps(sides: np.ndarray) -> np.ndarray:
@@ -77,5 +78,7 @@ def _end_caps(sides: np.ndarray) -> np.ndarray:
     is_face &= (others.real.min(axis=1) < -0.01) & (others.real.max(axis=1) > -0.01)
     is_face &= np.abs(others.imag).min(axis=1) > WALL_THICKNESS
     tip, side = tip[is_face], side[is_face]
-    feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(tips[tip]), tree.geometries[side]))[1::2]
+    feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(tips[tip]), tree.geometries[side]))[
+        1::2
+    ]
     return lines_between(tips[tip], feet)
