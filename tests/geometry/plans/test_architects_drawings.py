@@ -105,6 +105,41 @@ def test_a_corridor_that_is_open_at_its_end_stays_whole(space, save):
     assert widths(plan) == {"exit_1": 1.5}
 
 
+@pytest.mark.parametrize(
+    "inner",
+    [[[(0, 1.1), (9, 1.1)]], [[(4, 0), (4, 2), (4.5, 2)], [(6.4, 0), (6.4, 2), (5.9, 2)]]],
+    ids=["narrow corridor", "lobby"],
+)
+def test_a_wide_gap_is_the_exit_though_the_way_narrows_behind_it(space, save, inner):
+    for points in [[(4, 0), (0, 0), (0, 8), (12, 8), (12, 0), (6.4, 0)], *inner]:
+        lines(space, "Walls", *points)
+    plan = load_plan(save())
+    assert (plan.walkable.area, widths(plan)) == (about(96), {"exit_1": 2.4})
+
+
+def test_a_gap_that_ends_at_a_door_and_not_at_a_wall(space, save):
+    lines(space, "Walls", (10, 1), (10, 0), (0, 0), (0, 6), (14, 6), (14, 3), (11, 3))
+    lines(space, "Walls", (9, 3), (7, 3), (7, 5))
+    lines(space, "Doors", (9, 3), (11, 3))
+    assert load_plan(save()).walkable.area == pytest.approx(72, abs=1.1)
+
+
+def test_very_thick_walls(space, save):
+    def face(layer, out):
+        east, north = 10 + out, 6 + out
+        lines(space, layer, (east, 2), (east, -out), (-out, -out), (-out, north), (east, north), (east, 3))
+
+    for out in (0, 0.6, 0.8):
+        face(f"{out}", out)
+    assert load_plan(save(), layers={"0": "walls", "0.6": "walls"}).walkable.area == about(60.6)
+    with pytest.warns(CrowdWarning, match="0.8 m apart.*draw its end"):
+        load_plan(save(), layers={"0": "walls", "0.8": "walls"})
+    rectangle(space, "Walls", 20, 0, 30, 6)
+    rectangle(space, "Walls", 19.1, -0.9, 30.9, 6.9)
+    swing(space, "Doors", (30.9, 2))
+    assert load_plan(save()).walkable.area == about(60.9)
+
+
 def test_windows_close_their_gaps(space, save):
     shell(space, gaps=[(10, 2.5, 10.2, 3.5), (3, 6, 5, 6.2)])
     lines(space, "A-17", (3, 6.1), (5, 6.1))

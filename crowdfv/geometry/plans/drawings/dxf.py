@@ -15,6 +15,7 @@ from crowdfv.geometry.plans.drawings.enclosure import Enclosure, enclose
 from crowdfv.geometry.plans.drawings.entities import Drawing, read_drawing
 from crowdfv.geometry.plans.drawings.outline import figures, outlined_floor
 from crowdfv.geometry.plans.drawings.roles import (
+    UnknownRoles,
     as_argument,
     has_windows,
     layer_roles,
@@ -51,7 +52,13 @@ def read_dxf(
     if unused := [layer for layer in drawing.layers if layer not in roles]:
         sketch.notes.append(f"Ignored the layers {names(unused, 30)}.")
     sketch.scale = drawing_scale(drawing, roles, unit, sketch)
-    return _Reader(drawing, roles, sketch).plan(unnamed, is_unit_given=unit is not None)
+    try:
+        return _Reader(drawing, roles, sketch).plan(unnamed, is_unit_given=unit is not None)
+    except shapely.errors.GEOSException as error:
+        raise CrowdError(
+            f"{path}: the lines could not be combined ({error}). Remove doubled lines there, or move "
+            "the drawing nearer to its origin."
+        ) from None
 
 
 @dataclass
@@ -125,7 +132,11 @@ class _Reader:
         if "walkable" in self.roles.values():
             faces = [face for wall in parts(shapely.union_all(thick_walls), 2) for face in wall.interiors]
             closing = [*exits, *map(shapely.LineString, paired(leaves)), *symbols]
-            outline, partitions = outlined_floor(edges + faces, closing, sketch)
+            try:
+                outline, partitions = outlined_floor(edges + faces, closing, sketch)
+            except CrowdError as error:
+                guess = dict.fromkeys(with_role(self.roles, "walkable"), "walls")
+                raise UnknownRoles(f"{error} If they are walls, give {as_argument(guess)}.", guess) from None
             if not has_walls and self.are_walls(outline, unnamed):
                 return self.floor(exits, ())
         bands = self.wide_lines()

@@ -9,18 +9,11 @@ from shapely import Geometry
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.plans.drawings.doors import Doorways, long_axis
-from crowdfv.geometry.plans.drawings.envelope import is_niche, outer_gaps
+from crowdfv.geometry.plans.drawings.envelope import exit_gaps, find_slots, is_niche
 from crowdfv.geometry.plans.drawings.necks import split, united, widths
-from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
-from crowdfv.geometry.plans.drawings.walls import thickened
 from crowdfv.geometry.plans.linework import segments
-from crowdfv.geometry.plans.plan import parts
-from crowdfv.geometry.plans.reach import is_narrower
 from crowdfv.geometry.plans.sketch import GAP, Sketch, place_of
 
-_WIDEST_GAP = (
-    20.0  # In metres. Up to this, a gap with a large space behind it may be a missing piece of wall.
-)
 _NARROWEST_DOOR = 0.5
 _SMALLEST_ROOM = 1.0  # m2
 
@@ -41,12 +34,13 @@ def enclose(
     """The floor within an `outline`, or else within the walls. `exits` are those that were drawn as such."""
     drawn, own = _fit_exits(doorways, exits)
     solid = doorways.opened()
-    lines = np.reshape(doorways.lines, (-1, 2, 2))
-    gaps = _gaps(solid, lines, sketch) if outline is None else lines[:0]
+    lines = _tied(np.reshape(doorways.lines, (-1, 2, 2)), solid)
+    gaps = exit_gaps(solid, lines, sketch) if outline is None else lines[:0]
+    gaps = _tied(gaps, shapely.GeometryCollection([solid, *shapely.linestrings(lines)]))
     count, lines = len(lines), np.vstack([lines, gaps])
     cells, sides = split(solid, lines)
     is_floor = np.arange(len(cells)) > 0 if outline is None else _within(outline, cells, sides, lines)
-    if len(slots := _slots(cells, sides, lines, count)):
+    if len(slots := find_slots(cells, sides, lines, count)):
         is_floor[slots] = False
         sketch.drop("cavity", cells[slots])
     if not is_floor.any():
@@ -59,7 +53,8 @@ def enclose(
     floors = np.where((sides >= 0).all(axis=1), np.append(is_floor, False)[sides].sum(axis=1), 0)
     is_gap, is_symbol = numbers >= count, (numbers < count) & ~np.isin(numbers, own)
     is_window = is_symbol & (floors == 1) & np.isin(numbers, list(doorways.doubtful))
-    is_exit = (is_gap | is_symbol) & (floors == 1) & ~is_window
+    is_marked = is_gap & shapely.dwithin(shapely.centroid(curves), shapely.GeometryCollection(drawn), GAP)
+    is_exit = (is_gap | is_symbol) & (floors == 1) & ~is_window & ~is_marked
     is_plain = is_exit & is_symbol & ~np.isin(numbers, list(doorways.swinging))
     unused = [*doorways.unused, *curves[is_symbol & (floors == 0)]]
     sketch.drop("not used", [*unused, *curves[is_window]])
@@ -68,6 +63,10 @@ def enclose(
             unused,
             "Left out door symbols that stand in no wall of the floor: {}. Check that the walls beside "
             "them have the role 'walls'.",
+        ),
+        (
+            curves[is_gap & (sides == 0).all(axis=1)],
+            "The outside gets past gaps in the outer wall, so floor is missing: {}. Close the wall there.",
         ),
         (
             curves[is_window],
@@ -97,6 +96,12 @@ def enclose(
     )
 
 
+def _tied(lines: np.ndarray, barrier: Geometry) -> np.ndarray:
+    """The lines, with their ends exactly on a barrier, so that the outside cannot leak past them."""
+    steps = shapely.shortest_line(shapely.points(lines).ravel(), barrier)
+    return shapely.get_coordinates(steps)[1::2].reshape(-1, 2, 2)
+
+
 def _fit_exits(doorways: Doorways, exits: Sequence[Geometry]) -> tuple[list[Geometry], list[int]]:
     """The exits, moved into their openings if they have any, and which of the doors they are."""
     fitted, own = [], []
@@ -112,52 +117,6 @@ def _fit_exits(doorways: Doorways, exits: Sequence[Geometry]) -> tuple[list[Geom
     return fitted, own
 
 
-def _gaps(solid: Geometry, doors: np.ndarray, sketch: Sketch) -> np.ndarray:
-    """The gaps in the outer wall that are exits. A wider one counts only if `inside` lies behind it."""
-    solid = solid | thickened(shapely.linestrings(doors))
-    gaps, behind = outer_gaps(solid, WIDEST_DOOR + GAP)
-    pieces = parts(united([solid, behind, thickened(shapely.linestrings(gaps))]), 2)
-    wide, yards = outer_gaps(shapely.multipolygons(pieces), _WIDEST_GAP)
-    if not len(wide := wide[widths(wide) > WIDEST_DOOR]):
-        return gaps
-    lines = shapely.linestrings(wide)
-    yard = max(parts(yards, 2), key=shapely.area)
-    if sketch.inside and shapely.intersects_xy(yards, *sketch.inside):
-        yard = min(parts(yards, 2), key=shapely.Point(sketch.inside).distance)
-        mouths = shapely.dwithin(shapely.centroid(lines), yard, GAP)
-        sketch.warn(
-            f"Made exits of {mouths.sum()} gaps in the outer wall that are wider than a door, the widest of "
-            f"{widths(wide[mouths][-1]):.3g} m at {place_of(lines[mouths][-1])}. Check that no wall is "
-            "missing."
-        )
-        return np.vstack([gaps[~shapely.dwithin(shapely.points(gaps.mean(axis=1)), yard, GAP)], wide[mouths]])
-    mouth = min(lines, key=lambda line: line.centroid.distance(yard))
-    message = (
-        f"The outer wall has a gap of {mouth.length:.3g} m at {place_of(mouth)}, which is wider than a "
-        f"door, so the {yard.area:.5g} m2 behind it count as outside. If they are floor, close the gap with "
-        f"a wall or a door, or give inside={place_of(yard)} to make it an exit."
-    )
-    floor = sum(piece.area for piece in shapely.polygons(shapely.get_exterior_ring(pieces))) - solid.area
-    if floor < _SMALLEST_ROOM:
-        raise CrowdError(f"{sketch.origin}: {message}")
-    # A small yard on which no door opens is most likely just that.
-    openings = shapely.linestrings(np.vstack([gaps, doors]))
-    is_doubtful = yards.area > floor / 10 or shapely.dwithin(yards, openings, 0.5).any()
-    (sketch.warn if is_doubtful else sketch.notes.append)(message)
-    return gaps
-
-
-def _slots(cells: np.ndarray, sides: np.ndarray, lines: np.ndarray, doors: int) -> list[int]:
-    """The narrow cells between wings of a building, on which no door opens. The first lines are doors."""
-    largest = shapely.area(cells[1:]).max(initial=0)
-    return [
-        cell
-        for cell in np.setdiff1d(sides[doors:], [-1, 0, *sides[:doors].ravel()])
-        if cells[cell].area < largest / 10
-        and is_narrower(cells[[cell]], 1.5 * widths(lines[(sides == cell).any(axis=1)]).max())[0]
-    ]
-
-
 def _within(outline: Geometry, cells: np.ndarray, sides: np.ndarray, lines: np.ndarray) -> np.ndarray:
     """Which cells are floor. The step between an outer door and the outline is not."""
     is_floor = shapely.area(shapely.intersection(cells, outline)) > shapely.area(cells) / 2
@@ -170,4 +129,5 @@ def _within(outline: Geometry, cells: np.ndarray, sides: np.ndarray, lines: np.n
 
 def _in_reading_order(shapes: Sequence[Geometry] | np.ndarray) -> list[Geometry]:
     """From north to south, and from west to east within each metre."""
+    # The bands are offset, so that rounding does not part shapes that are level at a round number.
     return sorted(shapes, key=lambda shape: (-round(shape.centroid.y + 0.123), shape.centroid.x))

@@ -5,7 +5,7 @@ import shapely
 from scipy.spatial import KDTree
 from shapely import Geometry
 
-from crowdfv.geometry.plans.linework import lines_between, segments
+from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import parts
 
 _SQUARE = 0.02  # The cosine of an angle that still counts as right.
@@ -17,11 +17,11 @@ def knot_size(shapes: Geometry | np.ndarray | list[Geometry]) -> float:
     return max(1e-8, 1e-12 * float(np.abs(shapely.get_coordinates(shapes)).max(initial=0)))
 
 
-def find_necks(solid: Geometry, widest: float) -> np.ndarray:
+def find_necks(solid: Geometry, widest: float, *, in_line: bool = False) -> np.ndarray:
     """The lines, up to `widest` long, from a corner to a wall, where the way is narrower than on either side.
 
-    Such a line is the diameter of a circle that holds no wall. They come as (necks, 2 ends, 2 coordinates),
-    the shortest first, and no two cross.
+    Such a line is the diameter of a circle that holds no wall. With `in_line`, it may instead continue a wall
+    across a gap. They come as (necks, 2 ends, 2 coordinates), and no two cross.
     """
     rings = [segments(ring) for ring in shapely.get_rings(shapely.orient_polygons(parts(solid, 2)))]
     if not rings:
@@ -31,8 +31,9 @@ def find_necks(solid: Geometry, widest: float) -> np.ndarray:
     back = _unit(np.vstack([np.roll(ring[:, 0] - ring[:, 1], 1, axis=0) for ring in rings]))
     corners = np.flatnonzero(ahead[:, 0] * back[:, 1] - ahead[:, 1] * back[:, 0] > 1e-9)
     tree = shapely.STRtree(shapely.linestrings(sides))
+    shapely.prepare(solid)
 
-    found = [np.empty((0, 2, 2))]
+    roomy, cramped = [], []
     for batch in np.array_split(corners, len(corners) // _BATCH + 1):
         corner, side = tree.query(shapely.box(*(sides[batch, 0] - widest).T, *(sides[batch, 0] + widest).T))
         corner = batch[corner]
@@ -48,17 +49,30 @@ def find_necks(solid: Geometry, widest: float) -> np.ndarray:
         _, room = tree.query_nearest(
             shapely.points(ends.mean(axis=1)), all_matches=False, return_distance=True
         )
-        found.append(ends[room > 0.499 * length])
-    necks = np.vstack(found)
-    shapely.prepare(solid)
-    necks = necks[~shapely.contains_xy(solid, *necks.mean(axis=1).T)]
-    necks = necks[np.argsort(widths(necks), kind="stable")]
+        is_roomy = room > 0.499 * length
+        roomy.append(ends[is_roomy])
+        cramped.append(ends[~is_roomy & in_line])
+    necks, others = (
+        lines[np.argsort(widths(lines), kind="stable")] for lines in map(np.vstack, (roomy, cramped))
+    )
+    others = others[continue_walls(others, solid)]
+    others = others[~shapely.dwithin(solid, _middles(others, 0.2), 0.1 * widths(others))]
+    necks = np.vstack([necks[~shapely.contains_xy(solid, *necks.mean(axis=1).T)], others])
 
+    # Of two that nearly coincide or that cross, the earlier stays.
     twins = KDTree(necks.mean(axis=1)).query_pairs(0.005, output_type="ndarray")
     necks = np.delete(necks, twins[:, 1], axis=0)
-    middles = lines_between(0.99 * necks[:, 0] + 0.01 * necks[:, 1], 0.01 * necks[:, 0] + 0.99 * necks[:, 1])
+    middles = _middles(necks, 0.01)
     first, second = shapely.STRtree(middles).query(middles, "intersects")
     return np.delete(necks, second[first < second], axis=0)
+
+
+def continue_walls(lines: np.ndarray, solid: Geometry) -> np.ndarray:
+    """Which lines are in line with a wall at both ends, one of which is longer than a column is wide."""
+    outward = _unit(lines[:, 1] - lines[:, 0])[:, None] * [[-1], [1]]
+    probes = lines[:, :, None] + outward[:, :, None] * np.array([[0.15], [0.3], [0.65], [1.0]])
+    is_wall = shapely.dwithin(solid, shapely.points(probes), 0.01)
+    return is_wall[:, :, :2].all(axis=(1, 2)) & is_wall.all(axis=2).any(axis=1)
 
 
 def split(solid: Geometry, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,6 +111,11 @@ def united(areas: np.ndarray | list[Geometry]) -> Geometry:
 
 def widths(lines: np.ndarray) -> np.ndarray:
     return np.linalg.norm(lines[..., 1, :] - lines[..., 0, :], axis=-1)
+
+
+def _middles(lines: np.ndarray, share: float) -> np.ndarray:
+    """The lines, less a share at each end."""
+    return shapely.linestrings((1 - share) * lines + share * lines[:, ::-1])
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -80,7 +80,7 @@ def outlined_floor(
         places = ", ".join(f"({x:.3f}, {y:.3f})" for x, y in ends)
         raise CrowdError(
             f"{sketch.origin}: the outline is not closed. Lines end loosely at {places or 'no place'}, in "
-            f"metres. Join them to within {GAP} m. If the lines are walls, give their layer the role 'walls'."
+            f"metres. Join them to within {GAP} m."
         )
     if outside.length:
         x, y = shapely.get_coordinates(outside)[0]

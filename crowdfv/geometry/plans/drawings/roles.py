@@ -78,9 +78,9 @@ def layer_roles(drawing: Drawing, own: Mapping[str, str], sketch: Sketch) -> dic
     usual = {layer: role for layer in drawing.layers if layer not in roles and (role := usual_role(layer))}
     given = set(roles.values())
     if "walls" not in given and all(_has_word(layer, _WINDOWS) for layer in with_role(usual, "walls")):
-        usual = {
-            layer: role for layer, role in usual.items() if role != "walls"
-        }  # Windows alone are no walls.
+        # Windows alone are no walls, and an outline whose exits are drawn gets no more of them.
+        unwanted = ("walls", "doors", "exits") if "exits" in given else ("walls",)
+        usual = {layer: role for layer, role in usual.items() if role not in unwanted}
     has_outline = "walkable" in given or any(
         layer.lower() == "domain" for layer in drawing.layers.keys() - roles
     )

@@ -6,7 +6,7 @@ from shapely import Geometry
 
 from crowdfv.geometry.plans.drawings.necks import widths
 from crowdfv.geometry.plans.drawings.walls import IMPASSABLE
-from crowdfv.geometry.plans.plan import parts
+from crowdfv.geometry.plans.plan import parts, valid_area
 from crowdfv.geometry.plans.sketch import GAP
 
 # All in metres.
@@ -40,7 +40,8 @@ class Threshold:
 
     def surroundings(self, solid: Geometry) -> Geometry:
         """As much of the solid as the other methods need."""
-        return solid & self.box(-WIDEST_DOOR, self.length + WIDEST_DOOR, -2, 2)
+        window = self.box(-WIDEST_DOOR, self.length + WIDEST_DOOR, -2, 2)
+        return valid_area(shapely.clip_by_rect(solid, *window.bounds))
 
     def openings(self, solid: Geometry) -> list[np.ndarray]:
         """The lines from jamb to jamb where the solid is open along this line."""

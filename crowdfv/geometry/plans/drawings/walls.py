@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from crowdfv.errors import CrowdError
 from crowdfv.geometry.plans.drawings.necks import find_necks, knot_size, split, united, widths
-from crowdfv.geometry.plans.linework import lines_between, segments
+from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.reach import CAVITY, is_narrower
 from crowdfv.geometry.plans.sketch import Sketch, place_of
@@ -15,8 +16,10 @@ from crowdfv.geometry.plans.sketch import Sketch, place_of
 # All in metres.
 WALL_THICKNESS = 0.002  # Of a wall that is drawn as a single line.
 IMPASSABLE = 0.3  # Nobody gets through a narrower gap.
-_OPEN_PAIR = 0.55  # Parallel lines that are closer are the two faces of a wall, even if its end is not drawn.
-_THICKEST = 3.0
+# Parallel lines that are closer than the first are the two faces of a wall, even if its end is not drawn.
+# Up to the second they may be.
+_OPEN_PAIR, _DOUBTFUL_PAIR = 0.65, 0.85
+_THICKEST_RING, _THICKEST_FILL = 1.2, 3.0
 
 
 def thickened(lines: Sequence[Geometry] | np.ndarray) -> Geometry:
@@ -28,19 +31,22 @@ def thickened(lines: Sequence[Geometry] | np.ndarray) -> Geometry:
 def solid_walls(shapes: Sequence[Geometry], beside: Geometry, sketch: Sketch) -> Geometry:
     """The walls and the solid `beside` them, with cavities filled and impassable gaps closed."""
     fills = np.array([shape for shape in shapes if shape.area], object)
-    for fill in fills[~is_narrower(fills, _THICKEST)][:1]:
+    for fill in fills[~is_narrower(fills, _THICKEST_FILL)][:1]:
         sketch.warn(
             f"A filled shape of {fill.area:.4g} m2 at {place_of(fill)} was read as solid wall. If it is "
             "floor, move it to another layer."
         )
     filled = shapely.union_all([*map(sketch.mended, fills), beside]).buffer(0)
     lines = shapely.union_all([shape for shape in shapes if not shape.area])
-    lines = shapely.union_all([lines, *_end_caps(segments(lines))])
+    lines = shapely.union_all([lines, *_end_caps(segments(lines), sketch)])
     faces = parts(shapely.polygonize(parts(lines, 1)), 2)
-    thick = _glued([filled, *faces[is_narrower(faces, CAVITY)]])
+    is_ring = (shapely.get_num_interior_rings(faces) > 0) & is_narrower(faces, _THICKEST_RING)
+    thick = _glued([filled, *faces[is_narrower(faces, CAVITY) | is_ring]])
     single = parts(lines - thick, 1)
     single = parts(shapely.line_merge(shapely.MultiLineString(list(single))), 1)
     solid = thick | thickened(single)
+    if solid.is_empty:
+        raise CrowdError(f"{sketch.origin}: the layers of walls hold no line. Give another the role 'walls'.")
 
     gaps = find_necks(solid, IMPASSABLE - WALL_THICKNESS - 1e-6)
     cells, sides = split(solid, gaps)
@@ -63,14 +69,14 @@ def _glued(shapes: list[Geometry]) -> Geometry:
     return united(shapely.buffer(shapes, 10 * knot_size(shapes), cap_style="square", join_style="mitre"))
 
 
-def _end_caps(sides: np.ndarray) -> np.ndarray:
+def _end_caps(sides: np.ndarray, sketch: Sketch) -> np.ndarray:
     """A line from each loose end straight across to a parallel line close by."""
     tips, tails = sides.reshape(-1, 2), sides[:, ::-1].reshape(-1, 2)
     _, place, count = np.unique(tips, axis=0, return_inverse=True, return_counts=True)
     tree = shapely.STRtree(shapely.linestrings(sides))
     ways = (tips - tails) @ [1, 1j] / np.repeat(widths(sides), 2)
     loose = np.flatnonzero((count[place.ravel()] == 1) & (np.repeat(widths(sides), 2) > 0.01))
-    tip, side = tree.query(shapely.points(tips[loose]), "dwithin", _OPEN_PAIR)
+    tip, side = tree.query(shapely.points(tips[loose]), "dwithin", _DOUBTFUL_PAIR)
     tip = loose[tip]
     # In the frame of the loose line, which ends at 0 and points along the real axis.
     others = (sides[side] - tips[tip, None]) @ [1, 1j] / ways[tip, None]
@@ -78,7 +84,12 @@ def _end_caps(sides: np.ndarray) -> np.ndarray:
     is_face &= (others.real.min(axis=1) < -0.01) & (others.real.max(axis=1) > -0.01)
     is_face &= np.abs(others.imag).min(axis=1) > WALL_THICKNESS
     tip, side = tip[is_face], side[is_face]
-    feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(tips[tip]), tree.geometries[side]))[
-        1::2
-    ]
-    return lines_between(tips[tip], feet)
+    caps = shapely.shortest_line(shapely.points(tips[tip]), tree.geometries[side])
+    is_sure = shapely.length(caps) < _OPEN_PAIR
+    is_long = np.minimum(widths(sides[tip // 2]), widths(sides[side])) > 1.8
+    for cap in caps[~is_sure & is_long & ~np.isin(tip, tip[is_sure]) & np.isin(side, loose // 2)][:1]:
+        sketch.warn(
+            f"Two parallel lines {cap.length:.2g} m apart, open at {place_of(cap)}, were read as a passage. "
+            "If they are the faces of one wall, draw its end."
+        )
+    return caps[is_sure]
