@@ -14,6 +14,7 @@ from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.fipy_access import periodic_faces
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.fluxes.sidestep import Sidestep
 from crowdfv.numerics.mesh.reconstruction import Stencil
 from crowdfv.physics.boundaries import Boundary, Exit, FixedDensity, Gate, Inflow, Opening, SpeedFactor, Wall
 
@@ -88,6 +89,7 @@ class Site:
         self.mesh, self.groups = mesh, groups
         self.fipy_mesh = mesh if fipy_mesh is None else fipy_mesh  # whose numbers the user's arrays go by
         self._stencil: tuple[Array, Stencil] | None = None
+        self._sidesteps: dict[float, Sidestep] = {}
         self._fipy_faces: tuple[Any, Array] | None = None
         listed, names = dict(boundaries or {}), [*mesh.curves, *mesh.regions]
         for name, rule in listed.items():
@@ -168,6 +170,24 @@ class Site:
         if self._stencil is None or not np.array_equal(passable, self._stencil[0]):
             self._stencil = passable, Stencil(self.arrays, passable)
         return self._stencil[1]
+
+    def sidestep(self, length: float) -> Sidestep:
+        """The tables for a sidestep, which all groups and terms share.
+
+        Parameters
+        ----------
+        length : float
+            The sidestep's length, in m.
+
+        Returns
+        -------
+        Sidestep
+        """
+        if length not in self._sidesteps:
+            # As at a door, nobody sidesteps out of a held region: they would never stop coming.
+            free = self.counted[self.arrays.left] & self.counted[self.arrays.right]
+            self._sidesteps[length] = Sidestep.on(self.arrays, length, free)
+        return self._sidesteps[length]
 
     def fipy_faces(self, fipy_mesh: Any) -> Array:
         """How FiPy numbers the site's faces.

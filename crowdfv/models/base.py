@@ -36,6 +36,7 @@ class Setup:
     density: Array
     crowds: tuple[tuple[Crowd, Array], ...]
     order: int
+    cfl: float | None = None
 
 
 class Model(Value):

@@ -36,4 +36,6 @@ class Hughes(Model):
 
     def start(self, setup: Setup) -> Solver:
         walking = SendingReceivingTerm(self.diagram, self.route, order=setup.order)
-        return FluxSolver(setup, walking.operator(setup.site), self.diagram.free_speed)
+        operator = walking.operator(setup.site)
+        operator.use_local_steps(setup.cfl)
+        return FluxSolver(setup, operator, self.diagram.free_speed)

@@ -37,7 +37,8 @@ from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.diagrams import Triangular
 from crowdfv.physics.routes import Direction, Route, Shortest
 from crowdfv.terms.burgers import Burgers
-from crowdfv.terms.sending_receiving import SendingReceivingTerm, total_of
+from crowdfv.terms.sending_receiving import SendingReceivingTerm
+from crowdfv.terms.walking import total_of
 from crowdfv.values import Finite, NonNegative, Positive
 
 

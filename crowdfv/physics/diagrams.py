@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.physics.functions import evaluate
 from crowdfv.values import Positive, Value
 
@@ -227,3 +228,8 @@ class SpeedFunction(Diagram):
         # Just above zero, since many formulas divide by the density.
         held = np.clip(density, 1e-12 * self.max_density, self.max_density)
         return evaluate(self.function, "the diagram's speed", held.ravel()).reshape(held.shape)
+
+
+def hump_table(diagram: Diagram) -> HumpTable:
+    """A diagram with one hump, as the compiled loops take it."""
+    return HumpTable(diagram.ramps, float(diagram.peak_density), diagram.capacity)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.sending_receiving import signed_flow
+from crowdfv.numerics.fluxes.sending_receiving import HumpTable, fill_supply
 from crowdfv.numerics.solvers.search import place_of_maximum
-from crowdfv.physics.diagrams import Diagram
+from crowdfv.physics.diagrams import Diagram, hump_table
 
 STANDSTILL = 1e-7  # of the capacity: a valley this low is a zero of the flux
 
@@ -57,9 +57,16 @@ class Hump(Diagram):
 
     def supply(self, density: float) -> tuple[float, float]:
         """What a density of the whole sends and receives, to the last digit as the compiled loops have it."""
-        flow = np.array([density - self.foot], float)
-        signed_flow(0, 1, flow, self.ramps, self.peak_density, self.max_density, 1.0, flow)
-        return (self.capacity, -float(flow[0])) if np.signbit(flow[0]) else (float(flow[0]), self.capacity)
+        found = np.zeros((2, 1))
+        fill_supply(0, 1, self.table, np.array([density], float), float(self.whole.max_density), found)
+        return float(found[0, 0]), float(found[1, 0])
+
+    @cached_property
+    def table(self) -> HumpTable:
+        """This hump, as the compiled loops take it."""
+        return hump_table(self)._replace(
+            foot=self.foot, gap=self.whole.max_density - self.foot - self.max_density
+        )
 
 
 class Humps(Diagram):

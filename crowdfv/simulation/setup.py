@@ -34,7 +34,13 @@ def set_up(scenario: Scenario) -> Setup:
     if site.exits:
         _check_ways_out(site, density, strict=scenario.until == "empty")
     _fill_held(site, density, model.density_limit())
-    return Setup(site, density, crowds, scenario.order or model.default_order)
+    return Setup(
+        site,
+        density,
+        crowds,
+        scenario.order or model.default_order,
+        None if scenario.dt else scenario.cfl or 0.9,
+    )
 
 
 def describe_place(site: Site, cell: int | np.integer) -> str:

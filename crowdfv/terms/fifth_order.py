@@ -5,10 +5,10 @@ import numpy as np
 from crowdfv.domain.site import Site
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.flux_limiter import FluxLimiter
-from crowdfv.numerics.fluxes.sending_receiving import signed_flow
+from crowdfv.numerics.fluxes.sending_receiving import fill_supply
 from crowdfv.numerics.fluxes.weno import Weno, check_grid
 from crowdfv.numerics.jit.threads import run
-from crowdfv.physics.diagrams import Diagram
+from crowdfv.physics.diagrams import Diagram, hump_table
 
 
 class FifthOrder:
@@ -19,7 +19,7 @@ class FifthOrder:
         check_grid(arrays)
         self._site, self._diagram, self._period = site, diagram, -1
         self.projections, self._flux = np.zeros((2, len(site.groups), arrays.face_count))
-        self._flows = np.zeros(2 * arrays.cell_count)
+        self._supply = np.zeros((2, 2 * arrays.cell_count))
         self._factor = None if factor is None else np.minimum(factor[arrays.left], factor[arrays.right])
         self._limiter = FluxLimiter(arrays, len(site.groups), diagram.max_density)
 
@@ -44,7 +44,6 @@ class FifthOrder:
         self._limiter.limit(values, dt, accurate, flux)
 
     def _carried(self, density: Array) -> Array:
-        diagram, flows = self._diagram, self._flows
-        shape = diagram.ramps, diagram.peak_density, diagram.max_density
-        run(signed_flow, len(density), density, *shape, 1.0, flows)
-        return np.abs(flows, out=flows)
+        diagram, supply = self._diagram, self._supply
+        run(fill_supply, len(density), hump_table(diagram), density, float(diagram.max_density), supply)
+        return np.minimum(*supply, out=supply[0])

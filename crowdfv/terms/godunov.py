@@ -7,16 +7,12 @@ density rises along `w`, and the greatest if it falls. That is the greatest of e
 
 from typing import Any
 
-import numpy as np
-
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
-from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.sending_receiving import godunov_flux, keep_stronger
-from crowdfv.numerics.jit.threads import run
-from crowdfv.physics.humps import Hump, Humps
-from crowdfv.physics.routes import Route
-from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTerm
+from crowdfv.numerics.fluxes.sending_receiving import HumpTable
+from crowdfv.physics.humps import Humps
+from crowdfv.terms.sending_receiving import SendingReceivingTerm
+from crowdfv.terms.walking import SendingReceiving
 
 
 class GodunovTerm(SendingReceivingTerm):
@@ -57,31 +53,15 @@ class GodunovTerm(SendingReceivingTerm):
 class Godunov(SendingReceiving):
     """The operator. Each hump has its own sending and receiving, and everything else is inherited."""
 
-    def __init__(self, site: Site, humps: Humps, route: Route, order: int) -> None:
-        super().__init__(site, humps, route, order)
-        self.diagram: Humps = humps
-        self._humps = [(hump, self._flows.copy()) for hump in humps.parts]
-        self._candidate = np.zeros(site.arrays.face_count)
-        for door in site.inflows:
-            width = site.arrays.areas[door.faces].sum()
-            for hump, flows in self._humps:
-                flows[self._right[door.faces]] = self._offered_to(hump, door.rule, width)
+    diagram: Humps
 
-    def find_supply(self, total: Array) -> None:
-        total = self._states(total)
-        for hump, flows in self._humps:
-            density = np.subtract(total, hump.foot, out=flows[: self._inside]) if hump.foot else total
-            self._find_flows(density, hump, hump.max_density, flows)
+    def humps(self) -> tuple[HumpTable, ...]:
+        return tuple(hump.table for hump in self.diagram.parts)
 
-    def face_flux(self, projection: Array, out: Array) -> None:
-        for number, (hump, flows) in enumerate(self._humps):
-            flux, capacity = self._candidate if number else out, hump.capacity * self._factor
-            run(godunov_flux, len(out), self._left, self._right, projection, flows, capacity, flux)
-            if number:
-                run(keep_stronger, len(out), flux, out)
-
-    def _offered_to(self, hump: Hump, inflow: Any, width: float) -> float:
+    def offered(self, inflow: Any, width: float) -> list[float]:
+        humps = self.diagram.parts
         if inflow.rate is None:
-            return hump.supply(inflow.density)[0]
+            super().offered(inflow, width)  # which checks the density
+            return [hump.supply(inflow.density)[0] for hump in humps]
         # People who come at a given rate come calm: no denser than at the first peak.
-        return min(inflow.rate / width, hump.supply(self.diagram.parts[0].peak)[0])
+        return [min(inflow.rate / width, hump.supply(humps[0].peak)[0]) for hump in humps]

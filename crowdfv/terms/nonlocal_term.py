@@ -13,13 +13,14 @@ import numpy as np
 from crowdfv.domain.site import Site
 from crowdfv.domain.surroundings import EngineName, Perception, Surroundings, wall_faces
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.correction import add_to_faces, avoid, away_from_walls
+from crowdfv.numerics.fluxes.correction import avoid, away_from_walls, onto_faces
 from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.kernels import Kernel
 from crowdfv.physics.routes import Route
-from crowdfv.terms.sending_receiving import SendingReceiving, SendingReceivingTerm, total_of
+from crowdfv.terms.sending_receiving import SendingReceivingTerm
+from crowdfv.terms.walking import SendingReceiving, total_of
 from crowdfv.values import NonNegative, Positive, Value
 
 
@@ -113,13 +114,13 @@ class NonlocalFlux(SendingReceiving):
         walls = wall_faces(site) if discomfort else np.empty(0, int)
         self._discomfort = discomfort * away_from_walls(arrays, walls, strengths.discomfort_range)
         self._corrections = np.zeros((len(self.views), arrays.cell_count, 2))
-        self._projection = np.zeros(arrays.face_count)
-        self._period, self._turns = -1, [0] * len(self.views)
+        self._routes = self._routes._replace(extra=np.zeros_like(self._routes.areas))
+        self._view_period, self._turns = -1, [0] * len(self.views)
 
     def prepare(self, t: float, values: Array) -> float:
         site, arrays = self.site, self.site.arrays
-        if site.period(t) != self._period:
-            self._period = site.period(t)
+        if site.period(t) != self._view_period:
+            self._view_period = site.period(t)
             self._openings = arrays.normals * (arrays.areas * site.passable(t))[:, None]
             for view in self.views:
                 view.set_doors(t)
@@ -130,20 +131,19 @@ class NonlocalFlux(SendingReceiving):
                 view.turn(navigator.direction)
         return limit
 
-    def step_limit(self, forward: Array, backward: Array) -> float:
-        forward = self._corrected(self._discomfort, forward)
-        backward = self._corrected(self._discomfort, backward)
+    def projection_range(self) -> tuple[Array, Array]:
+        (forward, backward), away = super().projection_range(), self._projected(self._discomfort)
         most = self._epsilon * np.hypot(*self._openings.T)
-        return super().step_limit(forward + most, backward - most)
+        return forward + away + most, backward + away - most
 
     def fill_flux(self, values: Array, out: Array) -> None:
-        for view, correction in zip(self.views, self._corrections, strict=True):
-            self._correct(view.gradient(total_of(values)), correction)
+        self._veer(values)
         super().fill_flux(values, out)
 
-    def face_projection(self, row: int, occupancy: Array) -> Array:
-        correction = self._corrections[row % len(self.views)]
-        return self._corrected(correction, super().face_projection(row, occupancy), self._projection)
+    def advance(self, values: Array, dt: float) -> Array:
+        if self._local:
+            self._veer(values)
+        return super().advance(values, dt)
 
     def fields(self, values: Array) -> dict[str, Array]:
         """Also the `perceived_density`, and the `correction` that it and the discomfort make."""
@@ -161,9 +161,15 @@ class NonlocalFlux(SendingReceiving):
     def _correct(self, gradient: Array, out: Array) -> None:
         run(avoid, len(out), gradient, self._epsilon, self._discomfort, out)
 
-    def _corrected(self, vectors: Array, projection: Array, out: Array | None = None) -> Array:
-        arrays, out = self.site.arrays, np.empty_like(projection) if out is None else out
-        run(
-            add_to_faces, len(projection), arrays.left, arrays.right, self._openings, vectors, projection, out
-        )
+    def _veer(self, values: Array) -> None:
+        extra = self._routes.extra
+        for view, correction, projection in zip(self.views, self._corrections, extra, strict=False):
+            self._correct(view.gradient(total_of(values)), correction)
+            self._projected(correction, projection)
+        extra[len(self.views) :] = extra[0]
+
+    def _projected(self, vectors: Array, out: Array | None = None) -> Array:
+        arrays = self.site.arrays
+        out = np.empty(arrays.face_count) if out is None else out
+        run(onto_faces, len(out), arrays.left, arrays.right, self._openings, vectors, out)
         return out

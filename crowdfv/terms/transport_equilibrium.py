@@ -84,15 +84,15 @@ class TransportEquilibrium(Godunov):
     def __init__(self, site: Site, kinetics: Kinetics, route: Route) -> None:
         super().__init__(site, kinetics.humps, route, order=1)
         self._kinetics, cells = kinetics, site.arrays.cell_count
-        self._flux, self._own_flux = np.zeros((1, site.arrays.face_count)), np.zeros((2, cells))
+        self._flux = np.zeros((1, site.arrays.face_count))
         self._held, self._surplus = np.zeros(cells, INDEX), np.zeros(cells)
         self._clock = np.array([0, np.nan])  # the present step's number, and when it starts
-        self._period = -1
+        self._lane_period = -1
 
     def prepare(self, t: float, values: Array) -> float:
         limit = super().prepare(t, values)
-        if self.site.period(t) != self._period:
-            self._period, self._lane = self.site.period(t), self._find_lane(t)
+        if self.site.period(t) != self._lane_period:
+            self._lane_period, self._lane = self.site.period(t), self._find_lane(t)
         if not self._clock[0]:
             self._warn_of_slopes(values[0])
         if t != self._clock[1]:
@@ -129,9 +129,7 @@ class TransportEquilibrium(Godunov):
 
     def _flux_in_cells(self) -> Array:
         """`q(density)` from the very numbers that the doors use, so that a steady flow stays even."""
-        for (_, flows), flux in zip(self._humps, self._own_flux, strict=True):
-            np.abs(flows[: self._inside], out=flux)
-        return np.maximum(self._own_flux[0], self._own_flux[1], out=self._own_flux[0])
+        return self._state.supply[:, : self.site.arrays.cell_count].min(axis=2).max(axis=0)
 
     def _find_lane(self, t: float) -> Lane:
         site, arrays = self.site, self.site.arrays

@@ -9,13 +9,23 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.jit.compiled import in_lanes
+from crowdfv.numerics.jit.compiled import in_lanes, inlined
 from crowdfv.numerics.jit.lanes import around
 from crowdfv.numerics.jit.threads import run
 
 # Each stage mixes its flux into the running mean with a weight, and then steps from the start by a fraction
 # of dt. These are Shu and Osher's schemes; written so, the last mean is what crossed each face.
 STAGES = {1: ((1.0, 1.0),), 2: ((1.0, 1.0), (1 / 2, 1.0)), 3: ((1.0, 1.0), (1 / 2, 1 / 2), (2 / 3, 1.0))}
+
+
+@inlined
+def net_outflow(cell: Any, slots: tuple, faces: Array, signs: Array, flux: Array) -> Any:
+    """What leaves a cell in unit time, less what enters."""
+    through = around(flux, faces, cell, slots)
+    outflow = signs[0][cell] * through[0]
+    for slot in range(1, len(slots)):  # a tuple's length is known to the compiler, which unrolls this
+        outflow += signs[slot][cell] * through[slot]
+    return outflow
 
 
 @in_lanes
@@ -30,11 +40,7 @@ def _apply(
     values: Array,
     out: Array,
 ) -> None:
-    through = around(flux, faces, cell, slots)
-    outflow = signs[0][cell] * through[0]
-    for slot in range(1, len(slots)):  # a tuple's length is known to the compiler, which unrolls this
-        outflow += signs[slot][cell] * through[slot]
-    out[cell] = values[cell] - dt / volumes[cell] * outflow
+    out[cell] = values[cell] - dt / volumes[cell] * net_outflow(cell, slots, faces, signs, flux)
 
 
 @in_lanes

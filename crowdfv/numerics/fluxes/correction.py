@@ -21,11 +21,9 @@ def avoid(cell: Any, gradient: Array, epsilon: float, discomfort: Array, out: Ar
 
 
 @in_lanes
-def add_to_faces(
-    face: Any, left: Array, right: Array, openings: Array, vectors: Array, projection: Array, out: Array
-) -> None:
-    """`projection` plus that of two cells' mean vector. `openings` are the normals times the areas."""
-    out[face] = projection[face] + mean_along(openings, face, vectors, left[face], right[face])
+def onto_faces(face: Any, left: Array, right: Array, openings: Array, vectors: Array, out: Array) -> None:
+    """The flux of two cells' mean vector through `openings`: the normals times the areas."""
+    out[face] = mean_along(openings, face, vectors, left[face], right[face])
 
 
 def away_from_walls(arrays: MeshArrays, walls: Array, reach: float) -> Array:

@@ -4,12 +4,11 @@ Such a function is two ramps that rise from zero to the capacity: the free one o
 the congested one over `(jam - density) / (jam - critical)`. `ramps[branch, piece]` holds the coefficients of
 a cubic, constant first, on equal pieces of [0, 1]. Both are exact at their foot, which keeps the bounds.
 
-A free state sends its flow and receives the capacity, and a congested one the reverse. So one number tells
-both: the *signed flow*, which has a minus sign where the state is congested, even if it is zero.
+A free state sends its flow and receives the capacity, and a congested one the reverse.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.jit.compiled import in_lanes, inlined
@@ -20,6 +19,16 @@ from crowdfv.numerics.jit.lanes import row
 VACUUM_TOLERANCE = 1e-100
 # A cell this near to full takes in nobody: they would be lost in its rounding, a little at every step.
 SLACK = 1e-13
+
+
+class HumpTable(NamedTuple):
+    """It runs from the density `foot` to `gap` below the jam. `critical` counts from the foot."""
+
+    ramps: Array
+    critical: float
+    capacity: float
+    foot: float = 0.0
+    gap: float = 0.0
 
 
 @inlined
@@ -37,34 +46,17 @@ def _on_ramp(ramps: Array, congested: Any, x: Any) -> Any:
     return c0 + x * (c1 + x * (c2 + x * c3))
 
 
-@in_lanes
-def signed_flow(
-    state: Any, density: Array, ramps: Array, critical: float, jam: Any, factor: Any, out: Array
-) -> None:
-    """`jam` and `factor`, which scales the flow, are numbers or arrays. `out` may be `density`."""
-    own, most = density[state], jam[state]
+@inlined
+def sending_and_receiving(hump: HumpTable, density: Any, jam: Any) -> tuple[Any, Any]:
+    """What a density can send and receive through a metre. `jam` is the density at which all flow ends."""
+    own, most, critical = density - hump.foot, jam - hump.gap - hump.foot, hump.critical
     congested = own > critical
     x = where(congested, (most - own) * (1 / (most - critical)), own * (1 / critical))
-    flow = _on_ramp(ramps, congested, where(x > where(congested, SLACK, VACUUM_TOLERANCE), x, 0.0))
-    out[state] = math.copysign(flow * factor[state], critical - own)
+    flow = _on_ramp(hump.ramps, congested, where(x > where(congested, SLACK, VACUUM_TOLERANCE), x, 0.0))
+    return where(congested, hump.capacity, flow), where(congested, flow, hump.capacity)
 
 
 @in_lanes
-def godunov_flux(
-    face: Any, left: Array, right: Array, projection: Array, flows: Array, capacity: Any, out: Array
-) -> None:
-    """`projection * min(sending upwind, receiving downwind)`, with `projection = area * w.n`.
-
-    `capacity` is a number, or has an entry for each of the signed `flows`.
-    """
-    a, b, forward = left[face], right[face], projection[face] > 0
-    upwind, downwind = where(forward, flows[a], flows[b]), where(forward, flows[b], flows[a])
-    sending = where(math.copysign(1.0, upwind) < 0, where(forward, capacity[a], capacity[b]), upwind)
-    receiving = where(math.copysign(1.0, downwind) < 0, -downwind, where(forward, capacity[b], capacity[a]))
-    out[face] = projection[face] * min(sending, receiving)
-
-
-@in_lanes
-def keep_stronger(face: Any, flux: Array, out: Array) -> None:
-    """Put `flux` into `out` where it is the greater in size."""
-    out[face] = where(abs(flux[face]) > abs(out[face]), flux[face], out[face])
+def fill_supply(state: Any, hump: HumpTable, density: Array, jam: float, out: Array) -> None:
+    """The same for an array of densities, into the two rows of `out`."""
+    out[0][state], out[1][state] = sending_and_receiving(hump, density[state], jam)

@@ -1,40 +1,60 @@
 """Sidestepping: the direction `w = g / max(1, |g|)`, with `g = mu - length * grad(occupancy)`."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.jit.compiled import in_lanes
+from crowdfv.numerics.jit.compiled import in_lanes, inlined
 from crowdfv.numerics.jit.lanes import row
+
+
+class Sidestep(NamedTuple):
+    """The `length`, and tables for the faces, which are zero on the boundary."""
+
+    length: float
+    stiffness: Array  # the length over the distance across the face
+    tangents: Array  # (2, faces)
+    skews: Array  # how far along the face the right centroid lies from the left one
+
+    @classmethod
+    def on(cls, arrays: MeshArrays, length: float, open_faces: Array) -> "Sidestep":
+        """For a mesh on which people sidestep across the faces that are marked."""
+        if not length:
+            return cls(
+                0.0, np.zeros(arrays.face_count), np.zeros((2, 0), np.float32), np.zeros(0, np.float32)
+            )
+        tangents = arrays.normals.T[::-1] * [[-1], [1]] * (np.arange(arrays.face_count) < arrays.inner)
+        skews = np.einsum("df,fd->f", tangents, arrays.spans)
+        stiffness = length * inverse_distances(arrays) * open_faces
+        return cls(float(length), stiffness, tangents.astype(np.float32, order="C"), skews.astype(np.float32))
+
+
+@inlined
+def sidestepped(
+    face: Any, sidestep: Sidestep, across: Any, along: Any, filled: tuple, gradients: tuple
+) -> Any:
+    """`w.n`, from `mu`'s components across and along a face, and its two cells' occupancies and gradients.
+
+    The difference between the cells is corrected for their lying askew. It is kept to what the cell that
+    people leave holds, and the other has room for, which keeps the bounds.
+    """
+    (a, b), ((ax, ay), (bx, by)) = filled, gradients
+    slope = ((ax + bx) * sidestep.tangents[0][face] + (ay + by) * sidestep.tangents[1][face]) / 2
+    rise = min(max(b - a - slope * sidestep.skews[face], -min(a, 1 - b)), min(b, 1 - a))
+    normal, tangential = across - sidestep.stiffness[face] * rise, along - sidestep.length * slope
+    return normal / math.sqrt(max(1.0, normal * normal + tangential * tangential))
 
 
 @in_lanes
 def sidestep_projection(
-    face: Any,
-    left: Array,
-    right: Array,
-    normals: Array,
-    areas: Array,
-    across: Array,
-    along: Array,
-    stiffness: Array,
-    length: float,
-    occupancy: Array,
-    gradient: Array,
-    out: Array,
+    face: Any, cells: tuple, route: tuple, sidestep: Sidestep, occupancy: Array, gradient: Array, out: Array
 ) -> None:
-    """`area * w.n` on inner faces, from `mu`'s components across and along them.
-
-    Across a face the gradient is the two-point one, which makes the scheme monotone. The cells' gradients
-    give only the component along it, which can slow people but never turn them round.
-    """
-    a, b = left[face], right[face]
-    (ax, ay), (bx, by), (nx, ny) = row(gradient, a, 2), row(gradient, b, 2), row(normals, face, 2)
-    normal = across[face] - stiffness[face] * (occupancy[b] - occupancy[a])
-    tangential = along[face] - length / 2 * ((ay + by) * nx - (ax + bx) * ny)
-    out[face] = areas[face] * normal / math.sqrt(max(1.0, normal * normal + tangential * tangential))
+    """`area * w.n`, from each face's two `cells`, and the `route`'s areas and components across and along."""
+    (areas, across, along), a, b = route, cells[0][face], cells[1][face]
+    filled, gradients = (occupancy[a], occupancy[b]), (row(gradient, a, 2), row(gradient, b, 2))
+    out[face] = areas[face] * sidestepped(face, sidestep, across[face], along[face], filled, gradients)
 
 
 def inverse_distances(arrays: MeshArrays) -> Array:

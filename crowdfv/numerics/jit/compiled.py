@@ -32,11 +32,13 @@ def compiled_loop(function: Loop) -> Loop:
     """Compile a loop. One that calls `lanes.pack` or `lanes.prefetch` can be called only from Python."""
     if {"pack", "prefetch"}.isdisjoint(function.__code__.co_names):
         return _compile(function)
-    return _with_fallback(
-        function,
-        lambda: _compile(_copy(function, function, "vector", function.__globals__ | _vector_names)),
-        lambda: _compile(function),
-    )
+    return with_fallback(function, lambda: with_globals(function, {}, True), lambda: _compile(function))
+
+
+def with_globals(function: Loop, names: dict[str, Any], vector: bool) -> Loop:
+    """Compile a function, as vector or as plain code, with other meanings for some of its global names."""
+    scope = function.__globals__ | names | (_vector_names if vector else {})
+    return _compile(_copy(function, function, "vector" if vector else "plain", scope))
 
 
 def summing(function: Loop) -> Loop:
@@ -57,29 +59,32 @@ def in_lanes(body: Callable[..., None]) -> Callable[..., None]:
     that is never indexed must be annotated as a `float` or an `int`.
     """
 
-    def around_body(loop: Loop, name: str, scope: dict[str, Any], **options: Any) -> Loop:
-        inner: Any = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
-        scope = scope | {"_body": numba.njit(**inner | options)(body), "__name__": body.__module__}
-        # Numba cannot cache a closure over a compiled function, so each body gets a copy of the loop.
-        return _compile(_copy(loop, body, name, scope), **options)
-
     def plain() -> Loop:
-        loop = around_body(_one_by_one, "plain", {"span": span})
+        loop = around_body(body, _one_by_one, vector=False)
         parameters = list(inspect.signature(body).parameters.values())[1:]
         indexed = [each.annotation not in (float, int, "float", "int") for each in parameters]
         return lambda start, stop, *arguments: loop(
             start, stop, *starmap(_as_array, zip(arguments, indexed, strict=True))
         )
 
-    return _with_fallback(
-        body, lambda: around_body(_in_packs, "vector", {"WIDTH": WIDTH} | _vector_names, _nrt=False), plain
+    return with_fallback(body, lambda: around_body(body, _eight_at_once, vector=True), plain)
+
+
+def around_body(body: Loop, loop: Loop, vector: bool) -> Loop:
+    """Compile `loop`, in which the name `_body` stands for `body`."""
+    options: Any = {"_nrt": False} if vector else {}
+    inner = numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, **options)(body)
+    scope = (
+        loop.__globals__ | (_vector_names if vector else {}) | {"_body": inner, "__name__": body.__module__}
     )
+    # Numba cannot cache a closure over a compiled function, so each body gets a copy of the loop.
+    return _compile(_copy(loop, body, "vector" if vector else "plain", scope), **options)
 
 
 _body: Any  # in each copy of the next two, its own
 
 
-def _in_packs(start: int, stop: int, *arguments: Any) -> None:
+def _eight_at_once(start: int, stop: int, *arguments: Any) -> None:
     rest = stop - (stop - start) % WIDTH
     for first in range(start, rest, WIDTH):
         _body(pack(first, WIDTH), *arguments)  # noqa: F821
@@ -124,7 +129,8 @@ def _compile(function: Loop, **options: Any) -> Loop:
     return loop
 
 
-def _with_fallback(source: Loop, make_vector: Callable[[], Loop], make_plain: Callable[[], Loop]) -> Loop:
+def with_fallback(source: Loop, make_vector: Callable[[], Loop], make_plain: Callable[[], Loop]) -> Loop:
+    """The vector form of a loop for as long as vector code works, and the plain one from then on."""
     vector, plain = cache(make_vector), cache(make_plain)
 
     @wraps(source)

@@ -26,6 +26,18 @@ def prefetch(array: Any, entry: Any) -> None:
     """For a `compiled_loop`: a hint that the start of `array[entry]` will be needed later."""
 
 
+def at(values: Any, item: Any) -> Any:
+    """`values[item]`, or `values` itself if that is a number, which stands for a constant array."""
+    return values if np.isscalar(values) else values[item]
+
+
+@overload(at, strict=False, inline="always")
+def _at(values: Any, item: Any) -> Any:
+    if isinstance(values, types.Number):
+        return lambda values, item: values
+    return lambda values, item: values[item]
+
+
 def row(table: Any, rows: Any, columns: int) -> Any:
     """`table[rows]` as a tuple, for a contiguous table of doubles with so many `columns`, a power of two.
 

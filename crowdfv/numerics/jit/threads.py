@@ -60,7 +60,7 @@ def run(loop: Callable[..., None], count: int, *arguments: Any, cost: float = 1)
     """
     if count * cost < 4 * HANDOVER:
         return loop(0, count, *arguments)
-    parts = _parts(count * cost)
+    parts = part_count(count * cost)
     edges = [count * part // parts // WIDTH * WIDTH for part in range(parts)] + [count]
     _together(lambda part: loop(edges[part], edges[part + 1], *arguments), parts)
 
@@ -73,10 +73,10 @@ def run_each(work: Callable[[Any], None], jobs: Sequence[Any], cost: float) -> N
         for job in waiting:
             work(job)
 
-    _together(take_turns, min(len(jobs), _parts(len(jobs) * cost)))
+    _together(take_turns, min(len(jobs), part_count(len(jobs) * cost)))
 
 
-def _parts(items: float) -> int:
+def part_count(items: float) -> int:
     """The number that makes `items / parts + HANDOVER * parts` least."""
     if INTERPRETED:  # Python's loops hold the interpreter lock
         return 1

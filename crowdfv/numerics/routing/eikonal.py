@@ -50,23 +50,37 @@ def _pop(heap: Array, keys: Array, place: Array, size: Any) -> Any:
     return node
 
 
+@inlined
+def _slot_for(node: Any, exit_: int, ranks: tuple, exits: Array, time: Array) -> Any:
+    """The entry that holds a node's time to an exit, or else the one that such a time would replace."""
+    if len(ranks) == 1:
+        return np.uint64(node)
+    first = np.uint64(node) + np.uint64(node)
+    second = (exits[first] != exit_) & ((exits[first + ONE] == exit_) | (time[first + ONE] > time[first]))
+    return first + np.uint64(second)
+
+
 @compiled_loop
-def _march(
-    others: tuple, first: Array, cells: Array, nodes: Array, places: Array, cost: Array, time: Array
-) -> None:
-    """Entries `first[node] : first[node + 1]` are the node's `cells`, with their other `nodes` and where
-    those lie from it. `others` is as long as these are many; the last node stands for an unused corner.
+def _march(tables: tuple, ranks: tuple, cost: Array, exits: Array, time: Array) -> None:
+    """Find each node's time to as many of its nearest `exits` as `ranks` is long: one or two.
+
+    `time` has that many entries for each node, and is finite where a front starts. In the tables, entries
+    `first[node] : first[node + 1]` are the node's `cells`, with their other `nodes` and where those lie from
+    it. `others` is as long as these are many; the last node stands for an unused corner.
     """
+    others, first, cells, nodes, places = tables
     heap, place = np.empty(len(time) + 2, np.uint32), np.zeros(len(time), np.uint32)
     keys, settled, size = np.full(len(heap), -1.0), np.zeros(len(time), np.bool_), np.uint64(0)
-    for node in span(0, len(time)):
-        if time[node] == 0:
+    for start in span(0, len(time)):
+        if 0 <= time[start] < np.inf:
             size += ONE
-            _rise(heap, keys, place, size, node, 0.0)
+            _rise(heap, keys, place, size, start, time[start])
     while size:
-        node, size = _pop(heap, keys, place, size), size - ONE
-        now, settled[node] = time[node], True
-        coming = first[heap[1]]  # the front jumps about the mesh, so no processor foresees this
+        own, size = _pop(heap, keys, place, size), size - ONE
+        node, exit_, now, settled[own] = own // np.uint64(len(ranks)), exits[own], time[own], True
+        coming = first[
+            heap[1] // np.uint64(len(ranks))
+        ]  # the front jumps about, so no processor foresees this
         prefetch(cells, coming)
         for step in range(0, 8, 2):
             prefetch(nodes, coming + step)
@@ -74,22 +88,40 @@ def _march(
         for entry in span(first[node], first[node + ONE]):
             price = cost[cells[entry]]
             for slot in range(len(others)):
-                target, px, py = nodes[entry, slot], -places[entry, slot, 0], -places[entry, slot, 1]
-                ahead = time[target] > now
+                target = _slot_for(nodes[entry, slot], exit_, ranks, exits, time)
+                px, py, ahead = -places[entry, slot, 0], -places[entry, slot, 1], time[target] > now
                 best = now + price * np.sqrt(px * px + py * py) if ahead else np.inf
                 for third in range(len(others)):
-                    other, qx, qy = (
-                        nodes[entry, third],
-                        places[entry, third, 0] + px,
-                        places[entry, third, 1] + py,
-                    )
+                    other = _slot_for(nodes[entry, third], exit_, ranks, exits, time)
+                    qx, qy = places[entry, third, 0] + px, places[entry, third, 1] + py
+                    known = (third != slot) & settled[other] & (exits[other] == exit_)
                     # Only at an obtuse corner can a node be improved after it has settled.
-                    if (third != slot) & settled[other] & (ahead | (px * qx + py * qy < 0)):
+                    if known & (ahead | (px * qx + py * qy < 0)):
                         best = min(best, _from_edge(px, py, qx, qy, now, time[other], price))
                 if best < time[target] * (1 - 1e-12):
-                    time[target] = best
+                    settled[target] &= exits[target] == exit_
+                    time[target], exits[target] = best, exit_
                     size += np.uint64(place[target] == 0)
                     _rise(heap, keys, place, np.uint64(place[target]) or size, target, best)
+
+
+@compiled_loop
+def _start_fronts(nodes: Array, labels: Array, tolls: Array, exits: Array, time: Array) -> None:
+    for entry in range(len(nodes)):
+        target = _slot_for(nodes[entry], labels[entry], (0, 0), exits, time)
+        if tolls[labels[entry]] < time[target]:
+            time[target], exits[target] = tolls[labels[entry]], labels[entry]
+
+
+@compiled_loop
+def _onto_nodes(nodes: Array, amounts: Array, count: int) -> Array:
+    """Each cell's amount, shared evenly among its corners."""
+    out = np.zeros(count)
+    for cell in span(0, len(nodes)):
+        corners = nodes.shape[1] - (nodes[cell, -1] < 0)
+        for slot in range(corners):
+            out[nodes[cell, slot]] += amounts[cell] / corners
+    return out
 
 
 @compiled_loop
@@ -159,24 +191,30 @@ def _open_traps(
         trapped = trapped[~drained[trapped]]
 
 
+def corner_nodes(arrays: MeshArrays, passable: Array) -> tuple[int, Array, Array]:
+    """The number of nodes; and for each side, the node at which it starts, and the next side of its cell.
+
+    Corners are one node only where a passable face joins their cells. So a front stops at gates and thin
+    walls, and wraps round periodic sides.
+    """
+    used, own = arrays.corners >= 0, np.arange(arrays.corners.size).reshape(arrays.corners.shape)
+    onward = np.where(np.roll(used, -1, 1), np.roll(own, -1, 1), own[:, :1])
+    following = (own if arrays.dimension == 1 else onward).ravel()
+    a, b = arrays.left_side[passable], arrays.right_side[passable]
+    links = np.append(a, following[a]), np.append(following[b], b)
+    count, labels = connected_components(
+        coo_array((np.ones(2 * len(a), bool), links), (own.size,) * 2), False
+    )
+    return count, labels, following
+
+
 class Eikonal:
     """Directions to the `targets` (boundary faces), over the inner faces that are `passable`."""
 
     def __init__(self, arrays: MeshArrays, passable: Array, targets: Array) -> None:
         self._arrays = arrays
         used, own = arrays.corners >= 0, np.arange(arrays.corners.size).reshape(arrays.corners.shape)
-        following = (
-            own if arrays.dimension == 1 else np.where(np.roll(used, -1, 1), np.roll(own, -1, 1), own[:, :1])
-        )
-        following = following.ravel()
-
-        # Corners are one node only where a passable face joins their cells. So the front stops at gates
-        # and thin walls, and wraps round periodic sides.
-        a, b = arrays.left_side[passable], arrays.right_side[passable]
-        links = np.append(a, following[a]), np.append(following[b], b)
-        count, labels = connected_components(
-            coo_array((np.ones(2 * len(a), bool), links), (own.size,) * 2), False
-        )
+        count, labels, following = corner_nodes(arrays, passable)
         self._nodes = np.where(used, labels.reshape(used.shape), -1).astype(np.int32)
         by_node = own[used][np.argsort(labels[used.ravel()], kind="stable")]
         first = np.searchsorted(labels[by_node], np.arange(count + 1)).astype(INDEX)
@@ -185,9 +223,9 @@ class Eikonal:
         places = arrays.points[arrays.corners[others]] - arrays.points[arrays.corners[cells, slots]]
         nodes = np.where(used[others], self._nodes[others], count).astype(INDEX)
         self._tables = (0,) * (arrays.slots - 1), first, cells.ravel().astype(INDEX), nodes, places
-        self._start = np.append(np.full(count, np.inf), -1)
+        self._count, self.targets = count, targets
         sides = arrays.left_side[targets]
-        self._start[labels[np.append(sides, following[sides])]] = 0
+        self._starts = labels[np.append(sides, following[sides])]
 
         # Green and Gauss: the gradient is along the sum of the corners' values times their sides' normals.
         self._weights = (arrays.normals * arrays.areas[:, None])[arrays.cell_faces] * arrays.cell_signs[
@@ -202,8 +240,34 @@ class Eikonal:
 
         Where no target can be reached, the time is infinite and the direction zero.
         """
-        arrays, time = self._arrays, self._start.copy()
-        _march(*self._tables, cost, time)
+        time = np.append(np.full(self._count, np.inf), -1)
+        time[self._starts] = 0
+        _march(self._tables, (0,), cost, np.zeros(len(time), np.int32), time)
+        return self.descend(time)
+
+    def two_best(self, cost: Array, labels: Array, tolls: Array) -> tuple[Array, Array]:
+        """(nodes, 2): the two exits that take least time plus toll, and the times to them, toll aside.
+
+        `labels` gives the exit of each target. Where only one can be reached, it stands twice.
+        """
+        time, exits = (
+            np.append(np.full(2 * self._count, np.inf), [-1, -1]),
+            np.full(2 * self._count + 2, -1, np.int32),
+        )
+        _start_fronts(self._starts, np.tile(labels, 2), tolls, exits, time)
+        _march(self._tables, (0, 0), cost, exits, time)
+        exits, time = exits[:-2].reshape(-1, 2), time[:-2].reshape(-1, 2)
+        alone = exits[:, 1] < 0
+        exits[alone, 1], time[alone, 1] = exits[alone, 0], time[alone, 0]
+        return exits, time - tolls[exits]
+
+    def onto_nodes(self, amounts: Array) -> Array:
+        """Each cell's amount, shared among its nodes."""
+        return _onto_nodes(self._nodes, amounts, self._count)
+
+    def descend(self, time: Array) -> tuple[Array, Array, Array, Array]:
+        """What `solve` returns, from the time at each node."""
+        arrays = self._arrays
         time, direction = _descend(self._nodes, self._weights, time)
         across, along = _onto_faces(arrays.left, arrays.right, arrays.normals, direction)
         _open_traps(self._outlets, arrays.cell_faces, self._signs, arrays.neighbours, time, across, along)

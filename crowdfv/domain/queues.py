@@ -1,0 +1,69 @@
+"""`Queues`: the exits that a site's groups choose between, and the wait to be expected at each."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from crowdfv.domain.site import Door, Site
+from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
+from crowdfv.numerics.routing.eikonal import Eikonal
+from crowdfv.numerics.routing.tolls import Choices, find_tolls
+
+
+class Queues:
+    """Shared by the navigators of one crowd, whose (groups, cells) `density` its owner keeps up to date.
+
+    Each of `pieces` has a queue of its own: a door and some of its faces. `capacity` is the diagram's.
+    """
+
+    density: Array
+
+    def __init__(self, site: Site, capacity: float) -> None:
+        self._site, arrays = site, site.arrays
+        self.pieces = [(door, faces) for door in site.exits for faces in _separate(arrays, door)]
+        self._labels = np.zeros(arrays.face_count, np.int32)
+        factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
+        self._capacities = np.zeros(len(self.pieces))
+        for number, (door, faces) in enumerate(self.pieces):
+            self._labels[faces] = number
+            passes = capacity * door.rule.factor * (arrays.areas[faces] @ factor[arrays.left[faces]])
+            self._capacities[number] = max(min(passes, door.rule.capacity or np.inf), 1e-9)
+        self._widths = arrays.volumes ** (1 / arrays.dimension)
+        self._plans: dict[int, tuple[Eikonal, Array, Array, Array, Array]] = {}
+
+    def people(self, row: int) -> Array:
+        """The people of a group in each cell."""
+        return self.density[row] * self._site.arrays.volumes
+
+    def times(self, row: int, eikonal: Eikonal, cost: Array, tolls: Array, new_tolls: bool) -> Array:
+        """At each node, the least walk plus toll. `tolls[0]` picks two exits there, and `tolls[1]` decides.
+
+        With `new_tolls`, the second row becomes the first, and is found anew.
+        """
+        if new_tolls:
+            tolls[0] = tolls[1]
+        exits, times = eikonal.two_best(cost, self._labels[eikonal.targets], tolls[0])
+        self._plans[row] = eikonal, exits, times, cost, tolls[1]
+        if new_tolls:
+            others = [(self._choices(other), plan[-1]) for other, plan in self._plans.items() if other != row]
+            tolls[1] = find_tolls(self._choices(row), others, self._capacities, tolls[0])
+        totals = times + tolls[1][exits]
+        return np.minimum(totals[:, 0], totals[:, 1])
+
+    def _choices(self, row: int) -> Choices:
+        eikonal, exits, times, cost, _ = self._plans[row]
+        in_cells = self.people(row)
+        people, crossing = eikonal.onto_nodes(in_cells), eikonal.onto_nodes(in_cells * cost * self._widths)
+        nodes = np.flatnonzero((people > 1e-6 * people.max()) & (exits[:, 0] >= 0))
+        return Choices(people[nodes], exits[nodes], times[nodes], crossing[nodes] / people[nodes])
+
+
+def _separate(arrays: MeshArrays, door: Door) -> list[Array]:
+    """The faces of each opening that goes by one name. With a capacity, they share that and count as one."""
+    if door.rule.capacity is not None:
+        return [door.faces]
+    ends = [end.ravel()[arrays.left_side[door.faces]] for end in side_ends(arrays.corners, arrays.dimension)]
+    points, (starts, stops) = (found := np.unique(ends, return_inverse=True))[0], found[1].reshape(2, -1)
+    links = coo_array((np.ones(len(starts)), (starts, stops)), (len(points),) * 2)
+    parts = connected_components(links, directed=False)[1][starts]
+    return [door.faces[parts == part] for part in np.unique(parts)]

@@ -1,0 +1,163 @@
+"""Smaller triangles toward some of a mesh's points: split long edges, flip to Delaunay, and smooth.
+
+This works on a finished mesh, so it serves every source, and can follow from where people will walk. Named
+curves, the borders of regions and the outline stay where they are. Quads and periodic sides are left whole.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from crowdfv.geometry.mesh import Mesh, build_mesh
+from crowdfv.numerics.arrays import Array, measure_cells, side_ends
+
+REACH = 1.5  # metres from a point at which the cells have their full size again
+LONGEST = 1.4  # of the wanted length: a longer edge is halved
+SMOOTHINGS = 3
+
+
+def graded(mesh: Mesh, places: Array, size: float, finest: float) -> Mesh:
+    """The mesh with edges that shrink from `size` to `finest` times that toward the (count, 2) `places`."""
+    if not len(places):
+        return mesh
+    tree, reach = KDTree(places), max(REACH, 2 * size)
+
+    def wanted(at: Array) -> Array:
+        distance = tree.query(at, distance_upper_bound=reach)[0]
+        return size * (finest + (1 - finest) * distance / reach)
+
+    near = np.isfinite(tree.query(mesh.arrays.centroids, distance_upper_bound=reach + size)[0])
+    chosen = near & ((mesh.cells >= 0).sum(axis=1) == 3)
+    patch = _Patch(mesh, chosen)
+    while patch.split(wanted):
+        for _ in range(SMOOTHINGS):
+            patch.flip()
+            patch.smooth()
+        patch.flip()
+
+    kept = np.flatnonzero(~chosen)
+    triangles = np.pad(patch.triangles, ((0, 0), (0, mesh.cells.shape[1] - 3)), constant_values=-1)
+    parents = np.append(kept, patch.parents)
+    return build_mesh(
+        patch.points,
+        np.vstack([mesh.cells[kept], triangles]),
+        curves=patch.curves,
+        regions={name: np.flatnonzero(np.isin(parents, cells)) for name, cells in mesh.regions.items()},
+        periodic=mesh.periodic,
+        notes=mesh.notes,
+    )
+
+
+class _Patch:
+    """Some of a mesh's triangles. Side `3 * triangle + k` runs from corner `k` to the next."""
+
+    def __init__(self, mesh: Mesh, chosen: Array) -> None:
+        self.points, self.curves = mesh.points.copy(), dict(mesh.curves)
+        self.triangles, self.parents = mesh.cells[chosen, :3], np.flatnonzero(chosen)
+        # Two cells are in one zone if they are in the same regions.
+        self._zones = np.zeros(len(mesh.cells), np.int64)
+        for cells in mesh.regions.values():
+            self._zones[cells] += self._zones.max() + 1
+            self._zones = np.unique(self._zones, return_inverse=True)[1]
+        arrays = mesh.arrays
+        rim = arrays.left_side[chosen[arrays.left] != chosen[arrays.right]]
+        ends = np.column_stack([end.ravel()[rim] for end in side_ends(mesh.cells, 2)])
+        self._whole = _keys(np.vstack([ends, mesh.periodic.reshape(-1, 2)]))
+
+    def split(self, wanted: Callable[[Array], Array]) -> bool:
+        """Halve the edges that are too long, and say whether there were any."""
+        sides = self._sides()
+        keys, first = np.unique(_keys(sides), return_index=True)
+        start, end = self.points[sides[first].T]
+        middles = (start + end) / 2
+        too_long = (np.hypot(*(end - start).T) > LONGEST * wanted(middles)) & ~np.isin(keys, self._whole)
+        if not too_long.any():
+            return False
+        keys, numbers = keys[too_long], len(self.points) + np.arange(too_long.sum())
+        self.points = np.vstack([self.points, middles[too_long]])
+
+        def middle_of(edges: Array) -> Array:
+            place = np.minimum(np.searchsorted(keys, _keys(edges)), len(keys) - 1)
+            return np.where(keys[place] == _keys(edges), numbers[place], -1)
+
+        for name, edges in self.curves.items():
+            middle = middle_of(edges)
+            cut = middle >= 0
+            halves = [np.column_stack([edges[cut, end], middle[cut]]) for end in (0, 1)]
+            self.curves[name] = np.vstack([edges[~cut], *halves])
+        for _ in range(3):  # each triangle is cut across its longest marked side, and so are its halves
+            sides = self._sides()
+            middle = middle_of(sides).reshape(-1, 3)
+            lengths = np.hypot(*np.subtract(*self.points[sides.T]).T).reshape(-1, 3)
+            cut = np.flatnonzero((middle >= 0).any(axis=1))
+            side = (lengths * (middle >= 0))[cut].argmax(axis=1)
+            a, b, c = (self.triangles[cut, (side + turn) % 3] for turn in range(3))
+            self.triangles[cut] = np.column_stack([a, middle[cut, side], c])
+            self.triangles = np.vstack([self.triangles, np.column_stack([middle[cut, side], b, c])])
+            self.parents = np.append(self.parents, self.parents[cut])
+        return True
+
+    def flip(self) -> None:
+        """Turn each free edge whose opposite angles add up to more than a half turn."""
+        while True:
+            one, other = self._free_pairs()
+            corners = self.triangles.ravel()
+            a, b, c, d = corners[one], corners[other], corners[_before(one)], corners[_before(other)]
+            excess = self._angle(c, a, b) + self._angle(d, b, a) - np.pi
+            worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 1e-6)]
+            if not len(worst_first):
+                return
+            # No triangle may take part in two flips at once.
+            beside = np.column_stack([one, other])[worst_first] // 3
+            earliest = np.zeros(beside.size, bool)
+            earliest[np.unique(beside, return_index=True)[1]] = True
+            flips = worst_first[earliest.reshape(-1, 2).all(axis=1)]
+            self.triangles[one[flips] // 3] = np.column_stack([c, a, d])[flips]
+            self.triangles[other[flips] // 3] = np.column_stack([d, b, c])[flips]
+
+    def smooth(self) -> None:
+        """Move each point that is on free edges alone to the mean of its neighbours."""
+        start, end = self._sides().T
+        bound = np.ones(len(start), bool)
+        bound[np.concatenate(self._free_pairs())] = False
+        count = np.bincount(start, minlength=len(self.points))
+        moving = count > 0
+        moving[start[bound]] = moving[end[bound]] = False
+        spokes = self.points[end] - self.points[start]
+        shift = np.column_stack([np.bincount(start, x, len(count)) for x in spokes.T])
+        shift /= np.maximum(count, 1)[:, None]
+        least = measure_cells(self.points, self.triangles, 2)[0] / 3
+        while True:
+            moved = self.points + shift * moving[:, None]
+            crushed = measure_cells(moved, self.triangles, 2)[0] < least
+            if not crushed.any():
+                self.points = moved
+                return
+            moving[self.triangles[crushed]] = False
+
+    def _sides(self) -> Array:
+        return np.stack(side_ends(self.triangles, 2), axis=-1).reshape(-1, 2)
+
+    def _free_pairs(self) -> tuple[Array, Array]:
+        """The two sides of each edge that is inside the patch and a zone, and on no named curve."""
+        keys = _keys(self._sides())
+        order = np.argsort(keys, kind="stable")
+        shared = np.flatnonzero(np.diff(keys[order]) == 0)
+        one, other, zones = order[shared], order[shared + 1], self._zones[self.parents]
+        named = np.concatenate([self._whole, *map(_keys, self.curves.values())])
+        free = (zones[one // 3] == zones[other // 3]) & ~np.isin(keys[one], named)
+        return one[free], other[free]
+
+    def _angle(self, at: Array, first: Array, second: Array) -> Array:
+        (ax, ay), (bx, by) = ((self.points[end] - self.points[at]).T for end in (first, second))
+        return np.arctan2(ax * by - ay * bx, ax * bx + ay * by)
+
+
+def _before(sides: Array) -> Array:
+    return sides - sides % 3 + (sides + 2) % 3
+
+
+def _keys(edges: Array) -> Array:
+    """One number for each edge, whichever way it runs, that stays the same as points are added."""
+    return edges.min(axis=1, initial=2**31) << 32 | edges.max(axis=1, initial=0)

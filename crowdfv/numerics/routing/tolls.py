@@ -1,0 +1,110 @@
+"""Tolls that make people choose an exit by the queue that they will find there, not the one that they see.
+
+An exit's toll is the time that the last of those bound for it will wait, beyond their walk, if they pass in
+the order in which they arrive and at its capacity. People take the exit with the least walk plus toll. So
+exits that draw on one crowd finish together, and an exit with no queue to come has no toll.
+
+The shares and the tolls depend on each other. With each wait taken as linear in the exit's share, the tolls
+are the dual variables of a convex transport problem, and maximise a concave function.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.jit.compiled import compiled_loop
+
+BINS = 256  # of arrival times; the early ones are narrower
+ROUNDS = 3  # of taking the waits as linear
+
+
+class Choices(NamedTuple):
+    """For each place where there are `people`: their two best `exits`, and the `times` to those, toll aside.
+
+    The choice turns from one to the other over a difference of `blur` seconds, as it does across a cell.
+    """
+
+    people: Array
+    exits: Array  # (places, 2)
+    times: Array  # (places, 2)
+    blur: Array
+
+
+def find_tolls(
+    choices: Choices, others: list[tuple[Choices, Array]], capacities: Array, tolls: Array
+) -> Array:
+    """The tolls for one route, from a guess. `others` are other routes' choices, each with its own tolls."""
+    latest = max(float(each.times.max(initial=1.0)) for each, _ in [(choices, tolls), *others])
+    fixed = sum((_arrivals(*other, latest) for other in others), np.zeros((len(tolls), BINS + 1)))
+    scale = np.sqrt(capacities)  # in which the problem is well conditioned
+    for _ in range(ROUNDS):
+        arrivals = _arrivals(choices, tolls, latest)
+        waits = _waits(arrivals + fixed, capacities, latest)
+        if np.abs(waits - tolls).max() < 0.01:
+            break
+        unqueued = arrivals.sum(axis=1) - capacities * waits  # so many could come and nobody wait
+
+        def loss(scaled: Array, unqueued: Array = unqueued) -> tuple[float, Array]:
+            trial = scaled / scale
+            gain, shares = _assign(choices, trial)
+            slope = unqueued + capacities * trial - shares
+            return unqueued @ trial + scaled @ scaled / 2 - gain, slope / scale
+
+        bounds, options = [(0, None)] * len(tolls), {"gtol": 1e-3, "ftol": 0, "maxiter": 100}
+        tolls = (
+            minimize(loss, tolls * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+            / scale
+        )
+    return tolls
+
+
+@compiled_loop
+def _assign(choices: Choices, tolls: Array) -> tuple[float, Array]:
+    """What everyone pays in time, but for a constant, and its gradient: the people bound for each exit."""
+    people, exits, times, blur = choices
+    total, shares = 0.0, np.zeros(len(tolls))
+    for place in range(len(people)):
+        first, second, width = exits[place, 0], exits[place, 1], blur[place]
+        lead = times[place, 1] + tolls[second] - times[place, 0] - tolls[first]
+        turned = min(max(0.5 - lead / (2 * width), 0.0), 1.0)
+        total += people[place] * (tolls[first] + turned * lead - width * turned * (1 - turned))
+        shares[first] += people[place] * (1 - turned)
+        shares[second] += people[place] * turned
+    return total, shares
+
+
+@compiled_loop
+def _arrivals(choices: Choices, tolls: Array, latest: float) -> Array:
+    """(exits, BINS + 1): the people who reach each exit around the time `latest * (bin / BINS)**2`."""
+    people, exits, times, blur = choices
+    arrivals = np.zeros((len(tolls), BINS + 1))
+    for place in range(len(people)):
+        lead = times[place, 1] + tolls[exits[place, 1]] - times[place, 0] - tolls[exits[place, 0]]
+        turned = min(max(0.5 - lead / (2 * blur[place]), 0.0), 1.0)
+        for rank in range(2):
+            coming = people[place] * (turned if rank else 1 - turned)
+            if coming > 0:
+                spot = BINS * np.sqrt(max(times[place, rank], 0.0) / latest)
+                below = min(int(spot), BINS - 1)
+                arrivals[exits[place, rank], below] += coming * (below + 1 - spot)
+                arrivals[exits[place, rank], below + 1] += coming * (spot - below)
+    return arrivals
+
+
+@compiled_loop
+def _waits(arrivals: Array, capacities: Array, latest: float) -> Array:
+    """The queue that the last to arrive finds, in seconds. Stragglers, half a person or 1%, do not count."""
+    waits = np.zeros(len(capacities))
+    for door in range(len(waits)):
+        to_come = arrivals[door].sum()
+        to_come -= min(0.5, 0.01 * to_come)
+        for spot in range(BINS + 1):
+            if to_come <= 0:
+                break
+            coming, length = arrivals[door, spot], latest * max(2 * spot, 0.25) / BINS**2
+            part = min(to_come / coming, 1.0) if coming > 0 else 1.0
+            waits[door] = max(waits[door] + part * (coming / capacities[door] - length), 0.0)
+            to_come -= coming
+    return waits

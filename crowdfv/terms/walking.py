@@ -1,0 +1,253 @@
+"""The operator of `SendingReceivingTerm` and its kin. It lays a site and a diagram out for the compiled loops."""
+
+from typing import Any
+
+import numpy as np
+
+from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.queues import Queues
+from crowdfv.domain.site import Site, faces_of
+from crowdfv.errors import CrowdError
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.fluxes import walking
+from crowdfv.numerics.fluxes.conservation import swept_rates
+from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, envelope_of
+from crowdfv.numerics.fluxes.sending_receiving import HumpTable
+from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
+from crowdfv.numerics.jit.packs import all_packs
+from crowdfv.numerics.jit.threads import run
+from crowdfv.physics.diagrams import Diagram, hump_table
+from crowdfv.physics.routes import Route
+from crowdfv.terms.flux_operator import FluxOperator
+from crowdfv.terms.fifth_order import FifthOrder
+
+UNBOUNDED = 1e200  # a cap that never bites
+UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains from local steps for certain
+
+
+class SendingReceiving(FluxOperator):
+    """The operator. The total of the groups sets the flux, and each has its upwind share of it."""
+
+    def __init__(self, site: Site, diagram: Diagram, route: Route, order: int) -> None:
+        self._fifth = FifthOrder(site, diagram) if order == 5 else None
+        super().__init__(site, order)
+        self.diagram, self.route, arrays, rows = diagram, route, site.arrays, len(site.groups)
+        self._queues = Queues(site, diagram.capacity)
+        self.navigators = [
+            Navigator(route, site, diagram.free_speed, row, self._queues) for row in range(rows)
+        ]
+        self._pace: Array | float = 1.0
+        self._local: LocalSteps | None = None
+        self._period = -1
+
+        left, right, inside = face_states(arrays, 2 if order == 2 else 1)
+        self._faces = walking.Faces(arrays.left, arrays.right, left, right)
+        self._law = walking.law_of(self.humps(), diagram.speed_at, diagram.max_density)
+        self._scale_speed(site.speed_factor)
+        self._routes = walking.routes_for(arrays, np.arange(rows + 1), np.ones(rows))
+        self._doors = walking.doors_of([(door.faces, door.rule.capacity) for door in site.exits])
+        self._state = walking.state_for(arrays, rows, len(self._law.humps), inside)
+        if self._fifth:
+            self._state = self._state._replace(projections=self._fifth.projections)
+        # Outside, an exit takes everyone, and an inflow sends what its rule says.
+        for door in site.inflows:
+            offered = self.offered(door.rule, arrays.areas[door.faces].sum())
+            self._state.supply[:, right[door.faces], 0] = np.array(offered)[:, None]
+        # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
+        drain, fill = (2 * speed if order == 2 else UNBOUNDED for speed in diagram.wave_speeds)
+        self._caps = walking.Caps(drain, fill, diagram.capacity if order == 2 else UNBOUNDED)
+        self._everywhere = all_packs(arrays.cell_count), all_packs(arrays.face_count)
+
+    def humps(self) -> tuple[HumpTable, ...]:
+        """The diagram, as the compiled loops take it."""
+        return (hump_table(self.diagram),)
+
+    def offered(self, inflow: Any, width: float) -> list[float]:
+        """What an inflow's crowd sends through a metre, for each hump."""
+        if inflow.rate is not None:
+            return [inflow.rate / width]
+        if inflow.density > self.diagram.max_density:
+            raise CrowdError(
+                f"Inflow density {inflow.density} is above the maximum {self.diagram.max_density}. Lower it."
+            )
+        return [float(self.diagram.flux(min(inflow.density, self.diagram.peak_density)))]
+
+    def use_local_steps(self, cfl: float | None, *, coupled: bool = False) -> None:
+        """From now on, let each cell take as many steps within one as it needs, and skip empty floor.
+
+        `prepare` then returns a long step. Those within it are at most `cfl` times the stable ones; None
+        leaves the operator as it is. If the flux is `coupled` to something that changes only between long
+        steps, they are shorter, and are taken only on a mesh with some very small cells.
+        """
+        site, volumes = self.site, self.site.arrays.volumes
+        if cfl is None or self._fifth or (coupled and volumes.min() * UNEVEN > np.median(volumes)):
+            return
+        fastest = max(self.diagram.wave_speeds) * float(np.max(self._law.factor))
+        width = np.median(volumes) ** (1 / site.mesh.dim) / (4 if coupled else 1)
+        doors = faces_of(site.exits), faces_of(site.inflows)
+        self._local, self._cfl = LocalSteps(site.arrays, width / fastest, 1.5 * width, *doors), cfl
+        self._envelope = envelope_of(self.diagram.flux, self.diagram.max_density)
+
+    def slow_down(self, factor: Array) -> None:
+        """From now on, multiply each cell's speed by its `factor`, from 0 to 1. Call it before `prepare`."""
+        arrays, fixed = self.site.arrays, self.site.speed_factor
+        if self.order > 2:
+            raise CrowdError("slow_down has no scheme above second order. Use order=1 or order=2.")
+        if np.shape(factor) != (arrays.cell_count,) or not 0 <= np.min(factor) <= np.max(factor) <= 1:
+            raise CrowdError(
+                f"slow_down takes one factor from 0 to 1 for each of the {arrays.cell_count} cells. "
+                "To let people walk faster, raise the diagram's speed."
+            )
+        self._pace = np.array(factor, float)
+        self._scale_speed(self._pace if fixed is None else self._pace * fixed)
+
+    def navigator(self, row: int) -> Navigator:
+        """A group's route, for whatever else must follow it. `prepare` keeps it up to date."""
+        return self.navigators[row]
+
+    def prepare(self, t: float, values: Array) -> float:
+        self._queues.density, total = values, total_of(values)
+        changed = [guide.update(t, lambda: self.walking_speed(total)) for guide in self.navigators]
+        if self.site.period(t) != self._period:
+            self._period, self._cells = self.site.period(t), walking.cells_of(self.navigators[0].stencil)
+            if self._fifth:
+                self._fifth.set_time(t)
+        if any(changed):
+            self._follow_routes(changed)
+        if self._local:
+            return self._local.choose(self._law, total, self._sweeps, self._envelope)
+        return self._limit
+
+    def fill_flux(self, values: Array, out: Array) -> None:
+        state = self._state._replace(values=values, total=total_of(values), flux=out)
+        walking.ticks.in_threads(0, 1, 0.0, *self._everywhere, self._scheme(), self._caps, state)  # type: ignore[attr-defined]
+        if self._fifth:
+            accurate = self._fifth.flux(state.total)
+            for flux, shares in zip(accurate, state.shares, strict=True) if len(values) > 1 else ():
+                run(
+                    upwind_flux,
+                    len(flux),
+                    self._faces.left_state,
+                    self._faces.right_state,
+                    flux,
+                    shares,
+                    flux,
+                )
+            self._fifth.limit(values, self._limit, accurate, out)
+
+    def advance(self, values: Array, dt: float) -> Array:
+        if not self._local:
+            return super().advance(values, dt)
+        site, scheme, mean = self.site, self._scheme(), self.conservation.latest_flux
+        if site.held:  # they keep their density through the step, and then take all that it brought
+            volumes = np.where(site.counted, site.arrays.volumes, np.inf)
+            scheme = scheme._replace(cells=scheme.cells._replace(volumes=volumes))
+        state = self._state._replace(values=values, total=total_of(values), mean_flux=mean)
+        self._local.advance(scheme, state, dt, self._cfl)
+        if site.held:
+            values[:, ~site.counted] -= dt * self.conservation.divergence(mean)[:, ~site.counted]
+        return mean
+
+    def occupancy(self, total: Array) -> Array:
+        """The density as a fraction of its maximum."""
+        return total * self._law.per_jam
+
+    def walking_speed(self, total: Array) -> Array:
+        """The diagram's speed in each cell, after `slow_down`."""
+        return self.diagram.speed_at(total) * self._pace
+
+    def projection_range(self) -> tuple[Array, Array]:
+        """The greatest and the least projection that any group can have on each face, sidestep aside."""
+        if len(self.navigators) == 1:
+            return self.navigators[0].projection, self.navigators[0].projection
+        projections = np.array([navigator.projection for navigator in self.navigators])
+        return projections.max(axis=0), projections.min(axis=0)
+
+    def fields(self, values: Array) -> dict[str, Array]:
+        """Each group's `velocity`, and its route's `direction`: (groups, cells, 2)."""
+        total = total_of(values)
+        speed = self.walking_speed(total) * (1 if self.site.speed_factor is None else self.site.speed_factor)
+        occupancy = self.occupancy(total)
+        return {
+            "velocity": np.array(
+                [speed[:, None] * navigator.heading(occupancy) for navigator in self.navigators]
+            ),
+            "direction": np.array([navigator.direction for navigator in self.navigators]),
+        }
+
+    def memory(self) -> dict[str, Array]:
+        return {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
+
+    def _scheme(self) -> walking.Scheme:
+        states = self.site.arrays.slots if self.order == 2 else 1
+        sidestep = self.navigators[0].sidestep
+        return walking.Scheme(
+            self._cells, self._faces, self._law, self._routes, sidestep, self._doors, states
+        )
+
+    def _follow_routes(self, changed: list[bool]) -> None:
+        arrays, diagram, routes = self.site.arrays, self.diagram, self._routes
+        for row in np.flatnonzero(changed):
+            guide = self.navigators[row]
+            routes.areas[row], routes.across[row], routes.along[row] = guide.areas, guide.across, guide.along
+            if self._local and self.order == 2:
+                run(walking.find_drift, arrays.cell_count, self._cells, guide.projection, routes.drift[row])
+        leaving, arriving = swept_rates(arrays, *self.projection_range())
+        self._sweeps = Sweeps(leaving, arriving, self.navigators[0].sidestep_rate)
+        if not self._local:
+            # At fifth order, the shorter step keeps the third-order error in time small.
+            rate = self.order * np.maximum(
+                diagram.wave_speeds[0] * leaving, diagram.wave_speeds[1] * arriving
+            )
+            rate += diagram.capacity / diagram.max_density * self._sweeps.sidestep
+            if self.site.speed_factor is not None:
+                rate *= self.site.speed_factor
+            self._limit = float(1 / max(rate.max(), 1e-300))
+
+    def _scale_speed(self, factor: Array | None) -> None:
+        self._law = self._law._replace(factor=1.0 if factor is None else factor)
+
+
+class LocalMaximum(SendingReceiving):
+    """The operator with a maximal density for each cell, which it reads anew in every `prepare`.
+
+    The diagram's own maximum is the lowest allowed. It has the fastest waves, so the step limit stands.
+    """
+
+    def __init__(self, site: Site, diagram: Diagram, route: Route, order: int, max_density: Any) -> None:
+        super().__init__(site, diagram, route, order)
+        self._given = max_density
+
+    def use_local_steps(self, cfl: float | None, *, coupled: bool = False) -> None:
+        super().use_local_steps(cfl, coupled=coupled)
+        if self._local:  # the diagram differs from cell to cell, so the worst is foreseen
+            tables = (np.full_like(table, table.max()) for table in self._envelope[:-1])
+            self._envelope = self._envelope._make([*tables, self._envelope.jam])
+
+    def prepare(self, t: float, values: Array) -> float:
+        jam = np.asarray(self._given, float)
+        jam = jam if jam.ndim else np.full(values.shape[1], jam)
+        if jam.shape != values.shape[1:] or not jam.min() >= self.diagram.max_density:
+            raise CrowdError(
+                f"max_density needs a value for each of the {values.shape[1]} cells, none below the "
+                f"diagram's {self.diagram.max_density}. Give the diagram the lowest maximum that can occur."
+            )
+        self._law = self._law._replace(jam=jam, per_jam=1 / jam, side_jams=jam[None])
+        limit = super().prepare(t, values)
+        if self.order == 2:
+            sides = self.navigators[0].stencil.side_values(jam).reshape(-1, len(jam))
+            self._law = self._law._replace(side_jams=sides)
+        return limit
+
+    def walking_speed(self, total: Array) -> Array:
+        diagram, critical = self.diagram, self.diagram.peak_density
+        squeezed = critical + (total - critical) * (diagram.max_density - critical) / (
+            self._law.jam - critical
+        )
+        congested = diagram.flux(squeezed) / np.maximum(total, critical)
+        return np.where(total > critical, congested, diagram.speed_at(total)) * self._pace
+
+
+def total_of(values: Array) -> Array:
+    """The sum over the groups."""
+    return values[0] if len(values) == 1 else values.sum(axis=0)
