@@ -1,11 +1,9 @@
 """`Queues`: the exits that a site's groups choose between, and the wait to be expected at each."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from crowdfv.domain.site import Door, Site
-from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
+from crowdfv.domain.site import Site
+from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.routing.eikonal import Eikonal
 from crowdfv.numerics.routing.tolls import Choices, find_tolls
 
@@ -13,14 +11,14 @@ from crowdfv.numerics.routing.tolls import Choices, find_tolls
 class Queues:
     """Shared by the navigators of one crowd, whose (groups, cells) `density` its owner keeps up to date.
 
-    Each of `pieces` has a queue of its own: a door and some of its faces. `capacity` is the diagram's.
+    Each of the site's `exit_pieces` has a queue of its own. `capacity` is the diagram's.
     """
 
     density: Array
 
     def __init__(self, site: Site, capacity: float) -> None:
         self._site, arrays = site, site.arrays
-        self.pieces = [(door, faces) for door in site.exits for faces in _separate(arrays, door)]
+        self.pieces = site.exit_pieces
         self._labels = np.zeros(arrays.face_count, np.int32)
         factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
         self._capacities = np.zeros(len(self.pieces))
@@ -56,14 +54,3 @@ class Queues:
         people, crossing = eikonal.onto_nodes(in_cells), eikonal.onto_nodes(in_cells * cost * self._widths)
         nodes = np.flatnonzero((people > 1e-6 * people.max()) & (exits[:, 0] >= 0))
         return Choices(people[nodes], exits[nodes], times[nodes], crossing[nodes] / people[nodes])
-
-
-def _separate(arrays: MeshArrays, door: Door) -> list[Array]:
-    """The faces of each opening that goes by one name. With a capacity, they share that and count as one."""
-    if door.rule.capacity is not None:
-        return [door.faces]
-    ends = [end.ravel()[arrays.left_side[door.faces]] for end in side_ends(arrays.corners, arrays.dimension)]
-    points, (starts, stops) = (found := np.unique(ends, return_inverse=True))[0], found[1].reshape(2, -1)
-    links = coo_array((np.ones(len(starts)), (starts, stops)), (len(points),) * 2)
-    parts = connected_components(links, directed=False)[1][starts]
-    return [door.faces[parts == part] for part in np.unique(parts)]

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.spatial import KDTree
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.fipy_access import periodic_faces
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
 from crowdfv.numerics.fluxes.sidestep import Sidestep
 from crowdfv.numerics.mesh.reconstruction import Stencil
 from crowdfv.physics.boundaries import Boundary, Exit, FixedDensity, Gate, Inflow, Opening, SpeedFactor, Wall
@@ -170,6 +171,11 @@ class Site:
         if self._stencil is None or not np.array_equal(passable, self._stencil[0]):
             self._stencil = passable, Stencil(self.arrays, passable)
         return self._stencil[1]
+
+    @cached_property
+    def exit_pieces(self) -> list[tuple[Door, Array]]:
+        """Each separate opening of an exit, with its faces. Those that share a capacity count as one."""
+        return [(door, faces) for door in self.exits for faces in _separate(self.arrays, door)]
 
     def sidestep(self, length: float) -> Sidestep:
         """The tables for a sidestep, which all groups and terms share.
@@ -398,3 +404,14 @@ def faces_of(doors: list[Door]) -> Array:
 
 def _is_open(door: Door, t: float | None) -> bool:
     return bool(door.rule.windows) if t is None else door.rule.is_open(t)
+
+
+def _separate(arrays: MeshArrays, door: Door) -> list[Array]:
+    if door.rule.capacity is not None:
+        return [door.faces]
+    ends = [end.ravel()[arrays.left_side[door.faces]] for end in side_ends(arrays.corners, arrays.dimension)]
+    points, numbers = np.unique(ends, return_inverse=True)
+    starts, stops = numbers.reshape(2, -1)
+    links = coo_array((np.ones(len(starts)), (starts, stops)), (len(points),) * 2)
+    parts = connected_components(links, directed=False)[1][starts]
+    return [door.faces[parts == part] for part in np.unique(parts)]

@@ -11,21 +11,37 @@ from scipy.spatial import KDTree
 
 from crowdfv.geometry.mesh import Mesh, build_mesh
 from crowdfv.numerics.arrays import Array, measure_cells, side_ends
+from crowdfv.numerics.mesh.corners import find_corners
 
 REACH = 1.5  # metres from a point at which the cells have their full size again
 LONGEST = 1.4  # of the wanted length: a longer edge is halved
 SMOOTHINGS = 3
+MILD = 0.5  # of the size: the least grading
 
 
-def graded(mesh: Mesh, places: Array, size: float, finest: float) -> Mesh:
-    """The mesh with edges that shrink from `size` to `finest` times that toward the (count, 2) `places`."""
+def finest_beside(widths: Array) -> Array:
+    """The share of the size that a corner needs. A queue's error there is the cell over the passage's width."""
+    return np.clip(widths / 6, 1 / 8, MILD)
+
+
+def graded_everywhere(mesh: Mesh, size: float) -> Mesh:
+    """Toward every re-entrant corner, and the ends of every named curve on the outline."""
+    named = [mesh.arrays.cell_faces.ravel()[mesh.sides_of(name)] for name in mesh.curves]
+    corners = find_corners(mesh.arrays, np.empty(0, int))
+    posts = np.concatenate([np.empty(0, int), *(find_corners(mesh.arrays, faces).posts for faces in named)])
+    finest = np.append(finest_beside(corners.widths), np.full(len(posts), MILD))
+    return graded(mesh, mesh.points[np.append(corners.reentrant, posts)], size, finest)
+
+
+def graded(mesh: Mesh, places: Array, size: float, finest: Array) -> Mesh:
+    """The mesh with edges that shrink from `size` to `finest` times that toward each of the `places`."""
     if not len(places):
         return mesh
-    tree, reach = KDTree(places), max(REACH, 2 * size)
+    tree, reach, shares = KDTree(places), max(REACH, 2 * size), np.append(finest, 0)
 
     def wanted(at: Array) -> Array:
-        distance = tree.query(at, distance_upper_bound=reach)[0]
-        return size * (finest + (1 - finest) * distance / reach)
+        distances, nearest = tree.query(at, 8, distance_upper_bound=reach)
+        return size * (shares[nearest] + (1 - shares[nearest]) * distances / reach).min(axis=1)
 
     near = np.isfinite(tree.query(mesh.arrays.centroids, distance_upper_bound=reach + size)[0])
     chosen = near & ((mesh.cells >= 0).sum(axis=1) == 3)

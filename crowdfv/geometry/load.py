@@ -11,6 +11,7 @@ from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
 from crowdfv.geometry.gmsh.geo import mesh_script
 from crowdfv.geometry.gmsh.joining import joined
 from crowdfv.geometry.gmsh.run import Meshing
+from crowdfv.geometry.grading import graded_everywhere
 from crowdfv.geometry.grid import rasterise
 from crowdfv.geometry.mesh import Mesh, build_mesh
 from crowdfv.geometry.plans.drawings.dxf import read_dxf
@@ -52,6 +53,7 @@ def load_mesh(
     max_cells: int = 5_000_000,
     allow_shell: bool = False,
     unit: str | float | None = None,
+    grade: bool = False,
 ) -> Mesh:
     """Mesh a room, or read its mesh.
 
@@ -73,6 +75,9 @@ def load_mesh(
     unit : str or float, optional
         The unit of the file's lengths: "m", "dm", "cm", "mm", "ft", "in", or the metres in one of them. By
         default metres, or what a DXF file declares.
+    grade : bool, default False
+        Whether to make the triangles smaller toward every re-entrant corner and door post. A `Scenario` does
+        that by itself, and only where its people pass.
 
     Returns
     -------
@@ -99,7 +104,9 @@ def load_mesh(
     is_unsure = unit is None and isinstance(room, Path) and room.suffix.lower() != ".dxf"
     for warning in (*raw.warnings, *(doubts_about_unit(mesh) if is_unsure else ())):
         warnings.warn(f"{origin}: {warning}", CrowdWarning, stacklevel=2)
-    return mesh
+    if grade and mesh.cells.shape[1] != 3:
+        raise CrowdError(f"{origin}: grade=True needs a mesh of triangles. Leave out one or the other.")
+    return graded_everywhere(mesh, options.size or mesh.size) if grade else mesh
 
 
 def load_plan(

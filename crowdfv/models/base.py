@@ -30,6 +30,9 @@ class Setup:
         Each crowd with its own density, (cells,).
     order : int
         The order of accuracy that was asked for.
+    cfl : float, default None
+        The share of the stable step that local steps take, for an operator's `use_local_steps`. None if the
+        scenario has one `dt` for all cells.
     """
 
     site: Site
@@ -44,6 +47,7 @@ class Model(Value):
 
     orders: ClassVar[tuple[int, ...]] = (1, 2)
     default_order: ClassVar[int] = 1
+    _order_with_dt: ClassVar[int | None] = None  # if it differs from the default
     groups_share_limit: ClassVar[bool] = True  # if not, `density_limit` holds for each group alone
     uses_velocity: ClassVar[bool] = False  # whether it reads the `velocity` of crowds and inflows
 
@@ -71,6 +75,15 @@ class Model(Value):
             In people/m²; infinite if there is no limit.
         """
         return np.inf
+
+    def gains_from_grading(self) -> bool:
+        """Whether a scenario should grade its mesh by default. Without local steps, small cells cost too much.
+
+        Returns
+        -------
+        bool
+        """
+        return False
 
     def ignored(self) -> dict[str, str]:
         """The parameters that have no effect with these settings.

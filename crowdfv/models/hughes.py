@@ -30,6 +30,11 @@ class Hughes(Model):
     route: Route = Quickest()
 
     orders: ClassVar[tuple[int, ...]] = (1, 2, 5)
+    default_order: ClassVar[int] = 2
+    _order_with_dt: ClassVar[int | None] = 1
+
+    def gains_from_grading(self) -> bool:
+        return self.route.sidestep > 0
 
     def density_limit(self) -> float:
         return self.diagram.max_density

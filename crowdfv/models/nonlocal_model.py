@@ -71,11 +71,16 @@ class Nonlocal(Model):
         strength = default if self.discomfort is None else self.discomfort
         return {} if strength else {"discomfort_range": "the discomfort is zero"}
 
+    def gains_from_grading(self) -> bool:
+        return self.route.sidestep > 0
+
     def density_limit(self) -> float:
         return self.diagram.max_density
 
     def start(self, setup: Setup) -> Solver:
-        return FluxSolver(setup, self._term(setup.order).operator(setup.site), self.diagram.free_speed)
+        operator = self._term(setup.order).operator(setup.site)
+        operator.use_local_steps(setup.cfl, coupled=True)
+        return FluxSolver(setup, operator, self.diagram.free_speed)
 
     def _term(self, order: int) -> NonlocalTerm:
         return NonlocalTerm(

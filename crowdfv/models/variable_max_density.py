@@ -122,6 +122,9 @@ class VariableMaxDensity(Model):
         """The fundamental diagram where nobody pushes."""
         return Triangular(self.max_flux, self.critical_density, self.tau_min)
 
+    def gains_from_grading(self) -> bool:
+        return self.route.sidestep > 0
+
     def density_limit(self) -> float:
         return self.tau_max
 
@@ -148,6 +151,7 @@ class VariableMaxDensitySolver(Solver):
         self.boost = np.zeros((1, len(self.tau)))
         walking = SendingReceivingTerm(model.diagram, model.route, order=setup.order, max_density=self.tau)
         self.walking = walking.operator(site)
+        self.walking.use_local_steps(setup.cfl, coupled=True)
         self.navigator, self._changes = self.walking.navigator(0), 0
         self.waves = Burgers(site, self.navigator, setup.order)
         self.ahead = HalfDisc(site.arrays, model.delta, site.floor)

@@ -18,11 +18,10 @@ from crowdfv.simulation.head_count import Counter, HeadCount
 from crowdfv.simulation.held import Holder
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
-from crowdfv.simulation.setup import set_up
+from crowdfv.simulation.setup import DEFAULT_CFL, set_up
 from crowdfv.simulation.workload import Workload
 from crowdfv.values import Follower
 
-DEFAULT_CFL = 0.9
 RETRIES = 10  # halvings of a step that fails
 FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a hundred would take more
 

@@ -18,6 +18,7 @@ from crowdfv.geometry.units import metres_in
 from crowdfv.models.base import Model
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.crowds import Crowd
+from crowdfv.simulation.grading import graded_for
 from crowdfv.terms.base import check_order
 from crowdfv.values import Positive, Value
 
@@ -49,11 +50,12 @@ class Scenario(Value, eq=False):
     until : float, "empty" or "steady", default "empty"
         When the run ends: at a time in s, once the room is empty, or once the crowd no longer changes.
     order : int, optional
-        The order of the scheme, one of the model's `orders`. By default, its `default_order`.
+        The order of the scheme, one of the model's `orders`. By default, its `default_order`; with a `dt`,
+        `Hughes` takes order 1.
     cfl : float, optional
         The time step as a share of the longest stable one, at most 1. By default 0.9.
     dt : float, optional
-        A fixed time step, in s, in place of `cfl`.
+        A fixed time step, in s, for all cells, in place of `cfl` and of local steps.
     save_every : float, optional
         Frames are saved at exact multiples of this time, in s. By default about a hundred are saved, at the
         steps nearest to hand.
@@ -63,6 +65,10 @@ class Scenario(Value, eq=False):
         Further keywords for `load_mesh`. By default, none.
     unit : str or float, optional
         The unit of length of a geometry file, as in `load_mesh`: a name such as `"mm"`, or its length in m.
+    grade : bool, optional
+        Whether to make the triangles smaller toward the corners and door posts that people pass. By default
+        that is done for a plan, and for a `.geo` with a `size`, if the model gains from it and there is no
+        `dt`.
     """
 
     geometry: Any
@@ -80,6 +86,7 @@ class Scenario(Value, eq=False):
     cells: str = "triangles"
     mesh_options: Mapping[str, Any] | None = None
     unit: str | Positive | None = None
+    grade: bool | None = None
 
     def check(self) -> None:
         if self.order is not None:
@@ -133,7 +140,7 @@ class Scenario(Value, eq=False):
         is_outdated = "mesh" in kept and kept["mesh"] is made_here and any_edited(stamps)
         if "mesh" not in kept or is_outdated:
             with files_read() as stamps:
-                mesh = self._make_mesh()
+                mesh = graded_for(self, self._make_mesh())
             kept.update(mesh=mesh, _made_from=(mesh, stamps))
         return kept["mesh"]
 
@@ -145,5 +152,5 @@ class Scenario(Value, eq=False):
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy of one of FiPy's own meshes would lose its physical names.
-        ready = {} if self.can_remesh else {"geometry": self.mesh}
+        ready = {} if self.can_remesh else {"geometry": as_mesh(self.geometry)}
         return self.__dict__ | ready

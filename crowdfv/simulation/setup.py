@@ -14,6 +14,8 @@ from crowdfv.physics.crowds import Crowd, spread
 from crowdfv.physics.positions import spread_positions
 from crowdfv.simulation.scenario import Scenario
 
+DEFAULT_CFL = 0.9
+
 
 def set_up(scenario: Scenario) -> Setup:
     """Mesh the room, lay the rules on it and place the crowds."""
@@ -34,13 +36,9 @@ def set_up(scenario: Scenario) -> Setup:
     if site.exits:
         _check_ways_out(site, density, strict=scenario.until == "empty")
     _fill_held(site, density, model.density_limit())
-    return Setup(
-        site,
-        density,
-        crowds,
-        scenario.order or model.default_order,
-        None if scenario.dt else scenario.cfl or 0.9,
-    )
+    if scenario.dt is not None:
+        return Setup(site, density, crowds, scenario.order or model._order_with_dt or model.default_order)
+    return Setup(site, density, crowds, scenario.order or model.default_order, scenario.cfl or DEFAULT_CFL)
 
 
 def describe_place(site: Site, cell: int | np.integer) -> str:

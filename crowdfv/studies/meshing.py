@@ -28,7 +28,7 @@ def on_mesh(scenario: Scenario, mesh: Mesh) -> Scenario:
     """The scenario with a ready mesh in place of its geometry."""
     limits = {key: value for key, value in (scenario.mesh_options or {}).items() if key == "max_cells"}
     return scenario.replace(
-        geometry=mesh, size=None, parameters=None, cells="triangles", mesh_options=limits or None
+        geometry=mesh, size=None, parameters=None, cells="triangles", mesh_options=limits or None, grade=None
     )
 
 

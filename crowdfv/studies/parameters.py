@@ -14,6 +14,7 @@ from crowdfv.geometry.load import find_room
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plans.plan import Plan
 from crowdfv.numerics.jit.threads import thread_count
+from crowdfv.simulation.grading import graded_for
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.studies.meshing import is_ready, mesh_at, on_mesh
 from crowdfv.studies.workers import Failure, attempt
@@ -70,11 +71,14 @@ class Variations:
             meshes = threads.map(attempt, [partial(self._mesh, each) for each in rooms.values()])
             self._meshes = dict(zip(rooms, meshes, strict=True))
         made = [each if isinstance(each, Failure) else self._meshes[_room(each)] for each in scenarios]
-        return [m if isinstance(m, Failure) else on_mesh(s, m) for s, m in zip(scenarios, made, strict=True)]
+        return [
+            m if isinstance(m, Failure) else on_mesh(s, graded_for(s, m))
+            for s, m in zip(scenarios, made, strict=True)
+        ]
 
     def _mesh(self, scenario: Scenario) -> Mesh:
         if not isinstance(self._meshes.get(_room(scenario)), Mesh):
-            self._meshes[_room(scenario)] = scenario.mesh
+            self._meshes[_room(scenario)] = scenario.replace(grade=False).mesh
         return self._meshes[_room(scenario)]
 
 

@@ -8,7 +8,7 @@ from crowdfv.domain.navigator import Navigator
 from crowdfv.domain.queues import Queues
 from crowdfv.domain.site import Site, faces_of
 from crowdfv.errors import CrowdError
-from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.numerics.fluxes import walking
 from crowdfv.numerics.fluxes.conservation import swept_rates
 from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, envelope_of
@@ -16,10 +16,11 @@ from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
 from crowdfv.numerics.jit.packs import all_packs
 from crowdfv.numerics.jit.threads import run
+from crowdfv.numerics.mesh.corners import find_corners
 from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
-from crowdfv.terms.flux_operator import FluxOperator
 from crowdfv.terms.fifth_order import FifthOrder
+from crowdfv.terms.flux_operator import FluxOperator
 
 UNBOUNDED = 1e200  # a cap that never bites
 UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains from local steps for certain
@@ -39,6 +40,7 @@ class SendingReceiving(FluxOperator):
         self._pace: Array | float = 1.0
         self._local: LocalSteps | None = None
         self._period = -1
+        self._flat = _beside_corners(site) if order == 2 and route.sidestep else np.empty(0, int)
 
         left, right, inside = face_states(arrays, 2 if order == 2 else 1)
         self._faces = walking.Faces(arrays.left, arrays.right, left, right)
@@ -109,7 +111,10 @@ class SendingReceiving(FluxOperator):
         self._queues.density, total = values, total_of(values)
         changed = [guide.update(t, lambda: self.walking_speed(total)) for guide in self.navigators]
         if self.site.period(t) != self._period:
-            self._period, self._cells = self.site.period(t), walking.cells_of(self.navigators[0].stencil)
+            self._period, self._cells = (
+                self.site.period(t),
+                walking.cells_of(self.navigators[0].stencil, self._flat),
+            )
             if self._fifth:
                 self._fifth.set_time(t)
         if any(changed):
@@ -246,6 +251,20 @@ class LocalMaximum(SendingReceiving):
         )
         congested = diagram.flux(squeezed) / np.maximum(total, critical)
         return np.where(total > critical, congested, diagram.speed_at(total)) * self._pace
+
+
+def _beside_corners(site: Site) -> Array:
+    """The graded cells within two rings of a re-entrant corner, where a queue's density has no slope to find."""
+    arrays = site.arrays
+    cells = np.flatnonzero(arrays.volumes < np.median(arrays.volumes) / 4)
+    if arrays.dimension == 1 or not len(cells):
+        return np.empty(0, int)
+    corners, points = (
+        filled_corners(arrays.corners[cells]),
+        find_corners(arrays, faces_of(site.exits + site.inflows)).reentrant,
+    )
+    first_ring = corners[np.isin(corners, points).any(axis=1)]
+    return cells[np.isin(corners, first_ring).any(axis=1)]
 
 
 def total_of(values: Array) -> Array:

@@ -120,10 +120,11 @@ class Scheme(NamedTuple):
     states: int
 
 
-def cells_of(stencil: Stencil) -> Cells:
-    """Memory traffic sets the cost of a step, and single precision is plenty for a slope."""
+def cells_of(stencil: Stencil, flat: Array) -> Cells:
+    """The cells listed as `flat` stay at first order. Single precision is plenty for a slope, and quicker."""
     arrays = stencil.arrays
     weights, offsets = (table.T.astype(np.float32, order="C") for table in (stencil.weights, arrays.offsets))
+    offsets[..., flat] = 0
     return Cells(*stencil.by_slot, weights, offsets, *arrays.faces_by_slot[1:], arrays.volumes)
 
 

@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
 from crowdfv.numerics.jit.compiled import compiled_loop, inlined, span
 from crowdfv.numerics.jit.lanes import prefetch
+from crowdfv.numerics.mesh.corners import corner_nodes
 
 # A face is a way out of a cell if at least this much of the direction points across it.
 WAY_OUT = 0.05
@@ -191,21 +190,20 @@ def _open_traps(
         trapped = trapped[~drained[trapped]]
 
 
-def corner_nodes(arrays: MeshArrays, passable: Array) -> tuple[int, Array, Array]:
-    """The number of nodes; and for each side, the node at which it starts, and the next side of its cell.
-
-    Corners are one node only where a passable face joins their cells. So a front stops at gates and thin
-    walls, and wraps round periodic sides.
-    """
-    used, own = arrays.corners >= 0, np.arange(arrays.corners.size).reshape(arrays.corners.shape)
-    onward = np.where(np.roll(used, -1, 1), np.roll(own, -1, 1), own[:, :1])
-    following = (own if arrays.dimension == 1 else onward).ravel()
-    a, b = arrays.left_side[passable], arrays.right_side[passable]
-    links = np.append(a, following[a]), np.append(following[b], b)
-    count, labels = connected_components(
-        coo_array((np.ones(2 * len(a), bool), links), (own.size,) * 2), False
-    )
-    return count, labels, following
+@compiled_loop
+def _accumulate(
+    order: Array, faces: Array, signs: Array, neighbours: Array, projection: Array, out: Array
+) -> None:
+    """Each cell in turn hands all that it has got on to those later in `order` that the route leads to."""
+    done, shares = np.zeros(len(out), np.bool_), np.zeros(faces.shape[1])
+    for cell in order:
+        done[cell], leaving = True, 1e-300
+        for slot in range(len(shares)):
+            onward = max(signs[cell, slot] * projection[faces[cell, slot]], 1e-9)
+            shares[slot] = 0.0 if done[neighbours[cell, slot]] else onward
+            leaving += shares[slot]
+        for slot in range(len(shares)):
+            out[neighbours[cell, slot]] += shares[slot] / leaving * out[cell]
 
 
 class Eikonal:
@@ -233,17 +231,17 @@ class Eikonal:
         ]
         self._weights.reshape(-1, 2)[following[used.ravel()]] += self._weights[used]
         self._signs = arrays.cell_signs * passable[arrays.cell_faces]
-        self._outlets = np.unique(arrays.left[targets])
 
-    def solve(self, cost: Array) -> tuple[Array, Array, Array, Array]:
+    def solve(self, cost: Array, chosen: Array | None = None) -> tuple[Array, Array, Array, Array]:
         """For each cell the time to a target and the direction; for each face that across and along it.
 
-        Where no target can be reached, the time is infinite and the direction zero.
+        Where no target can be reached, the time is infinite and the direction zero. `chosen` marks the
+        targets to use, if not all.
         """
         time = np.append(np.full(self._count, np.inf), -1)
-        time[self._starts] = 0
+        time[self._starts if chosen is None else self._starts[np.tile(chosen, 2)]] = 0
         _march(self._tables, (0,), cost, np.zeros(len(time), np.int32), time)
-        return self.descend(time)
+        return self.descend(time, chosen)
 
     def two_best(self, cost: Array, labels: Array, tolls: Array) -> tuple[Array, Array]:
         """(nodes, 2): the two exits that take least time plus toll, and the times to them, toll aside.
@@ -261,14 +259,25 @@ class Eikonal:
         exits[alone, 1], time[alone, 1] = exits[alone, 0], time[alone, 0]
         return exits, time - tolls[exits]
 
+    def passing(self, people: Array, chosen: Array | None = None) -> Array:
+        """How many of the `people` in the cells pass through each, on the shortest way to a target."""
+        arrays = self._arrays
+        time, _, across, _ = self.solve(np.ones(len(people)), chosen)
+        through, order = people * np.isfinite(time), np.argsort(-time).astype(INDEX)
+        _accumulate(order, arrays.cell_faces, self._signs, arrays.neighbours, across * arrays.areas, through)
+        return through
+
     def onto_nodes(self, amounts: Array) -> Array:
         """Each cell's amount, shared among its nodes."""
         return _onto_nodes(self._nodes, amounts, self._count)
 
-    def descend(self, time: Array) -> tuple[Array, Array, Array, Array]:
+    def descend(self, time: Array, chosen: Array | None = None) -> tuple[Array, Array, Array, Array]:
         """What `solve` returns, from the time at each node."""
         arrays = self._arrays
         time, direction = _descend(self._nodes, self._weights, time)
         across, along = _onto_faces(arrays.left, arrays.right, arrays.normals, direction)
-        _open_traps(self._outlets, arrays.cell_faces, self._signs, arrays.neighbours, time, across, along)
+        outlets = arrays.left[self.targets if chosen is None else self.targets[chosen]]
+        _open_traps(
+            np.unique(outlets), arrays.cell_faces, self._signs, arrays.neighbours, time, across, along
+        )
         return time, direction, across, along

@@ -1,0 +1,79 @@
+"""The nodes of a mesh, and those at which a flow is singular: re-entrant corners and door posts."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
+
+SHARP = np.radians(65)  # a wall that turns by less is taken for a curve's polygon, as a hexagon is
+WIDE = 3.0  # metres: the room beside a corner is not measured beyond this
+
+
+class Corners(NamedTuple):
+    """The numbers of the mesh's points that are `reentrant`, with the `widths` of the passages beside them, and
+    of those that are door `posts`."""
+
+    reentrant: Array
+    widths: Array
+    posts: Array
+
+
+def corner_nodes(arrays: MeshArrays, passable: Array) -> tuple[int, Array, Array]:
+    """The number of nodes; and for each side, the node at which it starts, and the next side of its cell.
+
+    Corners are one node only where a passable face joins their cells. So a front stops at gates and thin
+    walls, and wraps round periodic sides.
+    """
+    used, own = arrays.corners >= 0, np.arange(arrays.corners.size).reshape(arrays.corners.shape)
+    onward = np.where(np.roll(used, -1, 1), np.roll(own, -1, 1), own[:, :1])
+    following = (own if arrays.dimension == 1 else onward).ravel()
+    a, b = arrays.left_side[passable], arrays.right_side[passable]
+    links = coo_array(
+        (np.ones(2 * len(a), bool), (np.append(a, following[a]), np.append(following[b], b))), (own.size,) * 2
+    )
+    count, labels = connected_components(links, directed=False)
+    return count, labels, following
+
+
+def find_corners(arrays: MeshArrays, doors: Array) -> Corners:
+    """For a 2D mesh whose boundary faces are walls, but for the `doors`."""
+    start, end = (ends.ravel() for ends in side_ends(arrays.corners, 2))
+    sides, is_door = (
+        arrays.left_side[arrays.inner :],
+        np.isin(np.arange(arrays.inner, arrays.face_count), doors),
+    )
+    onward = _next_on_boundary(arrays)
+    points, along = end[sides], (arrays.points[end[sides]] - arrays.points[start[sides]]) @ [1, 1j]
+    along /= np.abs(along)
+    # The floor lies to the left. A thin wall's tip turns by half a circle, which rounding may put either way.
+    turn = -np.angle(along[onward] / along * np.exp(1e-6j)) + 1e-6
+    reentrant = ~is_door & ~is_door[onward] & (turn > SHARP)
+    posts = (is_door != is_door[onward]) & (turn > SHARP - np.pi / 2)
+
+    places, outward = arrays.points[points[reentrant]], (along - along[onward])[reentrant]
+    walls = np.vstack([arrays.points[points], arrays.face_centres[arrays.inner :]])
+    distances, nearest = KDTree(walls).query(places, 200, distance_upper_bound=WIDE)
+    reach = (np.vstack([walls, [0, 0]])[nearest] - places[:, None]) @ [1, 1j]
+    opposite = (distances > 0) & (np.abs(np.angle(reach / outward[:, None])) < np.radians(55))
+    return Corners(
+        points[reentrant], np.where(opposite, distances, WIDE).min(axis=1, initial=WIDE), points[posts]
+    )
+
+
+def _next_on_boundary(arrays: MeshArrays) -> Array:
+    """For each boundary face, the one that follows it, found by turning round its end from cell to cell."""
+
+    def following(sides: Array) -> Array:
+        cells, slots = np.divmod(sides.astype(int), arrays.slots)
+        slots = (slots + 1) % arrays.slots
+        return cells * arrays.slots + np.where(arrays.corners[cells, slots] < 0, 0, slots)
+
+    sides = following(arrays.left_side[arrays.inner :])
+    while (inner := (faces := arrays.cell_faces.ravel()[sides]) < arrays.inner).any():
+        across = arrays.left_side[faces[inner]] + arrays.right_side[faces[inner]] - sides[inner]
+        sides[inner] = following(across)
+    return faces - arrays.inner

@@ -1,0 +1,94 @@
+"""Where a scenario's mesh needs smaller cells: at the corners and door posts that its people will pass."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from crowdfv.domain.site import DEFAULT_GROUP, Site, faces_of
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.geometry.grading import MILD, finest_beside, graded
+from crowdfv.geometry.locate import locate
+from crowdfv.geometry.mesh import Mesh
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.mesh.corners import find_corners
+from crowdfv.numerics.routing.eikonal import Eikonal
+from crowdfv.physics.crowds import spread
+
+if TYPE_CHECKING:
+    from crowdfv.simulation.scenario import Scenario
+
+FEW = 0.2  # of the crowd, and at most this many times `MANY`: a corner that fewer pass is left as it is
+MANY = 15.0  # people who make a queue at a corner, which then needs the finest cells
+TRIED_ALONE = 8  # exits: with no more, the way to each is tried, since a queue may send people there
+
+
+def graded_for(scenario: "Scenario", mesh: Mesh) -> Mesh:
+    """The scenario's mesh, from that of its source."""
+    if not _is_wanted(scenario):
+        return mesh
+    if mesh.dim == 1 or mesh.cells.shape[1] > 3:
+        if scenario.grade:
+            warnings.warn(
+                "Scenario: grade=True needs a mesh of triangles. Leave it out.", CrowdWarning, stacklevel=4
+            )
+        return mesh
+    sources = [*scenario.crowds, *(scenario.boundaries or {}).values()]
+    try:
+        named = [each.group for each in sources if hasattr(each, "density")]
+        site = Site(mesh, scenario.boundaries, scenario.model.group_names(named))
+        people = _people(scenario, site)
+    except CrowdError:  # the run will say so; until then the mesh is there to look at
+        return mesh
+    corners = find_corners(site.arrays, faces_of(site.exits + site.inflows))
+    passing = np.zeros(len(mesh.points))
+    for through in _streams(site, people) if len(corners.reentrant) + len(corners.posts) else ():
+        np.maximum.at(passing, mesh.cells, through[:, None])
+    # Near a door post a queue is resolved on any mesh, but a thin crowd's way is not.
+    points = np.append(corners.reentrant, corners.posts)
+    finest = np.append(finest_beside(corners.widths), np.full(len(corners.posts), MILD))
+    finest = np.where(passing[points] < MANY, MILD, finest)
+    passed = passing[points] > FEW * min(people.sum(), MANY)
+    return graded(mesh, mesh.points[points[passed]], scenario.size or mesh.size, finest[passed])
+
+
+def _is_wanted(scenario: "Scenario") -> bool:
+    if scenario.grade is not None:
+        return scenario.grade
+    source = scenario.geometry
+    is_drawn = not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() in (".wkt", ".dxf")
+    has_size = scenario.can_remesh and (is_drawn or scenario.size is not None)
+    return has_size and scenario.dt is None and scenario.model.gains_from_grading()
+
+
+def _people(scenario: "Scenario", site: Site) -> Array:
+    """(groups, cells): roughly who starts or enters where. A source with no end counts as a multitude."""
+    arrays, people = site.arrays, np.zeros((len(site.groups), site.arrays.cell_count))
+    for crowd in scenario.crowds:
+        own = people[site.groups.index(crowd.group or DEFAULT_GROUP)]
+        if crowd.positions is None:
+            own += spread(crowd, site.mesh, site.floor) * arrays.volumes
+        elif len(crowd.positions[0]) == 2:
+            np.add.at(own, locate(arrays, np.array(crowd.positions[:100_000]))[0], 1)
+    for door in site.inflows:
+        people[door.rows[0], arrays.left[door.faces]] += 10 * MANY / len(door.faces)
+    for region in site.held:
+        people[:, region.cells] += (region.density > 0) * 10 * MANY / len(region.cells)
+    return people
+
+
+def _streams(site: Site, people: Array) -> Iterator[Array]:
+    """How many pass through each cell, on the shortest ways that they might take."""
+    for row, own in enumerate(people):
+        exits = site.open_exits(None, row)
+        if not exits:  # they follow a given direction, past anything
+            yield np.full(len(own), own.sum())
+            continue
+        eikonal = Eikonal(site.arrays, site.passable(None), faces_of(exits))
+        yield eikonal.passing(own)
+        pieces = [faces for door, faces in site.exit_pieces if door in exits]
+        for faces in pieces if 1 < len(pieces) <= TRIED_ALONE else ():
+            yield eikonal.passing(own / len(pieces), np.isin(eikonal.targets, faces))
