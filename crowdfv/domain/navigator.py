@@ -12,15 +12,16 @@ from crowdfv.numerics.fluxes.sidestep import sidestep_projection
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.reconstruction import Stencil
 from crowdfv.numerics.routing.eikonal import Eikonal
-from crowdfv.numerics.tally import dot
+from crowdfv.numerics.tally import mean_change
 from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.routes import Direction, Quickest, Route
 
 SLOWEST = 0.02  # of the free speed: a jam is costly, not impassable
 RELAXATION = 0.2  # of the change in cost, at each refresh
-NOTICED = 0.05  # the mean change in the cost where people are, for which they look for a new way
-PATIENCE = 8  # refreshes after which they do so anyway
-UNSETTLED = 2.0  # seconds by which one toll may move against another, and the next refresh not be needed
+# Mean changes in the cost where people are: after the first they bend their way, and after the second, or so
+# many refreshes, they think again about the whole of it and about the exits.
+NOTICED, RETHOUGHT, PATIENCE = 0.005, 0.5, 8
+UNSETTLED = 10.0  # seconds by which one toll may move against another, and they not think again at once
 
 
 class Navigator:
@@ -54,11 +55,16 @@ class Navigator:
                 f"give one of {list(site.mesh.curves)} the rule Exit(), or use a Direction."
             )
         self._queues = queues if isinstance(route, Quickest) and route.sidestep else None
+        # In seconds and not in steps, so that it is the same on every mesh.
+        self._interval = getattr(route, "refresh", None) or (route.sidestep or site.mesh.size) / free_speed
         self._cost, self._due = np.ones(arrays.cell_count), np.zeros(1)
-        # What the way was last found from, when, and in which of the site's periods.
-        self._used_cost, self._found = np.ones(arrays.cell_count), np.array([-np.inf, -1])
+        # The costs, and the times, at which the way was last found and last bent; and the site's period then.
+        self._found_cost, self._bent_cost = np.ones((2, arrays.cell_count if self._queues else 0))
+        self._when = np.array([-np.inf, -np.inf, -1])
         self._tolls = np.zeros((2, len(self._queues.pieces) if self._queues else 0))  # before and after that
-        self._laid_out_for = np.empty(0)  # `_found` as the attributes have it; `memory` can be overwritten
+        self._laid_out_for = np.full(
+            3, np.nan
+        )  # `_when` as the attributes have it; `memory` can be overwritten
         self._period, self.changes = -1, 0
         self._passable = np.empty(0, bool)
         self._stencil: Stencil | None = None
@@ -68,8 +74,13 @@ class Navigator:
     def memory(self) -> dict[str, Array]:
         """The live arrays from which everything else follows."""
         live = {"cost": self._cost, "due": self._due}
-        if isinstance(self.route, Quickest):
-            live |= {"used_cost": self._used_cost, "found": self._found, "tolls": self._tolls}
+        if self._queues:
+            live |= {
+                "found_cost": self._found_cost,
+                "bent_cost": self._bent_cost,
+                "when": self._when,
+                "tolls": self._tolls,
+            }
         return {f"route_{name}_{self.row}": array for name, array in live.items()}
 
     @property
@@ -81,17 +92,23 @@ class Navigator:
 
     def update(self, t: float, walking_speed: Callable[[], Array]) -> bool:
         """Bring the route to time `t`, and say if it changed. `walking_speed()` gives each cell's speed."""
-        period, before = self.site.period(t), self.changes
+        period = self.site.period(t)
         if period != self._period:
             self._set_doors(t)
-        stale = period != self._found[1]
-        if isinstance(self.route, Quickest) and t >= self._due[0]:
-            stale |= self._reconsider(self.route, t, walking_speed())
-        if stale:
-            self._used_cost[:], self._found[:] = self._cost, (t, period)
-        if stale or self._found.tobytes() != self._laid_out_for.tobytes():
-            self._lay_out(new_tolls=bool(stale))
-        return self.changes != before
+        refreshed = isinstance(self.route, Quickest) and t >= self._due[0]
+        if refreshed:
+            self._take_in(t, walking_speed())
+        if not self._queues:
+            self._when[:] = self._due[0], self._due[0], period
+        elif period != self._when[2] or refreshed:
+            self._reconsider(self._queues, t, period)
+        if self._when.tobytes() == self._laid_out_for.tobytes():
+            return False
+        self.direction, self.across, self.along = self._find_way()
+        self.across[self.site.arrays.inner :], self.along[self.site.arrays.inner :] = self._outward, 0
+        self.projection = self.across * self.areas
+        self.changes, self._laid_out_for[:] = self.changes + 1, self._when
+        return True
 
     def face_projection(self, occupancy: Array) -> Array:
         """`projection` with the sidestep away from `occupancy`, the density as a fraction of its maximum."""
@@ -125,40 +142,45 @@ class Navigator:
         if not isinstance(self.route, Direction):
             self._eikonal = Eikonal(arrays, passable, faces_of(exits))
 
-    def _reconsider(self, route: Quickest, t: float, speed: Array) -> bool:
-        """Take in the present speeds, and say whether that calls for a new way."""
+    def _take_in(self, t: float, speed: Array) -> None:
+        """Move the cost toward that of the present speeds."""
         cost = 1 / np.maximum(speed, SLOWEST * self._free_speed)
         if self.site.speed_factor is not None:
             cost /= self.site.speed_factor
-        self._cost += (RELAXATION if route.sidestep and self._due[0] else 1) * (cost - self._cost)
-        # In seconds and not in steps, so that it is the same on every mesh.
-        interval = route.refresh or (route.sidestep or self.site.mesh.size) / self._free_speed
-        self._due[0] = max(self._due[0] + interval, np.nextafter(t, np.inf))  # never twice at one time
-        if route.refresh or not self._queues or t - self._found[0] > (PATIENCE - 0.5) * interval:
-            return True
-        people = self._queues.people(self.row)
-        change = dot(people, np.abs(self._cost / self._used_cost - 1))
-        return bool(change > NOTICED * people.sum() or np.ptp(self._tolls[1] - self._tolls[0]) > UNSETTLED)
+        self._cost += (RELAXATION if self.route.sidestep and self._due[0] else 1) * (cost - self._cost)
+        self._due[0] = max(self._due[0] + self._interval, np.nextafter(t, np.inf))  # never twice at one time
 
-    def _lay_out(self, new_tolls: bool) -> None:
-        self.changes, self._laid_out_for = self.changes + 1, self._found.copy()
-        self.direction, self.across, self.along = self._find_way(new_tolls)
-        self.across[self.site.arrays.inner :], self.along[self.site.arrays.inner :] = self._outward, 0
-        self.projection = self.across * self.areas
+    def _reconsider(self, queues: Queues, t: float, period: int) -> None:
+        people = queues.people(self.row)
+        if (
+            period != self._when[2]
+            or t - self._when[0] > (PATIENCE - 0.5) * self._interval
+            or np.ptp(self._tolls[1] - self._tolls[0]) > UNSETTLED
+            or mean_change(people, self._found_cost, self._cost) > RETHOUGHT
+        ):
+            self._found_cost[:], self._bent_cost[:], self._when[:] = self._cost, self._cost, (t, t, period)
+            self._plan(queues, new_tolls=True)
+        elif mean_change(people, self._bent_cost, self._cost) > NOTICED:
+            self._bent_cost[:], self._when[1] = self._cost, t
 
-    def _find_way(self, new_tolls: bool) -> tuple[Array, Array, Array]:
-        site, arrays, cost = self.site, self.site.arrays, self._used_cost
+    def _plan(self, queues: Queues, new_tolls: bool) -> None:
+        times = queues.times(self.row, self._eikonal, self._found_cost, self._tolls, new_tolls)
+        self._eikonal.plan_sweeps(times)
+        self._laid_out_for[:] = self._when[0], np.nan, self._when[2]
+
+    def _find_way(self) -> tuple[Array, Array, Array]:
+        site, arrays, queues, cost = self.site, self.site.arrays, self._queues, self._cost
         if isinstance(self.route, Direction):
             (x, y), (nx, ny) = self._given_direction(self.route, arrays.face_centres).T, arrays.normals.T
             return self._given_direction(self.route, arrays.centroids), x * nx + y * ny, y * nx - x * ny
-        if self._queues and len(self._queues.pieces) > 1:
-            times = self._queues.times(self.row, self._eikonal, cost, self._tolls, new_tolls)
-            time, direction, across, along = self._eikonal.descend(times)
+        if queues:
+            if self._laid_out_for[0] != self._when[0]:
+                self._plan(queues, new_tolls=False)
+            cost, tolls = self._bent_cost, self._tolls[1][queues.labels[self._eikonal.targets]]
+            time, direction, across, along = self._eikonal.descend(self._eikonal.sweep(cost, tolls))
         else:
             time, direction, across, along = self._eikonal.solve(cost)
-        if (
-            site.events and (shut_in := np.isinf(time)).any()
-        ):  # they walk to the door that they hope will open
+        if site.events and (shut_in := np.isinf(time)).any():  # they walk to a door that they hope will open
             if self._when_all_open is None:
                 exits = faces_of(site.open_exits(None, self.row))
                 self._when_all_open = Eikonal(arrays, site.passable(None), exits)

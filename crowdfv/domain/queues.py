@@ -11,7 +11,8 @@ from crowdfv.numerics.routing.tolls import Choices, find_tolls
 class Queues:
     """Shared by the navigators of one crowd, whose (groups, cells) `density` its owner keeps up to date.
 
-    Each of the site's `exit_pieces` has a queue of its own. `capacity` is the diagram's.
+    Each of the site's `exit_pieces` has a queue of its own, and `labels` gives their number on their faces.
+    `capacity` is the diagram's.
     """
 
     density: Array
@@ -19,11 +20,11 @@ class Queues:
     def __init__(self, site: Site, capacity: float) -> None:
         self._site, arrays = site, site.arrays
         self.pieces = site.exit_pieces
-        self._labels = np.zeros(arrays.face_count, np.int32)
+        self.labels = np.zeros(arrays.face_count, np.int32)
         factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
         self._capacities = np.zeros(len(self.pieces))
         for number, (door, faces) in enumerate(self.pieces):
-            self._labels[faces] = number
+            self.labels[faces] = number
             passes = capacity * door.rule.factor * (arrays.areas[faces] @ factor[arrays.left[faces]])
             self._capacities[number] = max(min(passes, door.rule.capacity or np.inf), 1e-9)
         self._widths = arrays.volumes ** (1 / arrays.dimension)
@@ -38,9 +39,11 @@ class Queues:
 
         With `new_tolls`, the second row becomes the first, and is found anew.
         """
+        if len(self.pieces) == 1:
+            return eikonal.march(cost)
         if new_tolls:
             tolls[0] = tolls[1]
-        exits, times = eikonal.two_best(cost, self._labels[eikonal.targets], tolls[0])
+        exits, times = eikonal.two_best(cost, self.labels[eikonal.targets], tolls[0])
         self._plans[row] = eikonal, exits, times, cost, tolls[1]
         if new_tolls:
             others = [(self._choices(other), plan[-1]) for other, plan in self._plans.items() if other != row]

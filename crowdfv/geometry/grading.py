@@ -20,7 +20,7 @@ MILD = 0.5  # of the size: the least grading
 
 
 def finest_beside(widths: Array) -> Array:
-    """The share of the size that a corner needs. A queue's error there is the cell over the passage's width."""
+    """The share of the size that a corner needs: a queue's error goes as the cell over the passage."""
     return np.clip(widths / 6, 1 / 8, MILD)
 
 
@@ -54,6 +54,9 @@ def graded(mesh: Mesh, places: Array, size: float, finest: Array) -> Mesh:
 
     kept = np.flatnonzero(~chosen)
     triangles = np.pad(patch.triangles, ((0, 0), (0, mesh.cells.shape[1] - 3)), constant_values=-1)
+    # Cells of one size take their local steps together, and so should lie together in memory.
+    volumes = measure_cells(patch.points, patch.triangles, 2)[0]
+    halvings = np.maximum(np.floor(np.log2(mesh.arrays.volumes.mean() / volumes) - 0.5), 0)
     parents = np.append(kept, patch.parents)
     return build_mesh(
         patch.points,
@@ -62,6 +65,7 @@ def graded(mesh: Mesh, places: Array, size: float, finest: Array) -> Mesh:
         regions={name: np.flatnonzero(np.isin(parents, cells)) for name, cells in mesh.regions.items()},
         periodic=mesh.periodic,
         notes=mesh.notes,
+        ranks=np.append(np.zeros(len(kept)), halvings),
     )
 
 

@@ -182,11 +182,13 @@ def build_mesh(
     periodic: ArrayLike | None = None,
     notes: Iterable[str] = (),
     renumber: bool = True,
+    ranks: Array | None = None,
 ) -> Mesh:
     """A mesh from points (points, dimension) and each cell's corners, in either orientation, padded with -1.
 
     `curves[name]` holds pairs of points (in 1D, a point twice), `regions[name]` cell numbers, and
-    `periodic` is (pairs, 2, 2): the edges to join. `renumber` puts neighbouring cells close in memory.
+    `periodic` is (pairs, 2, 2): the edges to join. `renumber` puts neighbouring cells close in memory, each
+    of the `ranks`, if there are any, by itself.
     """
     coordinates, corners = np.array(points, float), np.array(cells, np.int64)
     if not len(corners):
@@ -203,6 +205,8 @@ def build_mesh(
 
     corners, centroids = _orient(np.pad(coordinates, ((0, 0), (0, 2 - dimension))), corners, dimension)
     order = _z_order(centroids) if renumber else np.arange(len(corners))
+    if ranks is not None:
+        order = order[np.argsort(ranks[order], kind="stable")]
     new_cell = np.argsort(order)
     side_keys = np.sort(_edge_keys(*side_ends(corners, dimension), len(used)), axis=None)
 

@@ -77,7 +77,7 @@ class Model(Value):
         return np.inf
 
     def gains_from_grading(self) -> bool:
-        """Whether a scenario should grade its mesh by default. Without local steps, small cells cost too much.
+        """Whether a scenario grades its mesh by default. Without local steps, small cells cost too much.
 
         Returns
         -------

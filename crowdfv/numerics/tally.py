@@ -39,3 +39,12 @@ def tally(
         for entry in span(0, len(faces)):
             out[row, columns[entry]] += dt * signs[entry] * flux[row, faces[entry]]
     return everyone
+
+
+@summing
+def mean_change(weights: Array, before: Array, after: Array) -> float:
+    """The weighted mean of the relative changes."""
+    total, change = 1e-300, 0.0
+    for i in range(len(weights)):
+        total, change = total + weights[i], change + weights[i] * abs(after[i] / before[i] - 1)
+    return change / total

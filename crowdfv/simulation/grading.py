@@ -49,9 +49,14 @@ def graded_for(scenario: "Scenario", mesh: Mesh) -> Mesh:
         np.maximum.at(passing, mesh.cells, through[:, None])
     # Near a door post a queue is resolved on any mesh, but a thin crowd's way is not.
     points = np.append(corners.reentrant, corners.posts)
-    finest = np.append(finest_beside(corners.widths), np.full(len(corners.posts), MILD))
-    finest = np.where(passing[points] < MANY, MILD, finest)
-    passed = passing[points] > FEW * min(people.sum(), MANY)
+    queued = (
+        passing[corners.reentrant] + passing[corners.opposite] * (corners.opposite != corners.reentrant)
+        > MANY
+    )
+    finest = np.append(
+        np.where(queued, finest_beside(corners.widths), MILD), np.full(len(corners.posts), MILD)
+    )
+    passed = (passing[points] > FEW * min(people.sum(), MANY)) | (finest < MILD)
     return graded(mesh, mesh.points[points[passed]], scenario.size or mesh.size, finest[passed])
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -216,7 +217,13 @@ class Run:
         self.t, self.times, self.frames = float(saved.count.times[-1]), saved.times, saved.frames
         self._frame_due = float(saved.state["frame_due"][0])
         state = self._state()
-        for name in state.keys() | saved.state.keys():
+        # A route finds these again by itself, and release 0.1 did not store them.
+        optional = {
+            name
+            for name in state
+            if re.fullmatch(r"solver_route_(found_cost|bent_cost|when|tolls)_\d+", name)
+        }
+        for name in state.keys() - optional | saved.state.keys():
             if name not in state or name not in saved.state or state[name].shape != saved.state[name].shape:
                 raise CrowdError(
                     f"The stored run does not fit this solver, in its array {name!r}. Resume it with the "

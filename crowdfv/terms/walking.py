@@ -1,4 +1,4 @@
-"""The operator of `SendingReceivingTerm` and its kin. It lays a site and a diagram out for the compiled loops."""
+"""The operator of `SendingReceivingTerm` and its kin: a site and a diagram, laid out for compiled loops."""
 
 from typing import Any
 
@@ -46,7 +46,7 @@ class SendingReceiving(FluxOperator):
         self._faces = walking.Faces(arrays.left, arrays.right, left, right)
         self._law = walking.law_of(self.humps(), diagram.speed_at, diagram.max_density)
         self._scale_speed(site.speed_factor)
-        self._routes = walking.routes_for(arrays, np.arange(rows + 1), np.ones(rows))
+        self._routes = walking.routes_for(arrays, np.arange(rows), np.ones(rows))
         self._doors = walking.doors_of([(door.faces, door.rule.capacity) for door in site.exits])
         self._state = walking.state_for(arrays, rows, len(self._law.humps), inside)
         if self._fifth:
@@ -184,11 +184,9 @@ class SendingReceiving(FluxOperator):
         return {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
 
     def _scheme(self) -> walking.Scheme:
-        states = self.site.arrays.slots if self.order == 2 else 1
-        sidestep = self.navigators[0].sidestep
-        return walking.Scheme(
-            self._cells, self._faces, self._law, self._routes, sidestep, self._doors, states
-        )
+        states = self._cells.slots if self.order == 2 else (0,)
+        tables = self._cells, self._faces, self._law, self._routes, self.navigators[0].sidestep, self._doors
+        return walking.Scheme(*tables, states, (0,) * min(len(self._routes.paces), 2))
 
     def _follow_routes(self, changed: list[bool]) -> None:
         arrays, diagram, routes = self.site.arrays, self.diagram, self._routes
@@ -254,7 +252,7 @@ class LocalMaximum(SendingReceiving):
 
 
 def _beside_corners(site: Site) -> Array:
-    """The graded cells within two rings of a re-entrant corner, where a queue's density has no slope to find."""
+    """The graded cells within two rings of a re-entrant corner, where the density has no slope to find."""
     arrays = site.arrays
     cells = np.flatnonzero(arrays.volumes < np.median(arrays.volumes) / 4)
     if arrays.dimension == 1 or not len(cells):

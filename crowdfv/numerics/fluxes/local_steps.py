@@ -113,7 +113,11 @@ class LocalSteps:
         faces = Packs(*_lists(face_levels[:-1], finest), state.flux.shape[1])
         state.mean_flux[:] = 0
         # Only ticks in which many cells take part are worth the interpreter and its threads.
-        shared = [level for level, count in enumerate(np.diff(cells.starts)) if is_long(count)]
+        shared = (
+            [level for level, count in enumerate(np.diff(cells.starts)) if is_long(count)]
+            if is_long(len(cell_levels))
+            else []
+        )
         arguments, end = (dt, cells, faces, scheme, self._caps, state), 2**finest + 1
         if not shared:
             return ticks(0, end, *arguments)

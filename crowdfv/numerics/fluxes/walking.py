@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
 from crowdfv.numerics.fluxes.conservation import net_outflow
 from crowdfv.numerics.fluxes.sending_receiving import (
     SLACK,
@@ -52,7 +52,7 @@ class Faces(NamedTuple):
 
 
 class Law(NamedTuple):
-    """The diagram. `jam` and `factor`, which scales every speed, are numbers or have an entry for each cell."""
+    """The diagram. `jam` and `factor`, which scales every speed, are numbers or differ by cell."""
 
     humps: tuple[HumpTable, ...]
     jam: Any
@@ -64,10 +64,10 @@ class Law(NamedTuple):
 
 
 class Routes(NamedTuple):
-    """Route `k` is that of the rows `first_rows[k] : first_rows[k + 1]`, which walk at their `paces`."""
+    """Each row of the crowd follows one of the routes, at its own pace. Those of one route are adjacent."""
 
-    first_rows: Array
-    paces: Array
+    followed: Array  # (rows,)
+    paces: Array  # (rows,)
     areas: Array  # (routes, faces): zero where closed
     across: Array  # (routes, faces): the direction's component along the normal
     along: Array  # (routes, faces): and along the face
@@ -103,13 +103,19 @@ class State(NamedTuple):
     gradient: Array  # (cells, 2): of the total as a fraction of the jam
     supply: Array  # (humps, states, 2): sending and receiving
     shares: Array  # (rows, states)
+    side_supply: Array  # (humps, sides, cells, 2): the same two, for the cells to write
+    side_shares: Array  # (rows, sides, cells)
     projections: Array  # (routes, faces): `area * w.n`
     flux: Array  # (rows, faces)
     mean_flux: Array  # (rows, faces)
 
 
 class Scheme(NamedTuple):
-    """`states` is the number of states in a cell: one at first order, and one for each side at second."""
+    """The compiler knows a tuple's length, and writes a loop of its own for each.
+
+    `states` is as long as a cell has states: one at first order, and one for each side at second. `several`
+    has one entry for one row, and two for more.
+    """
 
     cells: Cells
     faces: Faces
@@ -117,7 +123,8 @@ class Scheme(NamedTuple):
     routes: Routes
     sidestep: Sidestep
     doors: Doors
-    states: int
+    states: tuple
+    several: tuple
 
 
 def cells_of(stencil: Stencil, flat: Array) -> Cells:
@@ -137,12 +144,12 @@ def law_of(humps: tuple[HumpTable, ...], speed_at: Callable[[Array], Array], jam
     return Law(humps, float(jam), 1 / jam, float(jam), 1.0, np.column_stack(columns), PIECES / jam)
 
 
-def routes_for(arrays: MeshArrays, first_rows: Array, paces: Array) -> Routes:
+def routes_for(arrays: MeshArrays, followed: Array, paces: Array) -> Routes:
     """Routes that lead nowhere yet."""
-    count = len(first_rows) - 1
+    count = followed.max() + 1
     areas, across = np.zeros((2, count, arrays.face_count))
     drift = np.zeros((count, 3, arrays.cell_count), np.float32)
-    return Routes(first_rows, paces, areas, across, np.zeros(areas.shape, np.float32), drift, 0.0)
+    return Routes(followed.astype(INDEX), paces, areas, across, np.zeros(areas.shape, np.float32), drift, 0.0)
 
 
 def doors_of(doors: list[tuple[Array, float | None]]) -> Doors:
@@ -155,11 +162,21 @@ def doors_of(doors: list[tuple[Array, float | None]]) -> Doors:
 
 def state_for(arrays: MeshArrays, rows: int, humps: int, inside: int) -> State:
     """Work space, with `inside` states in the cells. Those outside send nobody and receive everyone."""
-    states, nothing = inside + arrays.face_count - arrays.inner, np.empty((0, 0))
-    supply = np.zeros((humps, states, 2))
+    sides = -(-(inside + arrays.face_count - arrays.inner) // arrays.cell_count)
+    side_supply, side_shares = (
+        np.zeros((humps, sides, arrays.cell_count, 2)),
+        np.ones((rows, sides, arrays.cell_count)),
+    )
+    supply, shares, nothing = (
+        side_supply.reshape(humps, -1, 2),
+        side_shares.reshape(rows, -1),
+        np.empty((0, 0)),
+    )
     supply[:, inside:, 1] = np.inf
     gradient, flux = np.zeros((arrays.cell_count, 2)), np.zeros((rows, arrays.face_count))
-    return State(nothing, np.empty(0), gradient, supply, np.ones((rows, states)), nothing, flux, nothing)
+    return State(
+        nothing, np.empty(0), gradient, supply, shares, side_supply, side_shares, nothing, flux, nothing
+    )
 
 
 @in_lanes
@@ -188,28 +205,35 @@ def ticks(
         while level and tick % 2 ** (finest - level + 1) == 0:
             level -= 1
         if tick:
-            run_packs(_update, cells, level, (dt, scheme.cells, state))
+            run_packs(_update, cells, level, (dt, scheme, state))
         if tick < 2**finest:
             run_packs(_supply, cells, level, (dt, scheme, caps, state))
             run_packs(_cross, faces, level, (scheme, state))
             hold_to_capacity(scheme.doors, state.flux, state.mean_flux, faces.weights)
 
 
+@inlined
+def _rows(scheme: Scheme) -> Any:
+    return span(0, 1 if len(scheme.several) == 1 else len(scheme.routes.paces))
+
+
 @in_packs
-def _update(cell: Any, weight: float, dt: float, cells: Cells, state: State) -> None:
+def _update(cell: Any, weight: float, dt: float, scheme: Scheme, state: State) -> None:
+    cells = scheme.cells
     pace = dt * weight / cells.volumes[cell]
     total = 0 * pace
-    for group in range(len(state.values)):
+    for group in _rows(scheme):
         outflow = net_outflow(cell, cells.slots, cells.faces, cells.signs, state.flux[group])
         state.values[group][cell] = density = state.values[group][cell] - pace * outflow
         total += density
-    state.total[cell] = total
+    if len(scheme.several) > 1:
+        state.total[cell] = total
 
 
 @in_packs
 def _supply(cell: Any, weight: float, dt: float, scheme: Scheme, caps: Caps, state: State) -> None:
-    law, count, own = scheme.law, len(state.total), state.total[cell]
-    if scheme.states > 1:
+    law, own = scheme.law, state.total[cell]
+    if len(scheme.states) > 1:
         _reconstruct(cell, dt * weight / 2, scheme, state)
     elif scheme.sidestep.length > 0:
         x, y, _, _ = _slope(cell, scheme.cells, state.total, law.per_jam)
@@ -218,22 +242,20 @@ def _supply(cell: Any, weight: float, dt: float, scheme: Scheme, caps: Caps, sta
     room, most, factor = at(law.jam, cell) - own, at(caps.most, cell), at(law.factor, cell)
     may_send = where(own > VACUUM_TOLERANCE, min(at(caps.drain, cell) * own, most), 0.0)
     may_receive = where(room > SLACK * at(law.jam, cell), min(at(caps.fill, cell) * room, most), 0.0)
-    for side in range(scheme.states):
-        first, density, jam = side * count, own, at(law.jam, cell)
-        if scheme.states > 1:
-            filled = state.shares[0][first:][cell]
-            for group in range(1, len(state.values)):
-                filled += state.shares[group][first:][cell]
-            jam = at(at(law.side_jams, side), cell)
+    for side in range(len(scheme.states)):
+        density, jam, sent = own, at(law.jam, cell), 0 * own
+        if len(scheme.states) > 1:
+            jam, filled = at(at(law.side_jams, side), cell), 0 * own
+            for group in _rows(scheme):
+                filled += state.side_shares[group][side][cell]
             density = filled * jam
-        sent = 0 * own
         for number in range(len(law.humps)):
             sending, receiving = sending_and_receiving(law.humps[number], density, jam)
             sending, receiving = min(sending, may_send), min(receiving, may_receive)
-            set_pair(state.supply[number][first:], cell, factor * sending, factor * receiving)
+            set_pair(state.side_supply[number][side], cell, factor * sending, factor * receiving)
             sent = max(sent, sending)
-        if len(state.values) > 1:
-            _share_out(cell, first, may_send / max(sent, VACUUM_TOLERANCE), scheme, state)
+        if len(scheme.several) > 1:
+            _share_out(cell, side, may_send / max(sent, VACUUM_TOLERANCE), scheme, state)
 
 
 @inlined
@@ -251,106 +273,98 @@ def _slope(cell: Any, cells: Cells, density: Array, per_jam: Any) -> tuple[Any, 
 
 @inlined
 def _reconstruct(cell: Any, half_step: float, scheme: Scheme, state: State) -> None:
-    """Fill `shares` with each row's part of the jam on each side, half a step from now: MUSCL-Hancock.
+    """Fill `side_shares` with each row's part of the jam on each side, half a step from now: MUSCL-Hancock.
 
     Barth and Jespersen's limiter keeps a side between the cell's neighbours.
     """
     cells, law, routes, total = scheme.cells, scheme.law, scheme.routes, state.total[cell]
     place = min(max(total * law.per_piece, 0.0), PIECES - 1e-9)
-    piece = index(place)
-    walking, walking_rise, wave, wave_rise = row(law.speeds, piece, 4)
+    walking, walking_rise, wave, wave_rise = row(law.speeds, index(place), 4)
     walking, wave = walking + place * walking_rise, wave + place * wave_rise
     total_x = total_y = limited_x = limited_y = 0 * total
-    count, per_jam, reach = len(state.total), at(law.per_jam, cell), half_step * at(law.factor, cell)
-    for route in range(len(routes.areas)):
-        u, v, divergence = (
-            routes.drift[route][0][cell],
-            routes.drift[route][1][cell],
-            routes.drift[route][2][cell],
-        )
-        for group in range(routes.first_rows[route], routes.first_rows[route + 1]):
-            own, sides = state.values[group][cell] * per_jam, state.shares[group]
-            x, y, below, above = _slope(cell, cells, state.values[group], law.per_jam)
-            total_x, total_y = total_x + x, total_y + y
-            fall = rise = 1e-300 + 0 * own
-            for side in range(len(cells.slots)):
-                change = x * cells.offsets[0][side][cell] + y * cells.offsets[1][side][cell]
-                fall, rise = max(fall, -change), max(rise, change)
-            limiter = min(min(below / fall, above / rise), 1.0)
-            x, y = limiter * x, limiter * y
-            limited_x, limited_y = limited_x + x, limited_y + y
-            middle = own - reach * routes.paces[group] * walking * (own * divergence + u * x + v * y)
-            for side in range(len(cells.slots)):
-                change = x * cells.offsets[0][side][cell] + y * cells.offsets[1][side][cell]
-                sides[side * count :][cell] = middle + change
+    reach = half_step * at(law.factor, cell)
+    for group in _rows(scheme):
+        x, y, below, above = _slope(cell, cells, state.values[group], law.per_jam)
+        total_x, total_y = total_x + x, total_y + y
+        fall = rise = 1e-300 + 0 * total
+        for side in range(len(cells.slots)):
+            change = x * cells.offsets[0][side][cell] + y * cells.offsets[1][side][cell]
+            fall, rise = max(fall, -change), max(rise, change)
+        limiter = min(min(below / fall, above / rise), 1.0)
+        x, y, own = limiter * x, limiter * y, state.values[group][cell] * at(law.per_jam, cell)
+        limited_x, limited_y = limited_x + x, limited_y + y
+        drift, speed = routes.drift[routes.followed[group]], wave if len(scheme.several) == 1 else walking
+        falling = walking * own * drift[2][cell] + speed * (drift[0][cell] * x + drift[1][cell] * y)
+        middle = own - reach * routes.paces[group] * falling
+        for side in range(len(cells.slots)):
+            change = x * cells.offsets[0][side][cell] + y * cells.offsets[1][side][cell]
+            state.side_shares[group][side][cell] = max(middle + change, 0.0)
     set_pair(state.gradient, cell, total_x, total_y)
-    # So far each row has moved at the walking speed, but that changes with the total.
-    slowing = reach * (wave - walking) / max(total, VACUUM_TOLERANCE)
-    for route in range(len(routes.areas)):
-        along = routes.drift[route][0][cell] * limited_x + routes.drift[route][1][cell] * limited_y
-        for group in range(routes.first_rows[route], routes.first_rows[route + 1]):
-            change, sides = (
-                routes.paces[group] * slowing * state.values[group][cell] * along,
-                state.shares[group],
-            )
+    if len(scheme.several) > 1:  # each row has moved at the walking speed, but that changes with the total
+        slowing = reach * (wave - walking) / max(total, VACUUM_TOLERANCE)
+        for group in _rows(scheme):
+            drift, shares = routes.drift[routes.followed[group]], state.side_shares[group]
+            along = routes.paces[group] * (drift[0][cell] * limited_x + drift[1][cell] * limited_y)
             for side in range(len(cells.slots)):
-                sides[side * count :][cell] = max(sides[side * count :][cell] - change, 0.0)
+                shares[side][cell] = max(
+                    shares[side][cell] - slowing * state.values[group][cell] * along, 0.0
+                )
 
 
 @inlined
-def _share_out(cell: Any, first: int, spare: Any, scheme: Scheme, state: State) -> None:
-    """Turn one side's `shares` into fractions of its flux, none over `spare` times its part of the cell.
+def _share_out(cell: Any, side: int, spare: Any, scheme: Scheme, state: State) -> None:
+    """Turn one side's shares into fractions of its flux, none over `spare` times its part of the cell.
 
     What that holds back goes to the rows that have some to spare, so the fractions add up to 1.
     """
-    rows, per_total = len(state.values), 1 / max(state.total[cell], VACUUM_TOLERANCE)
-    if scheme.states == 1:
-        for group in range(rows):
+    per_total = 1 / max(state.total[cell], VACUUM_TOLERANCE)
+    if len(scheme.states) == 1:
+        for group in _rows(scheme):
             state.shares[group][cell] = state.values[group][cell] * per_total
         return
     filled = kept = 0 * per_total
-    for group in range(rows):
-        filled += state.shares[group][first:][cell]
+    for group in _rows(scheme):
+        filled += state.side_shares[group][side][cell]
     per_filled, spare = 1 / max(filled, VACUUM_TOLERANCE), min(max(spare, 1.0), 100.0)
-    for group in range(rows):
-        sides = state.shares[group][first:]
-        sides[cell] = share = min(sides[cell] * per_filled, spare * state.values[group][cell] * per_total)
+    for group in _rows(scheme):
+        shares = state.side_shares[group][side]
+        shares[cell] = share = min(shares[cell] * per_filled, spare * state.values[group][cell] * per_total)
         kept += share
     topping = min(max(1 - kept, 0.0) / max(spare - kept, VACUUM_TOLERANCE), 1.0)
-    for group in range(rows):
-        sides = state.shares[group][first:]
-        sides[cell] += topping * (spare * state.values[group][cell] * per_total - sides[cell])
+    for group in _rows(scheme):
+        shares = state.side_shares[group][side]
+        shares[cell] += topping * (spare * state.values[group][cell] * per_total - shares[cell])
 
 
 @in_packs
 def _cross(face: Any, weight: float, scheme: Scheme, state: State) -> None:
     faces, routes, per_jam = scheme.faces, scheme.routes, scheme.law.per_jam
     left, right = faces.left_state[face], faces.right_state[face]
-    onward = back = 0 * routes.areas[0][face]
+    onward = back = projection = 0 * routes.areas[0][face]
     for number in range(len(scheme.law.humps)):
-        (sends, takes), (returns, admits) = (
-            row(state.supply[number], left, 2),
-            row(state.supply[number], right, 2),
-        )
+        sends, takes = row(state.supply[number], left, 2)
+        returns, admits = row(state.supply[number], right, 2)
         onward, back = max(onward, min(sends, admits)), max(back, min(returns, takes))
-    for route in range(len(routes.areas)):
-        across = routes.across[route][face]
-        if scheme.sidestep.length > 0:
-            a, b = faces.left[face], faces.right[face]
-            filled = state.total[a] * at(per_jam, a), state.total[b] * at(per_jam, b)
-            gradients = row(state.gradient, a, 2), row(state.gradient, b, 2)
-            across = sidestepped(face, scheme.sidestep, across, routes.along[route][face], filled, gradients)
-        projection = routes.areas[route][face] * across + at(at(routes.extra, route), face)
-        if len(state.projections):
-            state.projections[route][face] = projection
-        whole = projection * where(projection > 0, onward, back)
-        for group in range(routes.first_rows[route], routes.first_rows[route + 1]):
-            flux = whole * routes.paces[group]
-            if len(state.values) > 1:
-                flux *= where(projection > 0, state.shares[group][left], state.shares[group][right])
-            state.flux[group][face] = flux
-            if len(state.mean_flux):
-                state.mean_flux[group][face] += weight * flux
+    for group in _rows(scheme):
+        route = routes.followed[group] if len(scheme.several) > 1 else np.uint32(0)
+        if group == 0 or route != routes.followed[group - np.uint64(1)]:
+            across = routes.across[route][face]
+            if scheme.sidestep.length > 0:
+                a, b = faces.left[face], faces.right[face]
+                filled = state.total[a] * at(per_jam, a), state.total[b] * at(per_jam, b)
+                gradients = row(state.gradient, a, 2), row(state.gradient, b, 2)
+                across = sidestepped(
+                    face, scheme.sidestep, across, routes.along[route][face], filled, gradients
+                )
+            projection = routes.areas[route][face] * across + at(at(routes.extra, route), face)
+            if len(state.projections):
+                state.projections[route][face] = projection
+        flux = routes.paces[group] * projection * where(projection > 0, onward, back)
+        if len(scheme.several) > 1:
+            flux *= where(projection > 0, state.shares[group][left], state.shares[group][right])
+        state.flux[group][face] = flux
+        if len(state.mean_flux):
+            state.mean_flux[group][face] += weight * flux
 
 
 @compiled_loop

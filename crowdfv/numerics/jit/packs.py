@@ -18,7 +18,7 @@ from crowdfv.numerics.jit.lanes import WIDTH, pack
 
 
 class Packs(NamedTuple):
-    """List `k` is `numbers[starts[k] : starts[k + 1]]`. Each pack has a weight, and there are `items` in all."""
+    """List `k` is `numbers[starts[k] : starts[k + 1]]`. Each has a weight; `items` counts all."""
 
     starts: Array
     numbers: Array
@@ -51,7 +51,7 @@ def run_packs(loop: Loop, packs: Packs, which: int, arguments: tuple) -> None:
 
 
 def with_packs(function: Loop) -> Loop:
-    """Compile a function that calls `run_packs`, for one thread. `in_threads` is the function as it stands."""
+    """Compile a function that calls `run_packs`, for one thread. `in_threads` is the plain function."""
 
     def variant(vector: bool) -> Loop:
         named = {name: function.__globals__.get(name) for name in function.__code__.co_names}

@@ -14,11 +14,11 @@ WIDE = 3.0  # metres: the room beside a corner is not measured beyond this
 
 
 class Corners(NamedTuple):
-    """The numbers of the mesh's points that are `reentrant`, with the `widths` of the passages beside them, and
-    of those that are door `posts`."""
+    """The mesh's points. Beside each `reentrant` one is a passage so wide, with a point `opposite`."""
 
     reentrant: Array
     widths: Array
+    opposite: Array
     posts: Array
 
 
@@ -58,10 +58,12 @@ def find_corners(arrays: MeshArrays, doors: Array) -> Corners:
     walls = np.vstack([arrays.points[points], arrays.face_centres[arrays.inner :]])
     distances, nearest = KDTree(walls).query(places, 200, distance_upper_bound=WIDE)
     reach = (np.vstack([walls, [0, 0]])[nearest] - places[:, None]) @ [1, 1j]
-    opposite = (distances > 0) & (np.abs(np.angle(reach / outward[:, None])) < np.radians(55))
-    return Corners(
-        points[reentrant], np.where(opposite, distances, WIDE).min(axis=1, initial=WIDE), points[posts]
+    facing = (
+        (distances > 0) & (distances < WIDE) & (np.abs(np.angle(reach / outward[:, None])) < np.radians(55))
     )
+    found, first = facing.any(axis=1), (np.arange(len(places)), facing.argmax(axis=1))
+    opposite = np.where(found, points[nearest[first] % len(points)], points[reentrant])
+    return Corners(points[reentrant], np.where(found, distances[first], WIDE), opposite, points[posts])
 
 
 def _next_on_boundary(arrays: MeshArrays) -> Array:

@@ -105,6 +105,50 @@ def _march(tables: tuple, ranks: tuple, cost: Array, exits: Array, time: Array) 
 
 
 @compiled_loop
+def _plan_sweep(tables: tuple, order: Array) -> tuple[Array, Array]:
+    """In that order of the nodes, each way to reach one across a cell from two before it, or from one twice.
+
+    Returns rows of the node, those two and the cell; and of where the two lie from the node.
+    """
+    others, first, cells, nodes, places = tables
+    links, offsets = (
+        np.empty((len(cells) * len(others), 4), INDEX),
+        np.empty((len(cells) * len(others), 4), np.float32),
+    )
+    earlier, count = np.zeros(len(first), np.bool_), 0
+    for node in order:
+        for entry in span(first[node], first[node + ONE]):
+            behind = 0
+            for slot in range(len(others)):
+                behind += earlier[nodes[entry, slot]]
+            for pair in range(len(others) ** 2 if behind else 0):
+                p, q = divmod(pair, len(others))
+                if earlier[nodes[entry, p]] and earlier[nodes[entry, q]] and (p < q or behind == 1):
+                    links[count] = node, nodes[entry, p], nodes[entry, q], cells[entry]
+                    offsets[count] = (
+                        places[entry, p, 0],
+                        places[entry, p, 1],
+                        places[entry, q, 0],
+                        places[entry, q, 1],
+                    )
+                    count += 1
+        earlier[node] = True
+    return links[:count], offsets[:count]
+
+
+@compiled_loop
+def _sweep(links: Array, offsets: Array, cost: Array, time: Array) -> None:
+    """The march without its heap, for a front that passes the nodes in about the planned order."""
+    for link in span(0, len(links)):
+        time_p, time_q, price = time[links[link, 1]], time[links[link, 2]], cost[links[link, 3]]
+        px, py = np.float64(offsets[link, 0]), np.float64(offsets[link, 1])
+        qx, qy = np.float64(offsets[link, 2]), np.float64(offsets[link, 3])
+        best = min(time_p + price * np.sqrt(px * px + py * py), time_q + price * np.sqrt(qx * qx + qy * qy))
+        best = min(best, _from_edge(px, py, qx, qy, time_p, time_q, price))
+        time[links[link, 0]] = min(time[links[link, 0]], best)
+
+
+@compiled_loop
 def _start_fronts(nodes: Array, labels: Array, tolls: Array, exits: Array, time: Array) -> None:
     for entry in range(len(nodes)):
         target = _slot_for(nodes[entry], labels[entry], (0, 0), exits, time)
@@ -238,10 +282,25 @@ class Eikonal:
         Where no target can be reached, the time is infinite and the direction zero. `chosen` marks the
         targets to use, if not all.
         """
+        return self.descend(self.march(cost, chosen), chosen)
+
+    def march(self, cost: Array, chosen: Array | None = None) -> Array:
+        """The time from each node to the nearest target."""
         time = np.append(np.full(self._count, np.inf), -1)
         time[self._starts if chosen is None else self._starts[np.tile(chosen, 2)]] = 0
         _march(self._tables, (0,), cost, np.zeros(len(time), np.int32), time)
-        return self.descend(time, chosen)
+        return time[:-1]
+
+    def plan_sweeps(self, time: Array) -> None:
+        """Let `sweep` take the nodes in the order of these times."""
+        self._plan = _plan_sweep(self._tables, np.argsort(time)[: np.isfinite(time).sum()].astype(INDEX))
+
+    def sweep(self, cost: Array, tolls: Array) -> Array:
+        """Like `march`, with a toll at each target, and far quicker; for a cost near to that of the plan."""
+        time = np.full(self._count, np.inf)
+        np.minimum.at(time, self._starts, np.tile(tolls, 2))
+        _sweep(*self._plan, cost, time)
+        return time
 
     def two_best(self, cost: Array, labels: Array, tolls: Array) -> tuple[Array, Array]:
         """(nodes, 2): the two exits that take least time plus toll, and the times to them, toll aside.

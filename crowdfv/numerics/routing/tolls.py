@@ -11,12 +11,12 @@ are the dual variables of a convex transport problem, and maximise a concave fun
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.jit.compiled import compiled_loop
 
 BINS = 256  # of arrival times; the early ones are narrower
+ITERATIONS = 30
 ROUNDS = 3  # of taking the waits as linear
 
 
@@ -38,33 +38,46 @@ def find_tolls(
     """The tolls for one route, from a guess. `others` are other routes' choices, each with its own tolls."""
     latest = max(float(each.times.max(initial=1.0)) for each, _ in [(choices, tolls), *others])
     fixed = sum((_arrivals(*other, latest) for other in others), np.zeros((len(tolls), BINS + 1)))
-    scale = np.sqrt(capacities)  # in which the problem is well conditioned
     for _ in range(ROUNDS):
         arrivals = _arrivals(choices, tolls, latest)
         waits = _waits(arrivals + fixed, capacities, latest)
         if np.abs(waits - tolls).max() < 0.01:
             break
-        unqueued = arrivals.sum(axis=1) - capacities * waits  # so many could come and nobody wait
+        tolls = _newton(choices, arrivals.sum(axis=1) - capacities * waits, capacities, tolls)
+    return tolls
 
-        def loss(scaled: Array, unqueued: Array = unqueued) -> tuple[float, Array]:
-            trial = scaled / scale
-            gain, shares = _assign(choices, trial)
-            slope = unqueued + capacities * trial - shares
-            return unqueued @ trial + scaled @ scaled / 2 - gain, slope / scale
 
-        bounds, options = [(0, None)] * len(tolls), {"gtol": 1e-3, "ftol": 0, "maxiter": 100}
-        tolls = (
-            minimize(loss, tolls * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-            / scale
-        )
+def _newton(choices: Choices, unqueued: Array, capacities: Array, tolls: Array) -> Array:
+    """Tolls, none negative, that equal `(share - unqueued) / capacity`.
+
+    The function is quadratic in pieces, so this ends in a few steps where SciPy's bounded methods take
+    dozens.
+    """
+
+    def loss_at(trial: Array) -> tuple[float, Array, Array]:
+        paid, shares, turning = _assign(choices, trial)
+        loss = (unqueued + capacities * trial / 2) @ trial - paid
+        return loss, unqueued + capacities * trial - shares, turning + np.diag(capacities)
+
+    loss, slope, curvature = loss_at(tolls)
+    for _ in range(ITERATIONS):
+        free, step = (tolls > 0) | (slope < 0), np.zeros(len(tolls))
+        step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], slope[free])
+        while (
+            np.abs(step).max() > 1e-3 and (found := loss_at(trial := np.maximum(tolls + step, 0)))[0] >= loss
+        ):
+            step /= 2
+        if np.abs(step).max() <= 1e-3:
+            break
+        tolls, (loss, slope, curvature) = trial, found
     return tolls
 
 
 @compiled_loop
-def _assign(choices: Choices, tolls: Array) -> tuple[float, Array]:
-    """What everyone pays in time, but for a constant, and its gradient: the people bound for each exit."""
+def _assign(choices: Choices, tolls: Array) -> tuple[float, Array, Array]:
+    """All that is paid, but for a constant; the people bound for each exit; and minus their Jacobian."""
     people, exits, times, blur = choices
-    total, shares = 0.0, np.zeros(len(tolls))
+    total, shares, turning = 0.0, np.zeros(len(tolls)), np.zeros((len(tolls), len(tolls)))
     for place in range(len(people)):
         first, second, width = exits[place, 0], exits[place, 1], blur[place]
         lead = times[place, 1] + tolls[second] - times[place, 0] - tolls[first]
@@ -72,7 +85,13 @@ def _assign(choices: Choices, tolls: Array) -> tuple[float, Array]:
         total += people[place] * (tolls[first] + turned * lead - width * turned * (1 - turned))
         shares[first] += people[place] * (1 - turned)
         shares[second] += people[place] * turned
-    return total, shares
+        if 0 < turned < 1:
+            rate = people[place] / (2 * width)
+            turning[first, first] += rate
+            turning[second, second] += rate
+            turning[first, second] -= rate
+            turning[second, first] -= rate
+    return total, shares, turning
 
 
 @compiled_loop
