@@ -24,6 +24,8 @@ from crowdfv.simulation.result import Result
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.storage.result_file import load_result
 from crowdfv.storage.scenario_file import load_scenario
+from crowdfv.studies.convergence import refine
+from crowdfv.studies.richardson import USEFUL
 
 
 def demo(options: Namespace) -> Outcome:
@@ -64,7 +66,17 @@ def run(options: Namespace) -> Outcome:
         raise CrowdError(
             f"The result is HDF5, so end {output.name!r} with .h5. For more, see `crowdfv report`."
         )
-    return _ran(running.simulate(scenario, output, options.progress, overwrite=options.overwrite), output)
+    if options.error_bar and scenario.until != "empty":
+        raise CrowdError('--error-bar is for the evacuation time, so it needs until = "empty".')
+    result = running.simulate(scenario, output, options.progress, overwrite=options.overwrite)
+    outcome = _ran(result, output)
+    if not options.error_bar or result.status != "empty":
+        return outcome
+    answer = refine(result, USEFUL, progress=options.progress)
+    bar = {"error": answer.error, "verdict": answer.verdict, "value": answer.value, "sizes": answer.sizes}
+    return Outcome(
+        f"{outcome.text}\nEvacuation time in s: {answer}", outcome.data | {"error_bar": bar}, outcome.code
+    )
 
 
 def resume(options: Namespace) -> Outcome:

@@ -73,6 +73,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--size", type=_positive, help="mesh size in metres, in place of the file's")
     add("-o", "--output", type=Path, help="the result file (default: the scenario's path, ending in .h5)")
     add("--overwrite", action="store_true", help="replace the result file if it exists")
+    add("--error-bar", action="store_true", help="add the evacuation time's error bar, from two coarser runs")
     _add_progress(add)
 
     add = command("resume", "carry an interrupted run on from its last frame", "hall.h5")

@@ -16,6 +16,7 @@ from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.mesh.corners import find_corners
 from crowdfv.numerics.routing.eikonal import Eikonal
+from crowdfv.physics.boundaries import FixedDensity, Inflow
 from crowdfv.physics.crowds import spread
 
 if TYPE_CHECKING:
@@ -36,9 +37,10 @@ def graded_for(scenario: "Scenario", mesh: Mesh) -> Mesh:
                 "Scenario: grade=True needs a mesh of triangles. Leave it out.", CrowdWarning, stacklevel=4
             )
         return mesh
-    sources = [*scenario.crowds, *(scenario.boundaries or {}).values()]
+    rules = (scenario.boundaries or {}).values()
+    named = [crowd.group for crowd in scenario.crowds]
+    named += [rule.group for rule in rules if isinstance(rule, Inflow | FixedDensity)]
     try:
-        named = [each.group for each in sources if hasattr(each, "density")]
         site = Site(mesh, scenario.boundaries, scenario.model.group_names(named))
         people = _people(scenario, site)
     except CrowdError:  # the run will say so; until then the mesh is there to look at

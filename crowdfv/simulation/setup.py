@@ -36,9 +36,14 @@ def set_up(scenario: Scenario) -> Setup:
     if site.exits:
         _check_ways_out(site, density, strict=scenario.until == "empty")
     _fill_held(site, density, model.density_limit())
-    if scenario.dt is not None:
-        return Setup(site, density, crowds, scenario.order or model._order_with_dt or model.default_order)
-    return Setup(site, density, crowds, scenario.order or model.default_order, scenario.cfl or DEFAULT_CFL)
+    cfl = None if scenario.dt else scenario.cfl or DEFAULT_CFL
+    return Setup(site, density, crowds, order_of(scenario), cfl)
+
+
+def order_of(scenario: Scenario) -> int:
+    """The order of the scheme that a scenario runs with."""
+    model = scenario.model
+    return scenario.order or (model._order_with_dt if scenario.dt else None) or model.default_order
 
 
 def describe_place(site: Site, cell: int | np.integer) -> str:

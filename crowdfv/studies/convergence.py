@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -12,12 +13,21 @@ from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.jit.threads import thread_count
 from crowdfv.simulation.result import Result
+from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
-from crowdfv.simulation.setup import set_up
+from crowdfv.simulation.setup import order_of, set_up
 from crowdfv.studies.convergence_table import Comparison, Convergence
 from crowdfv.studies.doubts import about_cells, about_route, about_runs
 from crowdfv.studies.field_errors import between_meshes, exact_averages, norms
-from crowdfv.studies.measures import Measure, Reading, Wanted, choose_measures, first_frame, read_run
+from crowdfv.studies.measures import (
+    Measure,
+    Reading,
+    Wanted,
+    choose_measures,
+    first_frame,
+    read_result,
+    read_run,
+)
 from crowdfv.studies.meshing import OWN_SIZES, is_ready, mesh_at, on_mesh, sizes_on_offer
 from crowdfv.studies.richardson import CONVERGING, DIVERGING, Estimate, doubted, estimate
 from crowdfv.studies.workers import Failure, Workers
@@ -119,11 +129,11 @@ def convergence(
         comparison = Comparison(name, t, exact is not None, errors)
     doubts = about_cells(scenario, levels, sizes) + about_runs(levels, readings)
     doubts += about_route(scenario, set_up(levels[0]).site) if measures else []
-    return Convergence(meshes, readings, _formal_order(scenario), comparison, _notes(scenario), doubts=doubts)
+    return Convergence(meshes, readings, order_of(scenario), comparison, _notes(scenario), doubts=doubts)
 
 
 def refine(
-    scenario: Scenario,
+    scenario: Scenario | Result,
     tolerance: float = 0.01,
     executor: Any = None,
     *,
@@ -138,12 +148,14 @@ def refine(
 
     Parameters
     ----------
-    scenario : Scenario
-        What to run. Its mesh is the coarsest.
+    scenario : Scenario or Result
+        What to run; its mesh is the coarsest. Given a finished run, two coarser meshes are tried first, which
+        gives that run's error bar for less than it cost.
     tolerance : float, default 0.01
         The widest error bar to accept, as a share of the answer.
     executor : int, concurrent.futures.Executor or dask.distributed.Client, optional
-        What does the runs. A number stands for so many local processes; by default, one for each core.
+        What does the runs. A number stands for so many local processes; by default, one for each core, or
+        this process for a finished run.
     measure : str or callable, optional
         The answer: one of those that `convergence` takes. By default, the evacuation time.
     max_cells : int, default 500000
@@ -156,24 +168,32 @@ def refine(
     Estimate
         The answer on the finest mesh, with its error bar and a verdict.
     """
-    goal, workers = _Goal(scenario, tolerance, max_cells), Workers(executor, progress)
+    done = scenario if isinstance(scenario, Result) else None
+    scenario = scenario.scenario if isinstance(scenario, Result) else scenario
+    goal, workers = (
+        _Goal(scenario, tolerance, max_cells),
+        Workers(executor or (1 if done else executor), progress),
+    )
     if measure is None and scenario.until != "empty":
         raise CrowdError("refine: this run has no evacuation time. Name the answer, as in measure='inside'.")
     start, growth = scenario.size or scenario.mesh.size, 2**scenario.mesh.dim
-    if len(scenario.mesh.cells) * growth**2 > goal.max_cells:
-        raise CrowdError(
-            f"refine: two halvings of {len(scenario.mesh.cells):,} cells would pass max_cells={max_cells:,}. "
-            "Start from a larger size, or raise max_cells."
-        )
-    sizes = [start, start / 2, start / 4]
-    levels = _levels(scenario, sizes)
+    sizes, levels = _coarser_levels(done, start) if done else ([], [])
+    if not levels:
+        if len(scenario.mesh.cells) * growth**2 > goal.max_cells:
+            raise CrowdError(
+                f"refine: two halvings of {len(scenario.mesh.cells):,} cells would pass "
+                f"max_cells={max_cells:,}. Start from a larger size, or raise max_cells."
+            )
+        sizes, done = [start, start / 2, start / 4], None
+        levels = _levels(scenario, sizes)
     measures = choose_measures({"answer": measure or "evacuation_time"}, levels[0])
     route_doubts = about_route(scenario, set_up(levels[0]).site)
     with workers:
-        readings = _run(workers, levels, measures)
+        readings = _run(workers, levels[: 2 if done else 3], measures)
+        readings += [read_result(done, measures)] if done else []
         while True:
             values = [reading.numbers["answer"] for reading in readings]
-            answer = estimate([level.mesh.size for level in levels], values, _formal_order(scenario))
+            answer = estimate([level.mesh.size for level in levels], values, order_of(scenario))
             doubts = (
                 about_cells(scenario, levels, sizes) + about_runs(levels[-3:], readings[-3:]) + route_doubts
             )
@@ -185,7 +205,7 @@ def refine(
             if hopeless or len(levels[-1].mesh.cells) * growth > goal.max_cells:
                 break
             sizes.append(sizes[-1] / 2)
-            levels.append(_level(scenario, sizes[0], sizes[-1]))
+            levels.append(_level(scenario, start, sizes[-1]))
             _check_spacing(scenario, sizes[-2:], [level.mesh for level in levels[-2:]])
             readings += _run(workers, levels[-1:], measures)
     remedy = "Finer meshes will not help" if hopeless else "Raise max_cells or the tolerance"
@@ -193,6 +213,23 @@ def refine(
     message = f"refine did not reach the tolerance {tolerance:g} on {cells:,} cells: {answer}. {remedy}."
     warnings.warn(" ".join([message, *(doubt.note for doubt in doubts)]), CrowdWarning, stacklevel=2)
     return answer
+
+
+def _coarser_levels(done: Result, size: float) -> tuple[list[float], list[Scenario]]:
+    """Three sizes and levels that end in a finished run's, or none if its room has no coarser meshes."""
+    if done.status == "interrupted":
+        raise CrowdError("refine: this run was interrupted. Resume it, or give its scenario.")
+    for ratio in (1.5, 2):
+        sizes = [ratio**2 * size, ratio * size, size]
+        with suppress(CrowdError):
+            levels = [
+                *(_level(done.scenario, size, each) for each in sizes[:2]),
+                on_mesh(done.scenario, done.mesh),
+            ]
+            _check_spacing(done.scenario, sizes, [level.mesh for level in levels])
+            Run(levels[0])  # a kernel, say, may be too small for so coarse a mesh
+            return sizes, levels
+    return [], []
 
 
 def _check_count(sizes: list[float], least: int) -> None:
@@ -272,10 +309,6 @@ def _run(
 
 def _field(name: str, t: float | None, group: str | None, result: Result) -> Any:
     return result.field(name, t, group)
-
-
-def _formal_order(scenario: Scenario) -> int:
-    return scenario.order or scenario.model.default_order
 
 
 def _notes(scenario: Scenario) -> list[str]:

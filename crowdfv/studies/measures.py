@@ -38,6 +38,11 @@ def read_run(scenario: Scenario, measures: Mapping[str, Measure], array: Measure
     result = simulate(scenario, progress=False)
     if result.status == "interrupted":
         raise KeyboardInterrupt
+    return read_result(result, measures, array)
+
+
+def read_result(result: Result, measures: Mapping[str, Measure], array: Measure | None = None) -> Reading:
+    """Measure a finished run."""
     numbers = {name: _number(name, measure(result)) for name, measure in measures.items()}
     values = np.asarray(array(result) if array else ())
     return Reading(result.status, result.message, result.steps, float(result.times[-1]), numbers, values)

@@ -46,4 +46,4 @@ class FifthOrder:
     def _carried(self, density: Array) -> Array:
         diagram, supply = self._diagram, self._supply
         run(fill_supply, len(density), hump_table(diagram), density, float(diagram.max_density), supply)
-        return np.minimum(*supply, out=supply[0])
+        return np.minimum(supply[0], supply[1], out=supply[0])

@@ -11,7 +11,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.numerics.fluxes import walking
 from crowdfv.numerics.fluxes.conservation import swept_rates
-from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, envelope_of
+from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, envelope_of, worst_of
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
 from crowdfv.numerics.jit.packs import all_packs
@@ -40,12 +40,12 @@ class SendingReceiving(FluxOperator):
         self._pace: Array | float = 1.0
         self._local: LocalSteps | None = None
         self._period = -1
+        self._fixed_factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
         self._flat = _beside_corners(site) if order == 2 and route.sidestep else np.empty(0, int)
 
         left, right, inside = face_states(arrays, 2 if order == 2 else 1)
         self._faces = walking.Faces(arrays.left, arrays.right, left, right)
-        self._law = walking.law_of(self.humps(), diagram.speed_at, diagram.max_density)
-        self._scale_speed(site.speed_factor)
+        self._law = walking.law_of(self.humps(), diagram.speed_at, diagram.max_density, self._fixed_factor)
         self._routes = walking.routes_for(arrays, np.arange(rows), np.ones(rows))
         self._doors = walking.doors_of([(door.faces, door.rule.capacity) for door in site.exits])
         self._state = walking.state_for(arrays, rows, len(self._law.humps), inside)
@@ -56,8 +56,12 @@ class SendingReceiving(FluxOperator):
             offered = self.offered(door.rule, arrays.areas[door.faces].sum())
             self._state.supply[:, right[door.faces], 0] = np.array(offered)[:, None]
         # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
-        drain, fill = (2 * speed if order == 2 else UNBOUNDED for speed in diagram.wave_speeds)
-        self._caps = walking.Caps(drain, fill, diagram.capacity if order == 2 else UNBOUNDED)
+        caps = (
+            [*(2 * speed for speed in diagram.wave_speeds), diagram.capacity]
+            if order == 2
+            else [UNBOUNDED] * 3
+        )
+        self._caps = walking.Caps(*(np.full(arrays.cell_count, cap) for cap in caps))
         self._everywhere = all_packs(arrays.cell_count), all_packs(arrays.face_count)
 
     def humps(self) -> tuple[HumpTable, ...]:
@@ -92,7 +96,7 @@ class SendingReceiving(FluxOperator):
 
     def slow_down(self, factor: Array) -> None:
         """From now on, multiply each cell's speed by its `factor`, from 0 to 1. Call it before `prepare`."""
-        arrays, fixed = self.site.arrays, self.site.speed_factor
+        arrays = self.site.arrays
         if self.order > 2:
             raise CrowdError("slow_down has no scheme above second order. Use order=1 or order=2.")
         if np.shape(factor) != (arrays.cell_count,) or not 0 <= np.min(factor) <= np.max(factor) <= 1:
@@ -101,7 +105,7 @@ class SendingReceiving(FluxOperator):
                 "To let people walk faster, raise the diagram's speed."
             )
         self._pace = np.array(factor, float)
-        self._scale_speed(self._pace if fixed is None else self._pace * fixed)
+        self._law = self._law._replace(factor=self._pace * self._fixed_factor)
 
     def navigator(self, row: int) -> Navigator:
         """A group's route, for whatever else must follow it. `prepare` keeps it up to date."""
@@ -171,7 +175,7 @@ class SendingReceiving(FluxOperator):
     def fields(self, values: Array) -> dict[str, Array]:
         """Each group's `velocity`, and its route's `direction`: (groups, cells, 2)."""
         total = total_of(values)
-        speed = self.walking_speed(total) * (1 if self.site.speed_factor is None else self.site.speed_factor)
+        speed = self.walking_speed(total) * self._fixed_factor
         occupancy = self.occupancy(total)
         return {
             "velocity": np.array(
@@ -186,7 +190,7 @@ class SendingReceiving(FluxOperator):
     def _scheme(self) -> walking.Scheme:
         states = self._cells.slots if self.order == 2 else (0,)
         tables = self._cells, self._faces, self._law, self._routes, self.navigators[0].sidestep, self._doors
-        return walking.Scheme(*tables, states, (0,) * min(len(self._routes.paces), 2))
+        return walking.Scheme(*tables, states)
 
     def _follow_routes(self, changed: list[bool]) -> None:
         arrays, diagram, routes = self.site.arrays, self.diagram, self._routes
@@ -203,12 +207,8 @@ class SendingReceiving(FluxOperator):
                 diagram.wave_speeds[0] * leaving, diagram.wave_speeds[1] * arriving
             )
             rate += diagram.capacity / diagram.max_density * self._sweeps.sidestep
-            if self.site.speed_factor is not None:
-                rate *= self.site.speed_factor
+            rate *= self._fixed_factor
             self._limit = float(1 / max(rate.max(), 1e-300))
-
-    def _scale_speed(self, factor: Array | None) -> None:
-        self._law = self._law._replace(factor=1.0 if factor is None else factor)
 
 
 class LocalMaximum(SendingReceiving):
@@ -224,8 +224,7 @@ class LocalMaximum(SendingReceiving):
     def use_local_steps(self, cfl: float | None, *, coupled: bool = False) -> None:
         super().use_local_steps(cfl, coupled=coupled)
         if self._local:  # the diagram differs from cell to cell, so the worst is foreseen
-            tables = (np.full_like(table, table.max()) for table in self._envelope[:-1])
-            self._envelope = self._envelope._make([*tables, self._envelope.jam])
+            self._envelope = worst_of(self._envelope)
 
     def prepare(self, t: float, values: Array) -> float:
         jam = np.asarray(self._given, float)

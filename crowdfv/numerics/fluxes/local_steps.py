@@ -65,6 +65,12 @@ def envelope_of(flux_at: Callable[[Array], Array], jam: float) -> Envelope:
     )
 
 
+def worst_of(envelope: Envelope) -> Envelope:
+    """The envelope that foresees the greatest flux and speeds, whatever the density."""
+    below, above, forward, backward = (np.full_like(table, table.max()) for table in envelope[:4])
+    return Envelope(below, above, forward, backward, envelope.jam)
+
+
 class LocalSteps:
     """Call `choose` and then `advance`. `typical` is the length of a long step, give or take a half.
 
@@ -109,8 +115,8 @@ class LocalSteps:
             scheme.doors, *self._touching, self._foreseen, self._caps, cell_levels, face_levels, state.flux
         )
         finest = max(int(cell_levels.max()), 0)
-        cells = Packs(*_lists(cell_levels, finest), len(state.total))
-        faces = Packs(*_lists(face_levels[:-1], finest), state.flux.shape[1])
+        cells = Packs(len(state.total), *_lists(cell_levels, finest))
+        faces = Packs(state.flux.shape[1], *_lists(face_levels[:-1], finest))
         state.mean_flux[:] = 0
         # Only ticks in which many cells take part are worth the interpreter and its threads.
         shared = (
@@ -230,7 +236,7 @@ def _assign(
                 while step * rates[cell] > cfl * (1 + 1e-9):
                     level, step = level + 1, step / 2
                 # The sidestep and the walk share what the step has to spare.
-                budget = SAFETY / (step * max(at(factor, cell), 1e-30))
+                budget = SAFETY / (step * max(factor[cell], 1e-30))
                 caps.most[cell] = most = (
                     foreseen[number, 0] * fastest * budget / max(SAFETY * rates[cell], 1e-30)
                 )
@@ -257,9 +263,12 @@ def _spread(
     while changed:  # two doors may share a pack
         changed = False
         for door in range(len(doors.capacities)):
-            packs = doors.faces[doors.starts[door] : doors.starts[door + 1]] // WIDTH
-            changed |= face_levels[packs].min() < face_levels[packs].max()
-            face_levels[packs] = face_levels[packs].max()
+            entries, finest = span(doors.starts[door], doors.starts[door + 1]), -1
+            for entry in entries:
+                finest = max(finest, face_levels[doors.faces[entry] // WIDTH])
+            for entry in entries:
+                changed |= face_levels[doors.faces[entry] // WIDTH] < finest
+                face_levels[doors.faces[entry] // WIDTH] = finest
     for number in span(0, len(cell_levels)):
         level = -1
         for entry in span(starts[number], starts[number + 1]):

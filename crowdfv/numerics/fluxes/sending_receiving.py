@@ -11,7 +11,7 @@ import math
 from typing import Any, NamedTuple
 
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.jit.compiled import in_lanes, inlined
+from crowdfv.numerics.jit.compiled import in_body, in_lanes
 from crowdfv.numerics.jit.lane_arithmetic import index, where
 from crowdfv.numerics.jit.lanes import row
 
@@ -31,7 +31,7 @@ class HumpTable(NamedTuple):
     gap: float = 0.0
 
 
-@inlined
+@in_body
 def _on_ramp(ramps: Array, congested: Any, x: Any) -> Any:
     pieces = ramps.shape[1]
     if pieces == 1:
@@ -46,7 +46,7 @@ def _on_ramp(ramps: Array, congested: Any, x: Any) -> Any:
     return c0 + x * (c1 + x * (c2 + x * c3))
 
 
-@inlined
+@in_body
 def sending_and_receiving(hump: HumpTable, density: Any, jam: Any) -> tuple[Any, Any]:
     """What a density can send and receive through a metre. `jam` is the density at which all flow ends."""
     own, most, critical = density - hump.foot, jam - hump.gap - hump.foot, hump.critical

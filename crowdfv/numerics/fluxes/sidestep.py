@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.jit.compiled import in_lanes, inlined
+from crowdfv.numerics.jit.compiled import in_body, in_lanes
 from crowdfv.numerics.jit.lanes import row
 
 
@@ -31,7 +31,7 @@ class Sidestep(NamedTuple):
         return cls(float(length), stiffness, tangents.astype(np.float32, order="C"), skews.astype(np.float32))
 
 
-@inlined
+@in_body
 def sidestepped(
     face: Any, sidestep: Sidestep, across: Any, along: Any, filled: tuple, gradients: tuple
 ) -> Any:

@@ -21,9 +21,9 @@ from crowdfv.numerics.fluxes.sending_receiving import (
     sending_and_receiving,
 )
 from crowdfv.numerics.fluxes.sidestep import Sidestep, sidestepped
-from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, inlined, span
+from crowdfv.numerics.jit.compiled import compiled_loop, in_body, in_lanes, span
 from crowdfv.numerics.jit.lane_arithmetic import index, where
-from crowdfv.numerics.jit.lanes import WIDTH, around, at, row, set_pair
+from crowdfv.numerics.jit.lanes import WIDTH, around, at, at_row, row, set_pair
 from crowdfv.numerics.jit.packs import Packs, in_packs, run_packs, with_packs
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
@@ -52,13 +52,13 @@ class Faces(NamedTuple):
 
 
 class Law(NamedTuple):
-    """The diagram. `jam` and `factor`, which scales every speed, are numbers or differ by cell."""
+    """The diagram. `jam` is a number or has an entry for each cell. `factor` scales each cell's speeds."""
 
     humps: tuple[HumpTable, ...]
     jam: Any
     per_jam: Any
     side_jams: Any  # (slots, cells)
-    factor: Any
+    factor: Array
     speeds: Array  # (pieces, 4): the walking and the wave speed, and their rises, by equal pieces of density
     per_piece: float
 
@@ -72,19 +72,19 @@ class Routes(NamedTuple):
     across: Array  # (routes, faces): the direction's component along the normal
     along: Array  # (routes, faces): and along the face
     drift: Array  # (routes, 3, cells): the mean direction in a cell, and its divergence
-    extra: Any  # (routes, faces): added to the projection after the sidestep
+    extra: Array  # (routes, faces) or empty: added to the projection after the sidestep
 
 
 class Caps(NamedTuple):
-    """What keeps the bounds in a step: numbers, or an entry for each cell.
+    """What keeps the bounds in a step, for each cell.
 
     No side sends more than `drain` times its cell's density, receives more than `fill` times the room that is
     left, or passes more than `most`. The step is chosen so that they seldom bite.
     """
 
-    drain: Any
-    fill: Any
-    most: Any
+    drain: Array
+    fill: Array
+    most: Array
 
 
 class Doors(NamedTuple):
@@ -98,6 +98,7 @@ class Doors(NamedTuple):
 class State(NamedTuple):
     """With one row, `total` is that row. Arrays that are not wanted are empty."""
 
+    several: tuple  # of one entry for one row, and of two for more
     values: Array  # (rows, cells)
     total: Array
     gradient: Array  # (cells, 2): of the total as a fraction of the jam
@@ -111,10 +112,9 @@ class State(NamedTuple):
 
 
 class Scheme(NamedTuple):
-    """The compiler knows a tuple's length, and writes a loop of its own for each.
+    """`states` is as long as a cell has states: one at first order, and one for each side at second.
 
-    `states` is as long as a cell has states: one at first order, and one for each side at second. `several`
-    has one entry for one row, and two for more.
+    The compiler knows a tuple's length, and writes a loop of its own for each.
     """
 
     cells: Cells
@@ -124,7 +124,6 @@ class Scheme(NamedTuple):
     sidestep: Sidestep
     doors: Doors
     states: tuple
-    several: tuple
 
 
 def cells_of(stencil: Stencil, flat: Array) -> Cells:
@@ -135,13 +134,15 @@ def cells_of(stencil: Stencil, flat: Array) -> Cells:
     return Cells(*stencil.by_slot, weights, offsets, *arrays.faces_by_slot[1:], arrays.volumes)
 
 
-def law_of(humps: tuple[HumpTable, ...], speed_at: Callable[[Array], Array], jam: float) -> Law:
+def law_of(
+    humps: tuple[HumpTable, ...], speed_at: Callable[[Array], Array], jam: float, factor: Array
+) -> Law:
     densities = np.linspace(0, jam, PIECES + 1)
     walking = speed_at(densities)
     columns = []
     for speed in (walking, np.gradient(densities * walking, densities, edge_order=2)):
         columns += [speed[:-1] - np.arange(PIECES) * np.diff(speed), np.diff(speed)]
-    return Law(humps, float(jam), 1 / jam, float(jam), 1.0, np.column_stack(columns), PIECES / jam)
+    return Law(humps, float(jam), 1 / jam, float(jam), factor, np.column_stack(columns), PIECES / jam)
 
 
 def routes_for(arrays: MeshArrays, followed: Array, paces: Array) -> Routes:
@@ -149,7 +150,15 @@ def routes_for(arrays: MeshArrays, followed: Array, paces: Array) -> Routes:
     count = followed.max() + 1
     areas, across = np.zeros((2, count, arrays.face_count))
     drift = np.zeros((count, 3, arrays.cell_count), np.float32)
-    return Routes(followed.astype(INDEX), paces, areas, across, np.zeros(areas.shape, np.float32), drift, 0.0)
+    return Routes(
+        followed.astype(INDEX),
+        paces,
+        areas,
+        across,
+        np.zeros(areas.shape, np.float32),
+        drift,
+        np.empty((0, 0)),
+    )
 
 
 def doors_of(doors: list[tuple[Array, float | None]]) -> Doors:
@@ -175,7 +184,17 @@ def state_for(arrays: MeshArrays, rows: int, humps: int, inside: int) -> State:
     supply[:, inside:, 1] = np.inf
     gradient, flux = np.zeros((arrays.cell_count, 2)), np.zeros((rows, arrays.face_count))
     return State(
-        nothing, np.empty(0), gradient, supply, shares, side_supply, side_shares, nothing, flux, nothing
+        (0,) * min(rows, 2),
+        nothing,
+        np.empty(0),
+        gradient,
+        supply,
+        shares,
+        side_supply,
+        side_shares,
+        nothing,
+        flux,
+        nothing,
     )
 
 
@@ -205,28 +224,32 @@ def ticks(
         while level and tick % 2 ** (finest - level + 1) == 0:
             level -= 1
         if tick:
-            run_packs(_update, cells, level, (dt, scheme, state))
+            run_packs(_update, cells, level, (dt, scheme.cells, state))
         if tick < 2**finest:
             run_packs(_supply, cells, level, (dt, scheme, caps, state))
-            run_packs(_cross, faces, level, (scheme, state))
+            run_packs(
+                _cross,
+                faces,
+                level,
+                (scheme.faces, scheme.routes, scheme.sidestep, scheme.law.per_jam, state),
+            )
             hold_to_capacity(scheme.doors, state.flux, state.mean_flux, faces.weights)
 
 
-@inlined
-def _rows(scheme: Scheme) -> Any:
-    return span(0, 1 if len(scheme.several) == 1 else len(scheme.routes.paces))
+@in_body
+def _rows(state: State) -> Any:
+    return span(0, 1 if len(state.several) == 1 else len(state.values))
 
 
 @in_packs
-def _update(cell: Any, weight: float, dt: float, scheme: Scheme, state: State) -> None:
-    cells = scheme.cells
+def _update(cell: Any, weight: float, dt: float, cells: Cells, state: State) -> None:
     pace = dt * weight / cells.volumes[cell]
     total = 0 * pace
-    for group in _rows(scheme):
+    for group in _rows(state):
         outflow = net_outflow(cell, cells.slots, cells.faces, cells.signs, state.flux[group])
         state.values[group][cell] = density = state.values[group][cell] - pace * outflow
         total += density
-    if len(scheme.several) > 1:
+    if len(state.several) > 1:
         state.total[cell] = total
 
 
@@ -234,19 +257,19 @@ def _update(cell: Any, weight: float, dt: float, scheme: Scheme, state: State) -
 def _supply(cell: Any, weight: float, dt: float, scheme: Scheme, caps: Caps, state: State) -> None:
     law, own = scheme.law, state.total[cell]
     if len(scheme.states) > 1:
-        _reconstruct(cell, dt * weight / 2, scheme, state)
+        _reconstruct(cell, dt * weight / 2, scheme.cells, law, scheme.routes, state)
     elif scheme.sidestep.length > 0:
         x, y, _, _ = _slope(cell, scheme.cells, state.total, law.per_jam)
         set_pair(state.gradient, cell, x, y)
 
-    room, most, factor = at(law.jam, cell) - own, at(caps.most, cell), at(law.factor, cell)
-    may_send = where(own > VACUUM_TOLERANCE, min(at(caps.drain, cell) * own, most), 0.0)
-    may_receive = where(room > SLACK * at(law.jam, cell), min(at(caps.fill, cell) * room, most), 0.0)
+    room, most, factor = at(law.jam, cell) - own, caps.most[cell], law.factor[cell]
+    may_send = where(own > VACUUM_TOLERANCE, min(caps.drain[cell] * own, most), 0.0)
+    may_receive = where(room > SLACK * at(law.jam, cell), min(caps.fill[cell] * room, most), 0.0)
     for side in range(len(scheme.states)):
         density, jam, sent = own, at(law.jam, cell), 0 * own
         if len(scheme.states) > 1:
-            jam, filled = at(at(law.side_jams, side), cell), 0 * own
-            for group in _rows(scheme):
+            jam, filled = at_row(law.side_jams, side, cell), 0 * own
+            for group in _rows(state):
                 filled += state.side_shares[group][side][cell]
             density = filled * jam
         for number in range(len(law.humps)):
@@ -254,11 +277,11 @@ def _supply(cell: Any, weight: float, dt: float, scheme: Scheme, caps: Caps, sta
             sending, receiving = min(sending, may_send), min(receiving, may_receive)
             set_pair(state.side_supply[number][side], cell, factor * sending, factor * receiving)
             sent = max(sent, sending)
-        if len(scheme.several) > 1:
-            _share_out(cell, side, may_send / max(sent, VACUUM_TOLERANCE), scheme, state)
+        if len(state.several) > 1:
+            _share_out(cell, side, may_send / max(sent, VACUUM_TOLERANCE), len(scheme.states), state)
 
 
-@inlined
+@in_body
 def _slope(cell: Any, cells: Cells, density: Array, per_jam: Any) -> tuple[Any, Any, Any, Any]:
     """The gradient of a density over the jam, and how far the neighbours lie below and above the cell."""
     own = density[cell] * at(per_jam, cell)
@@ -271,19 +294,19 @@ def _slope(cell: Any, cells: Cells, density: Array, per_jam: Any) -> tuple[Any, 
     return x, y, below, above
 
 
-@inlined
-def _reconstruct(cell: Any, half_step: float, scheme: Scheme, state: State) -> None:
+@in_body
+def _reconstruct(cell: Any, half_step: float, cells: Cells, law: Law, routes: Routes, state: State) -> None:
     """Fill `side_shares` with each row's part of the jam on each side, half a step from now: MUSCL-Hancock.
 
     Barth and Jespersen's limiter keeps a side between the cell's neighbours.
     """
-    cells, law, routes, total = scheme.cells, scheme.law, scheme.routes, state.total[cell]
+    total = state.total[cell]
     place = min(max(total * law.per_piece, 0.0), PIECES - 1e-9)
     walking, walking_rise, wave, wave_rise = row(law.speeds, index(place), 4)
     walking, wave = walking + place * walking_rise, wave + place * wave_rise
     total_x = total_y = limited_x = limited_y = 0 * total
-    reach = half_step * at(law.factor, cell)
-    for group in _rows(scheme):
+    reach = half_step * law.factor[cell]
+    for group in _rows(state):
         x, y, below, above = _slope(cell, cells, state.values[group], law.per_jam)
         total_x, total_y = total_x + x, total_y + y
         fall = rise = 1e-300 + 0 * total
@@ -293,16 +316,16 @@ def _reconstruct(cell: Any, half_step: float, scheme: Scheme, state: State) -> N
         limiter = min(min(below / fall, above / rise), 1.0)
         x, y, own = limiter * x, limiter * y, state.values[group][cell] * at(law.per_jam, cell)
         limited_x, limited_y = limited_x + x, limited_y + y
-        drift, speed = routes.drift[routes.followed[group]], wave if len(scheme.several) == 1 else walking
+        drift, speed = routes.drift[routes.followed[group]], wave if len(state.several) == 1 else walking
         falling = walking * own * drift[2][cell] + speed * (drift[0][cell] * x + drift[1][cell] * y)
         middle = own - reach * routes.paces[group] * falling
         for side in range(len(cells.slots)):
             change = x * cells.offsets[0][side][cell] + y * cells.offsets[1][side][cell]
             state.side_shares[group][side][cell] = max(middle + change, 0.0)
     set_pair(state.gradient, cell, total_x, total_y)
-    if len(scheme.several) > 1:  # each row has moved at the walking speed, but that changes with the total
+    if len(state.several) > 1:  # each row has moved at the walking speed, but that changes with the total
         slowing = reach * (wave - walking) / max(total, VACUUM_TOLERANCE)
-        for group in _rows(scheme):
+        for group in _rows(state):
             drift, shares = routes.drift[routes.followed[group]], state.side_shares[group]
             along = routes.paces[group] * (drift[0][cell] * limited_x + drift[1][cell] * limited_y)
             for side in range(len(cells.slots)):
@@ -311,56 +334,57 @@ def _reconstruct(cell: Any, half_step: float, scheme: Scheme, state: State) -> N
                 )
 
 
-@inlined
-def _share_out(cell: Any, side: int, spare: Any, scheme: Scheme, state: State) -> None:
+@in_body
+def _share_out(cell: Any, side: int, spare: Any, states: int, state: State) -> None:
     """Turn one side's shares into fractions of its flux, none over `spare` times its part of the cell.
 
     What that holds back goes to the rows that have some to spare, so the fractions add up to 1.
     """
     per_total = 1 / max(state.total[cell], VACUUM_TOLERANCE)
-    if len(scheme.states) == 1:
-        for group in _rows(scheme):
+    if states == 1:
+        for group in _rows(state):
             state.shares[group][cell] = state.values[group][cell] * per_total
         return
     filled = kept = 0 * per_total
-    for group in _rows(scheme):
+    for group in _rows(state):
         filled += state.side_shares[group][side][cell]
     per_filled, spare = 1 / max(filled, VACUUM_TOLERANCE), min(max(spare, 1.0), 100.0)
-    for group in _rows(scheme):
+    for group in _rows(state):
         shares = state.side_shares[group][side]
         shares[cell] = share = min(shares[cell] * per_filled, spare * state.values[group][cell] * per_total)
         kept += share
     topping = min(max(1 - kept, 0.0) / max(spare - kept, VACUUM_TOLERANCE), 1.0)
-    for group in _rows(scheme):
+    for group in _rows(state):
         shares = state.side_shares[group][side]
         shares[cell] += topping * (spare * state.values[group][cell] * per_total - shares[cell])
 
 
 @in_packs
-def _cross(face: Any, weight: float, scheme: Scheme, state: State) -> None:
-    faces, routes, per_jam = scheme.faces, scheme.routes, scheme.law.per_jam
+def _cross(
+    face: Any, weight: float, faces: Faces, routes: Routes, sidestep: Sidestep, per_jam: Any, state: State
+) -> None:
     left, right = faces.left_state[face], faces.right_state[face]
     onward = back = projection = 0 * routes.areas[0][face]
-    for number in range(len(scheme.law.humps)):
+    for number in span(0, len(state.supply)):
         sends, takes = row(state.supply[number], left, 2)
         returns, admits = row(state.supply[number], right, 2)
         onward, back = max(onward, min(sends, admits)), max(back, min(returns, takes))
-    for group in _rows(scheme):
-        route = routes.followed[group] if len(scheme.several) > 1 else np.uint32(0)
+    for group in _rows(state):
+        route = routes.followed[group] if len(state.several) > 1 else np.uint32(0)
         if group == 0 or route != routes.followed[group - np.uint64(1)]:
             across = routes.across[route][face]
-            if scheme.sidestep.length > 0:
+            if sidestep.length > 0:
                 a, b = faces.left[face], faces.right[face]
                 filled = state.total[a] * at(per_jam, a), state.total[b] * at(per_jam, b)
                 gradients = row(state.gradient, a, 2), row(state.gradient, b, 2)
-                across = sidestepped(
-                    face, scheme.sidestep, across, routes.along[route][face], filled, gradients
-                )
-            projection = routes.areas[route][face] * across + at(at(routes.extra, route), face)
+                across = sidestepped(face, sidestep, across, routes.along[route][face], filled, gradients)
+            projection = routes.areas[route][face] * across
+            if len(routes.extra):
+                projection += routes.extra[route][face]
             if len(state.projections):
                 state.projections[route][face] = projection
         flux = routes.paces[group] * projection * where(projection > 0, onward, back)
-        if len(scheme.several) > 1:
+        if len(state.several) > 1:
             flux *= where(projection > 0, state.shares[group][left], state.shares[group][right])
         state.flux[group][face] = flux
         if len(state.mean_flux):

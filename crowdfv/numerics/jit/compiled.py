@@ -28,6 +28,19 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 inlined = numba.njit(inline="always", error_model="numpy")
 
 
+def in_body(function: Loop) -> Any:
+    """Compile a function for the bodies of loops to call. It can neither make nor return an array.
+
+    LLVM takes it in, where `inlined` has Numba do so, which takes far longer for a large function.
+    """
+    return _for_llvm(function, bool(_vector_names))
+
+
+def _for_llvm(function: Loop, vector: bool) -> Any:
+    options: Any = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**options | ({"_nrt": False} if vector else {}))(function)
+
+
 def compiled_loop(function: Loop) -> Loop:
     """Compile a loop. One that calls `lanes.pack` or `lanes.prefetch` can be called only from Python."""
     if {"pack", "prefetch"}.isdisjoint(function.__code__.co_names):
@@ -73,7 +86,7 @@ def in_lanes(body: Callable[..., None]) -> Callable[..., None]:
 def around_body(body: Loop, loop: Loop, vector: bool) -> Loop:
     """Compile `loop`, in which the name `_body` stands for `body`."""
     options: Any = {"_nrt": False} if vector else {}
-    inner = numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, **options)(body)
+    inner = _for_llvm(body, vector)
     scope = (
         loop.__globals__ | (_vector_names if vector else {}) | {"_body": inner, "__name__": body.__module__}
     )

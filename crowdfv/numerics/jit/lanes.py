@@ -31,11 +31,25 @@ def at(values: Any, item: Any) -> Any:
     return values if np.isscalar(values) else values[item]
 
 
-@overload(at, strict=False, inline="always")
+def at_row(values: Any, line: Any, item: Any) -> Any:
+    """The same for `values[line][item]`."""
+    return values if np.isscalar(values) else values[line][item]
+
+
+@overload(at, strict=False, jit_options={"forceinline": True})
 def _at(values: Any, item: Any) -> Any:
+    return (
+        (lambda values, item: values)
+        if isinstance(values, types.Number)
+        else lambda values, item: values[item]
+    )
+
+
+@overload(at_row, strict=False, jit_options={"forceinline": True})
+def _at_row(values: Any, line: Any, item: Any) -> Any:
     if isinstance(values, types.Number):
-        return lambda values, item: values
-    return lambda values, item: values[item]
+        return lambda values, line, item: values
+    return lambda values, line, item: values[line][item]
 
 
 def row(table: Any, rows: Any, columns: int) -> Any:

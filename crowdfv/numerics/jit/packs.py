@@ -20,16 +20,16 @@ from crowdfv.numerics.jit.lanes import WIDTH, pack
 class Packs(NamedTuple):
     """List `k` is `numbers[starts[k] : starts[k + 1]]`. Each has a weight; `items` counts all."""
 
+    items: int
     starts: Array
     numbers: Array
     weights: Array
-    items: int
 
 
 def all_packs(items: int) -> Packs:
     """One list of every pack, each of weight 1."""
     count = -(-items // WIDTH)
-    return Packs(np.array([0, count]), np.arange(count), np.ones(count), items)
+    return Packs(items, np.array([0, count]), np.arange(count), np.ones(count))
 
 
 def in_packs(body: Callable[..., None]) -> Loop:

@@ -124,13 +124,11 @@ def _plan_sweep(tables: tuple, order: Array) -> tuple[Array, Array]:
             for pair in range(len(others) ** 2 if behind else 0):
                 p, q = divmod(pair, len(others))
                 if earlier[nodes[entry, p]] and earlier[nodes[entry, q]] and (p < q or behind == 1):
-                    links[count] = node, nodes[entry, p], nodes[entry, q], cells[entry]
-                    offsets[count] = (
-                        places[entry, p, 0],
-                        places[entry, p, 1],
-                        places[entry, q, 0],
-                        places[entry, q, 1],
-                    )
+                    links[count, 0], links[count, 3] = node, cells[entry]
+                    for end, slot in enumerate((p, q)):
+                        links[count, 1 + end] = nodes[entry, slot]
+                        offsets[count, 2 * end] = places[entry, slot, 0]
+                        offsets[count, 2 * end + 1] = places[entry, slot, 1]
                     count += 1
         earlier[node] = True
     return links[:count], offsets[:count]
@@ -307,13 +305,11 @@ class Eikonal:
 
         `labels` gives the exit of each target. Where only one can be reached, it stands twice.
         """
-        time, exits = (
-            np.append(np.full(2 * self._count, np.inf), [-1, -1]),
-            np.full(2 * self._count + 2, -1, np.int32),
-        )
-        _start_fronts(self._starts, np.tile(labels, 2), tolls, exits, time)
-        _march(self._tables, (0, 0), cost, exits, time)
-        exits, time = exits[:-2].reshape(-1, 2), time[:-2].reshape(-1, 2)
+        time, exits = np.full((self._count + 1, 2), np.inf), np.full((self._count + 1, 2), -1, np.int32)
+        time[-1] = -1
+        _start_fronts(self._starts, np.tile(labels, 2), tolls, exits.ravel(), time.ravel())
+        _march(self._tables, (0, 0), cost, exits.ravel(), time.ravel())
+        exits, time = exits[:-1], time[:-1]
         alone = exits[:, 1] < 0
         exits[alone, 1], time[alone, 1] = exits[alone, 0], time[alone, 0]
         return exits, time - tolls[exits]

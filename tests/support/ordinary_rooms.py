@@ -1,0 +1,111 @@
+"""Ordinary rooms, in most of which no single door sets the time. They need only the first release's names."""
+
+import numpy as np
+import shapely
+from shapely import box
+
+import crowdfv as cf
+
+
+def room(floor, exits, people, region=None, rules=None):
+    plan = cf.Plan(floor, {name: shapely.LineString(ends) for name, ends in exits.items()})
+    return cf.Scenario(plan, cf.Hughes(), [cf.Crowd(people=people, region=region)], rules, size=0.5)
+
+
+def _offices():
+    rooms = [box(0, 5.1, 30, 6.9)]
+    for x in range(0, 30, 5):
+        rooms += [box(x + 0.05, 0, x + 4.95, 5), box(x + 1, 4.9, x + 1.9, 5.2)]
+        rooms += [box(x + 0.05, 7, x + 4.95, 12), box(x + 3, 6.8, x + 3.9, 7.1)]
+    return shapely.union_all(rooms)
+
+
+_WAITING = box(-8, -4, 0, 1.5)
+ROOMS = {
+    "corridor": room(box(0, 0, 40, 2), {"exit": [(40, 0), (40, 2)]}, 5, box(0, 0, 4, 2)),
+    "thin crowd": room(box(0, 0, 40, 20), {"exit": [(40, 9), (40, 11)]}, 40),
+    "corner": room(
+        box(0, 0, 12, 2) | box(10, 0, 12, 12), {"exit": [(10, 12), (12, 12)]}, 20, box(0, 0, 6, 2)
+    ),
+    "U-turn": room(
+        _WAITING | box(0, 0, 10, 1.5) | box(8.5, 0, 10, 3.2) | box(0, 1.7, 10, 3.2),
+        {"exit": [(0, 1.7), (0, 3.2)]},
+        100,
+        _WAITING,
+    ),
+    "inner door": room(
+        box(0, 0, 16, 8) - (box(8, 0, 8.15, 8) - box(7, 3.5, 9, 4.4)),
+        {"exit": [(16, 0), (16, 8)]},
+        100,
+        box(0, 0, 8, 8),
+    ),
+    "offices": room(_offices(), {"exit_a": [(0, 5.4), (0, 6.6)], "exit_b": [(30, 5.4), (30, 6.6)]}, 60),
+    "two exits": room(
+        box(0, 0, 24, 12),
+        {"exit_a": [(0, 5.5), (0, 6.5)], "exit_b": [(24, 5), (24, 7)]},
+        300,
+        box(0, 0, 10, 12),
+    ),
+    "slow exit": room(
+        box(0, 0, 20, 10),
+        {"exit_a": [(0, 4), (0, 6)], "exit_b": [(20, 4), (20, 6)]},
+        100,
+        box(0, 0, 8, 10),
+        {"exit_a": cf.Exit(capacity=0.2)},
+    ),
+}
+
+# These had no part in choosing the scheme's constants.
+FRESH_ROOMS = {
+    "T-junction": room(
+        box(0, 0, 5, 6) | box(13, 0, 18, 6) | box(5, 4.4, 13, 6) | box(8.3, -3, 9.7, 5),
+        {"exit": [(8.3, -3), (9.7, -3)]},
+        70,
+        box(0, 0, 5, 6) | box(15, 0, 18, 6),
+    ),
+    "columns": room(
+        box(0, 0, 14, 9) - box(6, 2, 6.6, 2.6) - box(6, 6, 6.6, 6.6) - shapely.Point(11, 4.5).buffer(0.5),
+        {"exit": [(14, 3), (14, 6)]},
+        90,
+        box(0, 0, 5, 9),
+    ),
+    "three exits": room(
+        box(0, 0, 16, 5) | box(0, 0, 6, 12),
+        {"exit_a": [(2, 12), (2.9, 12)], "exit_b": [(16, 1), (16, 2.5)], "exit_c": [(0, 1), (0, 2.1)]},
+        160,
+        box(0, 0, 6, 12),
+    ),
+    "lobby": room(
+        box(0, 0, 7, 7) | box(7, 1, 7.25, 2.1) | box(7.25, 0, 10, 7),
+        {"exit": [(8, 7), (9.6, 7)]},
+        60,
+        box(0, 0, 7, 7),
+    ),
+}
+
+
+def metres_walked(result):
+    """The mean distance that a person walks, from the saved frames."""
+    pace = [np.hypot(*result.field("flux", t)) @ result.mesh.arrays.volumes for t in result.times]
+    return np.trapezoid(pace, result.times) / result.inside(0)
+
+
+def with_one_more_exit(seed):
+    """A random room, some with a partition, and the same with one more exit."""
+    rng = np.random.default_rng(seed)
+    length, width = rng.uniform(10, 22), rng.uniform(7, 13)
+    floor = box(0, 0, length, width)
+    if seed % 2:
+        x, y = rng.uniform(0.4, 0.6) * length, rng.uniform(1, width - 3)
+        floor -= box(x, 0, x + 0.2, width) - box(0, y, length, y + rng.uniform(0.9, 2))
+    exits = {}
+    for wall in rng.permutation(4)[: rng.integers(2, 4)]:
+        wide, share = rng.uniform(0.8, 2), rng.choice([rng.uniform(0.05, 0.15), rng.uniform(0.65, 0.75)])
+        start = share * (length if wall < 2 else width - 2)
+        ends = [(start, wall % 2 * width), (start + wide, wall % 2 * width)]
+        exits[f"exit_{wall}"] = ends if wall < 2 else [(wall % 2 * length, along) for along, _ in ends]
+    last = list(exits)[-1]
+    start = box(0, 0, rng.uniform(0.3, 1) * length, width)
+    rules = {last: cf.Exit(capacity=rng.uniform(0.1, 0.6))} if seed % 3 == 0 else None
+    after = room(floor, exits, rng.uniform(0.3, 1.5) * start.area, start, rules)
+    return after.replace(boundaries={last: cf.Wall()}), after
