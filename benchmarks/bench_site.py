@@ -1,41 +1,40 @@
-"""50,000 people leave JuPedSim's plan of the 63,000 square metre SiB site, meshed at size 1."""
+"""A million people on a site of 1000 x 700 m with 70 blocks, meshed at size 1: the first 30 s."""
 
-import os
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
+import shapely
 from bench_scaling import peak_bytes
-from support import crowd_that_can_leave, with_exit
-from timing import Row, at_least
+from timing import Row, at_most, ratio_row
 
 import crowdfv as cf
 
 
-def evacuate(path: Path) -> tuple[int, str, float, float, int]:
-    mesh = cf.load_mesh(with_exit(cf.load_plan(path)), 1.0)
-    scenario = cf.Scenario(
-        mesh, cf.Hughes(), [crowd_that_can_leave(mesh).replace(density=None, people=50_000)]
-    )
-    start = time.perf_counter()
-    result = cf.simulate(scenario)
-    return len(mesh.cells), result.status, result.times[-1], time.perf_counter() - start, peak_bytes()
+def scenario() -> cf.Scenario:
+    blocks = [shapely.box(x, y, x + 40, y + 40) for x in range(30, 1000, 100) for y in range(30, 700, 100)]
+    gates = [[(x, y), (x + 20, y)] for x in range(90, 900, 200) for y in (0, 700)]
+    plan = cf.Plan(shapely.box(0, 0, 1000, 700) - shapely.union_all(blocks), {"exit": shapely.MultiLineString(gates)})
+    return cf.Scenario(plan, cf.Hughes(), [cf.Crowd(people=1e6)], size=1, until=30)
+
+
+def paces() -> tuple[int, float, list[float], int]:
+    site, start = scenario(), time.perf_counter()
+    cells, meshing, found = len(site.mesh.cells), time.perf_counter() - start, []
+    for _ in range(3):
+        run = cf.Run(site)
+        start = time.perf_counter()
+        while not run.status:
+            run.step()
+        found.append(30 / (time.perf_counter() - start))
+        del run
+    return cells, meshing, found, peak_bytes()
 
 
 def rows() -> Iterator[Row]:
-    if not os.environ.get("CROWDFV_TEST_DATA"):
-        yield Row("The SiB site", "", "skipped: CROWDFV_TEST_DATA is not set", None)
-        return
-    path = Path(os.environ["CROWDFV_TEST_DATA"]) / "plans" / "jupedsim_SiB2023_entrance_jupedsim.wkt"
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        cells, status, simulated, seconds, peak = process.submit(evacuate, path).result()
-    what = f"50,000 people on the SiB site, {cells:,} cells, its five longest outer walls open"
-    yield Row(
-        what,
-        "empty in under 2 GB",
-        f"{status} at {simulated:.0f} s; {peak / 1e9:.2f} GB",
-        status == "empty" and peak < 2e9,
-    )
-    yield at_least("... simulated seconds a second", simulated / seconds, 20)
+        cells, meshing, found, peak = process.submit(paces).result()
+    what = f"A million people on {cells:,} cells, meshed in {meshing:.0f} s: simulated seconds a second, set-up aside"
+    yield ratio_row(what, found, 3)
+    yield at_most("... peak memory, in GB", peak / 1e9, 3)

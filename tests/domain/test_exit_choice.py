@@ -1,0 +1,54 @@
+"""People choose an exit by the queue that they will find. Expected values follow from the doors' capacities."""
+
+import numpy as np
+import pytest
+import shapely
+from support import box
+from support.ordinary_rooms import ROOMS, metres_walked, room, with_one_more_exit
+
+import crowdfv as cf
+from crowdfv.domain.site import Site, faces_of
+from crowdfv.numerics.routing.eikonal import Eikonal
+
+
+def test_two_exits_finish_together():
+    """Doors of 1 and 2 m pass 3.67 a second, once the first have walked the 14 m to the wider one."""
+    result = cf.simulate(ROOMS["two exits"])
+    assert result.evacuation_time == pytest.approx(300 / 3.675 + 2 / 3 * 14 / 1.34, rel=0.01)
+    assert result.passed("exit_a") == pytest.approx(1.225 * result.evacuation_time, abs=2)
+    assert metres_walked(result) < 17
+
+
+def test_a_slow_exit_is_left_to_as_many_as_it_can_pass():
+    result = cf.simulate(ROOMS["slow exit"].replace(size=1))
+    assert result.evacuation_time < 50
+    assert result.passed("exit_a") == pytest.approx(0.2 * result.evacuation_time, abs=0.6)
+
+
+def test_groups_see_each_others_queues():
+    scenario = ROOMS["slow exit"].replace(size=1)
+    halves = [scenario.crowds[0].replace(people=50, group=group) for group in "ab"]
+    assert cf.simulate(scenario.replace(crowds=halves)).evacuation_time < 50
+
+
+def test_a_thin_crowd_takes_the_nearest_exit():
+    exits = {"exit_a": [(0, 2), (0, 3)], "exit_b": [(20, 0), (20, 5)]}
+    result = cf.simulate(room(shapely.box(0, 0, 20, 5), exits, 2, shapely.box(2, 0, 8, 5)))
+    assert result.passed("exit_b") < 1e-6
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_one_more_exit_does_no_harm(seed):
+    before, after = (cf.simulate(each.replace(size=0.8)).evacuation_time for each in with_one_more_exit(seed))
+    assert after < 1.02 * before
+
+
+@pytest.mark.parametrize("cells", ["triangles", "quads", "mixed"])
+def test_a_sweep_in_the_last_order_finds_the_marchs_times(cells):
+    site = Site(box(10, 5, 0.4, cells))
+    eikonal, (x, y) = Eikonal(site.arrays, site.passable(0), faces_of(site.exits)), site.arrays.centroids.T
+    before = 1 + 3 * np.exp(-((x - 5) ** 2) - (y - 2) ** 2)
+    after = before * (1 + 0.1 * np.sin(x + y))
+    eikonal.plan_sweeps(eikonal.march(before))
+    swept = eikonal.sweep(after, np.zeros(len(eikonal.targets)))
+    np.testing.assert_allclose(swept, eikonal.march(after), atol=0.02)
