@@ -14,7 +14,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import shapely
 from timing import Row, at_least, at_most, ratio_row
 
 import crowdfv as cf
@@ -48,19 +47,25 @@ def sib_site(mesh_path: str) -> dict[str, float]:
 
 def timed(source: Path, *arguments: str) -> dict[str, float]:
     environment = os.environ | {"PYTHONPATH": str(source)}
-    done = subprocess.run([sys.executable, __file__, *arguments], env=environment, capture_output=True, check=True)
+    done = subprocess.run(
+        [sys.executable, __file__, *arguments], env=environment, capture_output=True, check=True
+    )
     return json.loads(done.stdout)
 
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         release = Path(scratch)
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
+        ).stdout
         subprocess.run(["tar", "x"], cwd=release, input=archive, check=True)
         rounds = [[timed(source, "ordinary_rooms") for source in (ROOT, release)] for _ in range(3)]
         for name in rounds[0][0]:
             now, then = np.median([[side[name] for side in both] for both in rounds], axis=0)
-            yield Row(f"The room '{name}', from plan to result", "", f"{now:.2f} s; release 0.1 {then:.2f} s", None)
+            yield Row(
+                f"The room '{name}', from plan to result", "", f"{now:.2f} s; release 0.1 {then:.2f} s", None
+            )
         ratios = [sum(now.values()) / sum(then.values()) for now, then in rounds]
         yield ratio_row("... all eight, as a share of release 0.1's time", ratios, 1, at_most)
         if os.environ.get("CROWDFV_TEST_DATA"):
@@ -76,10 +81,10 @@ def _sib_rows(release: Path) -> Iterator[Row]:
     mesh = cf.load_mesh(with_exit(cf.load_plan(path)), 1.0)
     (release / "mesh").write_bytes(pickle.dumps((mesh, crowd_that_can_leave(mesh).region)))
     now, then = (timed(source, "sib_site", str(release / "mesh")) for source in (ROOT, release))
-    what = f"50,000 people leave JuPedSim's SiB site, on the same {len(mesh.cells):,} cells at first order; one run"
-    told = [f"{side['evacuation']:.0f} s simulated in {side['seconds']:.1f} s" for side in (now, then)]
-    yield Row(what, "", f"{told[0]}; release 0.1 {told[1]}", None)
-    yield at_least("... times as fast", then["seconds"] / now["seconds"], 4)
+    what = f"50,000 people leave JuPedSim's SiB site, on the same {len(mesh.cells):,} cells at first order;
+    one run" told = [f"{side['evacuation']:.0f} s simulated in {side['seconds']:.1f} s" for side in (now,
+    then)] yield Row(what, "", f"{told[0]}; release 0.1 {told[1]}", None) yield at_least("... times as fast",
+    then["seconds"] / now["seconds"], 4)
 
 
 if __name__ == "__main__":

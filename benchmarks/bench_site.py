@@ -15,7 +15,9 @@ import crowdfv as cf
 def scenario() -> cf.Scenario:
     blocks = [shapely.box(x, y, x + 40, y + 40) for x in range(30, 1000, 100) for y in range(30, 700, 100)]
     gates = [[(x, y), (x + 20, y)] for x in range(90, 900, 200) for y in (0, 700)]
-    plan = cf.Plan(shapely.box(0, 0, 1000, 700) - shapely.union_all(blocks), {"exit": shapely.MultiLineString(gates)})
+    plan = cf.Plan(
+        shapely.box(0, 0, 1000, 700) - shapely.union_all(blocks), {"exit": shapely.MultiLineString(gates)}
+    )
     return cf.Scenario(plan, cf.Hughes(), [cf.Crowd(people=1e6)], size=1, until=30)
 
 
@@ -35,6 +37,5 @@ def paces() -> tuple[int, float, list[float], int]:
 def rows() -> Iterator[Row]:
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         cells, meshing, found, peak = process.submit(paces).result()
-    what = f"A million people on {cells:,} cells, meshed in {meshing:.0f} s: simulated seconds a second, set-up aside"
-    yield ratio_row(what, found, 3)
-    yield at_most("... peak memory, in GB", peak / 1e9, 3)
+    what = f"A million people on {cells:,} cells, meshed in {meshing:.0f} s: simulated seconds a second,
+    set-up aside" yield ratio_row(what, found, 3) yield at_most("... peak memory, in GB", peak / 1e9, 3)

@@ -23,6 +23,8 @@ from crowdfv.simulation.setup import DEFAULT_CFL, set_up
 from crowdfv.simulation.workload import Workload
 from crowdfv.values import Follower
 
+# Release 0.1 did not store these, and a solver finds them again by itself.
+LATER_ARRAYS = r"solver_(route_(found_cost|bent_cost|when|tolls)_\d+|noticed_gradient)"
 RETRIES = 10  # halvings of a step that fails
 FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a hundred would take more
 
@@ -217,12 +219,7 @@ class Run:
         self.t, self.times, self.frames = float(saved.count.times[-1]), saved.times, saved.frames
         self._frame_due = float(saved.state["frame_due"][0])
         state = self._state()
-        # A route finds these again by itself, and release 0.1 did not store them.
-        optional = {
-            name
-            for name in state
-            if re.fullmatch(r"solver_route_(found_cost|bent_cost|when|tolls)_\d+", name)
-        }
+        optional = {name for name in state if re.fullmatch(LATER_ARRAYS, name)}
         for name in state.keys() - optional | saved.state.keys():
             if name not in state or name not in saved.state or state[name].shape != saved.state[name].shape:
                 raise CrowdError(

@@ -111,6 +111,7 @@ class NonlocalFlux(SendingReceiving):
         self._epsilon, discomfort = strengths.epsilon, strengths.discomfort
         if discomfort is None:  # just enough that nobody is pushed into a wall that they cannot see
             discomfort = strengths.epsilon if perception.wall_density is None else 0.0
+        self.longest_direction = 1 + self._epsilon + discomfort
         walls = wall_faces(site) if discomfort else np.empty(0, int)
         self._discomfort = discomfort * away_from_walls(arrays, walls, strengths.discomfort_range)
         self._corrections = np.zeros((len(self.views), arrays.cell_count, 2))

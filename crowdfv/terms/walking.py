@@ -29,6 +29,8 @@ UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains 
 class SendingReceiving(FluxOperator):
     """The operator. The total of the groups sets the flux, and each has its upwind share of it."""
 
+    longest_direction = 1.0  # the most that `w`, with whatever is added to it, can measure
+
     def __init__(self, site: Site, diagram: Diagram, route: Route, order: int) -> None:
         self._fifth = FifthOrder(site, diagram) if order == 5 else None
         super().__init__(site, order)
@@ -119,6 +121,10 @@ class SendingReceiving(FluxOperator):
                 self.site.period(t),
                 walking.cells_of(self.navigators[0].stencil, self._flat),
             )
+            widest = np.max([guide.areas for guide in self.navigators], axis=0)
+            self._around = (
+                self.longest_direction * self.site.arrays.sum_over_faces(widest) / self.site.arrays.volumes
+            )
             if self._fifth:
                 self._fifth.set_time(t)
         if any(changed):
@@ -185,7 +191,10 @@ class SendingReceiving(FluxOperator):
         }
 
     def memory(self) -> dict[str, Array]:
-        return {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
+        live = {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
+        return live | (
+            {"noticed_gradient": self._local.noticed} if self._local and self.route.sidestep else {}
+        )
 
     def _scheme(self) -> walking.Scheme:
         states = self._cells.slots if self.order == 2 else (0,)
@@ -200,7 +209,7 @@ class SendingReceiving(FluxOperator):
             if self._local and self.order == 2:
                 run(walking.find_drift, arrays.cell_count, self._cells, guide.projection, routes.drift[row])
         leaving, arriving = swept_rates(arrays, *self.projection_range())
-        self._sweeps = Sweeps(leaving, arriving, self.navigators[0].sidestep_rate)
+        self._sweeps = Sweeps(leaving, arriving, self.navigators[0].sidestep_rate, self._around)
         if not self._local:
             # At fifth order, the shorter step keeps the third-order error in time small.
             rate = self.order * np.maximum(

@@ -64,7 +64,9 @@ def test_a_thin_crowd_is_not_held_up_by_empty_floor_or_small_cells():
     mesh = graded(box(30, 2, 0.5), np.array([[x, 1] for x in range(8, 20)]), 0.5, np.full(12, 0.125))
     crowd = cf.Crowd(people=1e-3, region=shapely.box(1, 0, 3, 2))
     result = cf.simulate(cf.Scenario(mesh, cf.Hughes(UNIT, cf.Direction((1, 0))), [crowd], until=22))
-    assert np.average(mesh.arrays.centroids[:, 0], weights=result.field() * mesh.arrays.volumes) == pytest.approx(24, abs=0.05)
+    assert np.average(
+        mesh.arrays.centroids[:, 0], weights=result.field() * mesh.arrays.volumes
+    ) == pytest.approx(24, abs=0.05)
 
 
 def test_threads_change_nothing(monkeypatch):

@@ -27,7 +27,12 @@ def test_cells_shrink_toward_a_door_in_proportion_to_the_size():
 
 @pytest.mark.parametrize(
     "changes",
-    [{"grade": False}, {"dt": 0.01}, {"model": cf.Hughes(route=cf.Quickest(0))}, {"model": cf.DissipativeAwRascle(0.1)}],
+    [
+        {"grade": False},
+        {"dt": 0.01},
+        {"model": cf.Hughes(route=cf.Quickest(0))},
+        {"model": cf.DissipativeAwRascle(0.1)},
+    ],
 )
 def test_what_is_not_graded(changes):
     np.testing.assert_array_equal(DOOR.replace(**changes).mesh.cells, cf.load_mesh(DOOR.geometry, 0.5).cells)
@@ -35,7 +40,9 @@ def test_what_is_not_graded(changes):
 
 def test_a_scenario_with_a_dt_keeps_first_order():
     scenario = DOOR.replace(dt=0.01, until=0.5)
-    np.testing.assert_array_equal(cf.simulate(scenario).field(), cf.simulate(scenario.replace(order=1)).field())
+    np.testing.assert_array_equal(
+        cf.simulate(scenario).field(), cf.simulate(scenario.replace(order=1)).field()
+    )
 
 
 def test_nothing_is_graded_where_nobody_passes_or_a_wall_is_round():
@@ -50,7 +57,9 @@ def test_names_survive():
     plain, mesh = (cf.load_mesh("hall", 0.5, grade=grade) for grade in (False, True))
     assert len(mesh.cells) > len(plain.cells)
     for name in plain.regions:
-        assert mesh.arrays.volumes[mesh.regions[name]].sum() == pytest.approx(plain.arrays.volumes[plain.regions[name]].sum())
+        assert mesh.arrays.volumes[mesh.regions[name]].sum() == pytest.approx(
+            plain.arrays.volumes[plain.regions[name]].sum()
+        )
     for name in plain.curves:
         lengths = [np.hypot(*np.diff(m.points[m.curves[name]], axis=1).T).sum() for m in (plain, mesh)]
         assert lengths[0] == pytest.approx(lengths[1])

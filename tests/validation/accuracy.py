@@ -24,7 +24,8 @@ def rooms():
         error = coarse.evacuation_time / fine.evacuation_time - 1
         gap = max(abs(coarse.passed(door) - fine.passed(door)) for door in fine.mesh.curves) / fine.inside(0)
         yield Claim(
-            f"Defaults in the room '{name}': evacuation time at sizes {listed(SIZES)}; largest gap in an exit's count",
+            f"Defaults in the room '{name}': evacuation time at sizes {listed(SIZES)}; largest gap in an "
+            "exit's count",
             "The finest mesh",
             "within 1%; 1% of the crowd",
             f"{listed([result.evacuation_time for result in results], 2)} s ({error:+.2%}); {gap:.2%}",
@@ -38,7 +39,8 @@ def doors():
         for result in runs(name):
             shares.append(result.flow("exit", result.times, window=10).max() / (width * CAPACITY))
     yield Claim(
-        "Greatest flow in 10 s behind an inner door or neck, as a share of its capacity, in four rooms on three meshes",
+        "Greatest flow in 10 s behind an inner door or neck, as a share of its capacity, in four rooms on "
+        "three meshes",
         "The diagram",
         "at most 1.005",
         f"{max(shares):.4f}",
@@ -55,7 +57,9 @@ def exit_choice():
         f"{listed(times, 1)} s",
         max(times) <= 50,
     )
-    times, walks = zip(*((result.evacuation_time, metres_walked(result)) for result in runs("two exits")), strict=True)
+    times, walks = zip(
+        *((result.evacuation_time, metres_walked(result)) for result in runs("two exits")), strict=True
+    )
     yield Claim(
         "Two unequal exits finish together, and nobody walks to and fro: time, and metres a person",
         "The capacities allow 88 s, and 14 m would do",

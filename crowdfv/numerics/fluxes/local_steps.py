@@ -5,6 +5,10 @@ within the long step: a thin crowd hardly sidesteps, a jam hardly moves, and emp
 steps as often as its finer cell, and a cell is updated as often as its finest face. Between its steps a face
 keeps its flux, so both cells see the same people cross, as in Osher and Sanders (1983).
 
+The sidestep is a diffusion, whose stable step falls with the square of a cell's size. So in small cells
+people go by a gradient that lags the present one by a fraction of a second. That turns the diffusion into
+damped waves, as in Cattaneo's law, whose step falls only with the size. A steady flow is unchanged.
+
 If the crowd outruns what was foreseen, `walking.Caps` hold its flux back until the next long step. So the
 bounds hold whatever the levels are.
 """
@@ -25,16 +29,21 @@ from crowdfv.numerics.jit.packs import Packs, is_long
 EMPTY = 1e-9  # of the greatest density: people who are thinner than this everywhere around wait
 FORESIGHT = 1.25  # how much the density, or the room that is left, may grow within a long step
 SAFETY = 0.99  # of what would just empty or fill a cell
+LAG_MARGIN = 1.0  # of the step that a lagging sidestep allows
 PHASES = 8  # lengths of the long step to choose from, within a factor of 2
 DEEPEST = 16  # levels
 
 
 class Sweeps(NamedTuple):
-    """For each cell, over its volume: the projections out of and into it, and the sidestep's conductance."""
+    """For each cell, over its volume: the projections out of and into it, and the sidestep's conductance.
+
+    `around` is the most that the projections can add up to, whatever the sidestep does.
+    """
 
     leaving: Array
     arriving: Array
     sidestep: Array
+    around: Array
 
 
 class Envelope(NamedTuple):
@@ -88,13 +97,17 @@ class LocalSteps:
         live[exits] = live[inflows] = True
         # Walls go to a spare last pack, so that they wake nothing.
         used = live[arrays.cell_faces] & (arrays.cell_signs != 0)
-        self._face_packs = np.where(used, arrays.cell_faces // WIDTH, face_packs).astype(np.uint32)
-        pairs = np.nonzero(used)[0] // WIDTH, self._face_packs[used]
+        self._faces = np.where(used, arrays.cell_faces, face_packs * WIDTH).astype(np.uint32)
+        pairs = np.nonzero(used)[0] // WIDTH, self._faces[used] // WIDTH
         touching = csr_array((np.ones(len(pairs[0]), bool), pairs), (packs, face_packs))
         self._touching = touching.indptr, touching.indices
         self._outside = np.tile([1.0, 0.0], (packs, 1))  # the lowest and highest occupancy beyond its doors
         self._outside[arrays.left[exits] // WIDTH, 0], self._outside[arrays.left[inflows] // WIDTH, 1] = 0, 1
         self._foreseen, self._rates = np.zeros((packs, 3)), np.zeros(count)
+        self.noticed, self._lags = (
+            np.zeros((2, arrays.face_count), np.float32),
+            np.zeros(arrays.face_count, np.float32),
+        )
         self._caps = Caps(*np.zeros((3, count)))
         self._levels = np.full(packs, -1, np.int8), np.full(face_packs + 1, -1, np.int8)
 
@@ -110,7 +123,7 @@ class LocalSteps:
         """Take a long step, in parts of at most `cfl` times the stable ones. It fills `state.mean_flux`."""
         factor, (cell_levels, face_levels) = scheme.law.factor, self._levels
         setting = self._foreseen, self._sweeps, factor, float(np.max(factor)), self._jam
-        _assign(self._rates, dt, cfl, *setting, self._face_packs, self._caps, face_levels)
+        _assign(self._rates, dt, cfl, *setting, self._faces, self._caps, face_levels, self._lags)
         _spread(
             scheme.doors, *self._touching, self._foreseen, self._caps, cell_levels, face_levels, state.flux
         )
@@ -118,6 +131,7 @@ class LocalSteps:
         cells = Packs(len(state.total), *_lists(cell_levels, finest))
         faces = Packs(state.flux.shape[1], *_lists(face_levels[:-1], finest))
         state.mean_flux[:] = 0
+        state = state._replace(noticed=self.noticed, lags=self._lags)
         # Only ticks in which many cells take part are worth the interpreter and its threads.
         shared = (
             [level for level, count in enumerate(np.diff(cells.starts)) if is_long(count)]
@@ -198,7 +212,10 @@ def _find_rates(
             worst = 1e-300
             for cell in span(number * WIDTH, min((number + 1) * WIDTH, len(rates))):
                 walking = max(forward * sweeps.leaving[cell], backward * sweeps.arriving[cell])
-                rates[cell] = rate = fastest * (walking + flux / jam * sweeps.sidestep[cell]) / SAFETY
+                lagging = LAG_MARGIN * max(forward, backward) * sweeps.around[cell]
+                rates[cell] = rate = (
+                    fastest * min(walking + flux / jam * sweeps.sidestep[cell], lagging) / SAFETY
+                )
                 worst = max(worst, rate)
             place = math.ceil((math.log2(worst * typical) + 0.5) * PHASES)
             octaves[min(max(place, 0), len(octaves) - 1)] += 1
@@ -223,28 +240,41 @@ def _assign(
     factor: Array,
     fastest: float,
     jam: float,
-    face_packs: Array,
+    faces: Array,
     caps: Caps,
     face_levels: Array,
+    lags: Array,
 ) -> None:
-    """Each cell's caps for the step that it needs, and the level of each pack of faces."""
-    face_levels[:] = -1
+    """Each cell's caps for the step that it needs, the level of each pack of faces, and each face's lag."""
+    face_levels[:], lags[:] = -1, 0
     for number in span(0, len(foreseen)):
-        if foreseen[number, 0] > 0:
-            for cell in span(number * WIDTH, min((number + 1) * WIDTH, len(rates))):
-                level, step = 0, dt
-                while step * rates[cell] > cfl * (1 + 1e-9):
-                    level, step = level + 1, step / 2
-                # The sidestep and the walk share what the step has to spare.
-                budget = SAFETY / (step * max(factor[cell], 1e-30))
-                caps.most[cell] = most = (
-                    foreseen[number, 0] * fastest * budget / max(SAFETY * rates[cell], 1e-30)
-                )
-                budget = max(budget - most / jam * sweeps.sidestep[cell], 0.0)
-                caps.drain[cell] = budget / max(sweeps.leaving[cell], 1e-30)
-                caps.fill[cell] = budget / max(sweeps.arriving[cell], 1e-30)
-                for slot in range(face_packs.shape[1]):
-                    face_levels[face_packs[cell, slot]] = max(face_levels[face_packs[cell, slot]], level)
+        flux, forward, backward = foreseen[number, 0], foreseen[number, 1], foreseen[number, 2]
+        for cell in span(number * WIDTH, min((number + 1) * WIDTH, len(rates)) if flux > 0 else 0):
+            level, step = 0, dt
+            while step * rates[cell] > cfl * (1 + 1e-9):
+                level, step = level + 1, step / 2
+            budget, lag = SAFETY / (step * max(factor[cell], 1e-30)), 0.0
+            leaving, arriving, diffusion = (
+                sweeps.leaving[cell],
+                sweeps.arriving[cell],
+                sweeps.sidestep[cell] / jam,
+            )
+            needed = max(forward * leaving, backward * arriving) + flux * diffusion
+            if (
+                step * fastest * needed <= SAFETY
+            ):  # the sidestep and the walk share what the step has to spare
+                caps.most[cell] = flux * budget / max(needed, 1e-30)
+                budget = max(budget - caps.most[cell] * diffusion, 0.0)
+            else:
+                caps.most[cell] = FORESIGHT * flux * fastest / max(factor[cell], 1e-30)
+                leaving = arriving = sweeps.around[cell]
+                lag = dt * FORESIGHT * flux * fastest * diffusion
+            caps.drain[cell], caps.fill[cell] = budget / max(leaving, 1e-30), budget / max(arriving, 1e-30)
+            for slot in range(faces.shape[1]):
+                face = faces[cell, slot]
+                face_levels[face // WIDTH] = max(face_levels[face // WIDTH], level)
+                if lag and face < len(lags):
+                    lags[face] = max(lags[face], lag)
 
 
 @compiled_loop

@@ -32,17 +32,24 @@ class Sidestep(NamedTuple):
 
 
 @in_body
-def sidestepped(
-    face: Any, sidestep: Sidestep, across: Any, along: Any, filled: tuple, gradients: tuple
-) -> Any:
-    """`w.n`, from `mu`'s components across and along a face, and its two cells' occupancies and gradients.
-
-    The difference between the cells is corrected for their lying askew. It is kept to what the cell that
-    people leave holds, and the other has room for, which keeps the bounds.
-    """
+def face_gradient(face: Any, sidestep: Sidestep, filled: tuple, gradients: tuple) -> tuple[Any, Any]:
+    """From two cells' occupancies and gradients: the rise straight across their face, and the slope along it."""
     (a, b), ((ax, ay), (bx, by)) = filled, gradients
     slope = ((ax + bx) * sidestep.tangents[0][face] + (ay + by) * sidestep.tangents[1][face]) / 2
-    rise = min(max(b - a - slope * sidestep.skews[face], -min(a, 1 - b)), min(b, 1 - a))
+    return b - a - slope * sidestep.skews[face], slope
+
+
+@in_body
+def sidestepped(
+    face: Any, sidestep: Sidestep, across: Any, along: Any, filled: tuple, rise: Any, slope: Any
+) -> Any:
+    """`w.n`, from `mu`'s components across and along a face.
+
+    The rise is kept to what the cell that people leave holds, and the other has room for, which keeps the
+    bounds.
+    """
+    a, b = filled
+    rise = min(max(rise, -min(a, 1 - b)), min(b, 1 - a))
     normal, tangential = across - sidestep.stiffness[face] * rise, along - sidestep.length * slope
     return normal / math.sqrt(max(1.0, normal * normal + tangential * tangential))
 
@@ -54,7 +61,8 @@ def sidestep_projection(
     """`area * w.n`, from each face's two `cells`, and the `route`'s areas and components across and along."""
     (areas, across, along), a, b = route, cells[0][face], cells[1][face]
     filled, gradients = (occupancy[a], occupancy[b]), (row(gradient, a, 2), row(gradient, b, 2))
-    out[face] = areas[face] * sidestepped(face, sidestep, across[face], along[face], filled, gradients)
+    rise, slope = face_gradient(face, sidestep, filled, gradients)
+    out[face] = areas[face] * sidestepped(face, sidestep, across[face], along[face], filled, rise, slope)
 
 
 def inverse_distances(arrays: MeshArrays) -> Array:

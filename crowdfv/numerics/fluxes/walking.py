@@ -20,7 +20,7 @@ from crowdfv.numerics.fluxes.sending_receiving import (
     HumpTable,
     sending_and_receiving,
 )
-from crowdfv.numerics.fluxes.sidestep import Sidestep, sidestepped
+from crowdfv.numerics.fluxes.sidestep import Sidestep, face_gradient, sidestepped
 from crowdfv.numerics.jit.compiled import compiled_loop, in_body, in_lanes, span
 from crowdfv.numerics.jit.lane_arithmetic import index, where
 from crowdfv.numerics.jit.lanes import WIDTH, around, at, at_row, row, set_pair
@@ -109,6 +109,10 @@ class State(NamedTuple):
     projections: Array  # (routes, faces): `area * w.n`
     flux: Array  # (rows, faces)
     mean_flux: Array  # (rows, faces)
+    noticed: Array = np.empty((0, 0), np.float32)  # (2, faces): the rise and slope that people go by
+    lags: Array = np.empty(
+        0, np.float32
+    )  # (faces,): the sidestep's rate times the long step; see `local_steps`
 
 
 class Scheme(NamedTuple):
@@ -369,15 +373,23 @@ def _cross(
         sends, takes = row(state.supply[number], left, 2)
         returns, admits = row(state.supply[number], right, 2)
         onward, back = max(onward, min(sends, admits)), max(back, min(returns, takes))
+    filled, rise, slope = (onward, onward), 0 * onward, 0 * onward
+    if sidestep.length > 0:
+        a, b = faces.left[face], faces.right[face]
+        filled = state.total[a] * at(per_jam, a), state.total[b] * at(per_jam, b)
+        rise, slope = face_gradient(
+            face, sidestep, filled, (row(state.gradient, a, 2), row(state.gradient, b, 2))
+        )
+        if len(state.lags):
+            kept = 1 - 1 / max(weight * state.lags[face], 1.0)
+            state.noticed[0][face] = rise = rise + kept * (state.noticed[0][face] - rise)
+            state.noticed[1][face] = slope = slope + kept * (state.noticed[1][face] - slope)
     for group in _rows(state):
         route = routes.followed[group] if len(state.several) > 1 else np.uint32(0)
         if group == 0 or route != routes.followed[group - np.uint64(1)]:
             across = routes.across[route][face]
             if sidestep.length > 0:
-                a, b = faces.left[face], faces.right[face]
-                filled = state.total[a] * at(per_jam, a), state.total[b] * at(per_jam, b)
-                gradients = row(state.gradient, a, 2), row(state.gradient, b, 2)
-                across = sidestepped(face, sidestep, across, routes.along[route][face], filled, gradients)
+                across = sidestepped(face, sidestep, across, routes.along[route][face], filled, rise, slope)
             projection = routes.areas[route][face] * across
             if len(routes.extra):
                 projection += routes.extra[route][face]
