@@ -81,10 +81,10 @@ def _sib_rows(release: Path) -> Iterator[Row]:
     mesh = cf.load_mesh(with_exit(cf.load_plan(path)), 1.0)
     (release / "mesh").write_bytes(pickle.dumps((mesh, crowd_that_can_leave(mesh).region)))
     now, then = (timed(source, "sib_site", str(release / "mesh")) for source in (ROOT, release))
-    what = f"50,000 people leave JuPedSim's SiB site, on the same {len(mesh.cells):,} cells at first order;
-    one run" told = [f"{side['evacuation']:.0f} s simulated in {side['seconds']:.1f} s" for side in (now,
-    then)] yield Row(what, "", f"{told[0]}; release 0.1 {told[1]}", None) yield at_least("... times as fast",
-    then["seconds"] / now["seconds"], 4)
+    what = f"50,000 people leave the SiB site, on the same {len(mesh.cells):,} cells at first order; one run"
+    told = [f"{side['evacuation']:.0f} s simulated in {side['seconds']:.1f} s" for side in (now, then)]
+    yield Row(what, "", f"{told[0]}; release 0.1 {told[1]}", None)
+    yield at_least("... times as fast", then["seconds"] / now["seconds"], 4)
 
 
 if __name__ == "__main__":

@@ -37,5 +37,6 @@ def paces() -> tuple[int, float, list[float], int]:
 def rows() -> Iterator[Row]:
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         cells, meshing, found, peak = process.submit(paces).result()
-    what = f"A million people on {cells:,} cells, meshed in {meshing:.0f} s: simulated seconds a second,
-    set-up aside" yield ratio_row(what, found, 3) yield at_most("... peak memory, in GB", peak / 1e9, 3)
+    what = f"A million people on {cells:,} cells, meshed in {meshing:.0f} s"
+    yield ratio_row(f"{what}: simulated seconds a second, set-up aside", found, 3)
+    yield at_most("... peak memory, in GB", peak / 1e9, 3)

@@ -1,4 +1,4 @@
-"""People choose an exit by the queue that they will find. Expected values follow from the doors' capacities."""
+"""People choose an exit by the queue that they will find. Expected values follow from capacities."""
 
 import numpy as np
 import pytest

@@ -33,7 +33,7 @@ class Sidestep(NamedTuple):
 
 @in_body
 def face_gradient(face: Any, sidestep: Sidestep, filled: tuple, gradients: tuple) -> tuple[Any, Any]:
-    """From two cells' occupancies and gradients: the rise straight across their face, and the slope along it."""
+    """From two cells' occupancies and gradients: the rise across their face, and the slope along it."""
     (a, b), ((ax, ay), (bx, by)) = filled, gradients
     slope = ((ax + bx) * sidestep.tangents[0][face] + (ay + by) * sidestep.tangents[1][face]) / 2
     return b - a - slope * sidestep.skews[face], slope
