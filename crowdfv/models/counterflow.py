@@ -48,6 +48,9 @@ class Counterflow(Slowdown, Model):
     routes : Route, pair or dict of them, optional
         One for both groups, `(forward, backward)`, or a dict by group. By default they walk right and left in
         1D, and in 2D take the `Shortest` way to their own exits.
+    theta : float, optional
+        The limiter's parameter in (A.4), from 1, which damps most, to 2, which is sharpest. By default the
+        paper's 1 in 1D, and 2 in 2D.
     """
 
     default_order: ClassVar[int] = 2
@@ -93,6 +96,6 @@ class Counterflow(Slowdown, Model):
             if not (setup.density[row].any() or any(row in door.rows for door in site.inflows)):
                 routes[row] = Direction((1 - 2 * row, 0))  # a group with nobody in it needs no exit
         walking = CentralUpwindTerm(
-            *self.speeds, self.epsilon, self.max_density, routes=routes, order=setup.order
+            *self.speeds, self.epsilon, self.max_density, routes=routes, order=setup.order, theta=self.theta
         )
         return FluxSolver(setup, walking.operator(site), self.c0)

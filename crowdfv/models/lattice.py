@@ -55,6 +55,7 @@ class LatticeModel(Model):
             )
         ignored = {
             "order=, since it is exact in space": setup.order != 1,
+            "the counterflow's theta=, since it has no slopes to limit": self.counterflow.theta is not None,
             "the counterflow's epsilon=, since the length of a site stands for it": (
                 self.counterflow.epsilon and not np.isclose(self.counterflow.epsilon, site.mesh.size)
             ),

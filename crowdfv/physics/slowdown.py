@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from crowdfv.physics.routes import Route
 from crowdfv.values import NonNegative, Positive, Value
@@ -36,6 +36,7 @@ class Slowdown(Value):
     max_density: Positive = 1.0
     _: KW_ONLY
     routes: Routes | None = None
+    theta: Annotated[float, Field(ge=1, le=2)] | None = None
 
     @property
     def speeds(self) -> tuple[float, float, float, float]:

@@ -19,7 +19,12 @@ from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.fipy_access import CellVariable
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.central_upwind import central_upwind_flux, discriminant, door_flux
+from crowdfv.numerics.fluxes.central_upwind import (
+    central_upwind_flux,
+    discriminant,
+    door_flux,
+    flatten_slopes,
+)
 from crowdfv.numerics.fluxes.cross_diffusion import CrossDiffusion
 from crowdfv.numerics.fluxes.upwind import face_states
 from crowdfv.numerics.jit.threads import run
@@ -64,6 +69,9 @@ class CentralUpwindTerm(FluxTerm):
         whose names start with "exit".
     order : {1, 2}, default 2
         The order of accuracy.
+    theta : float, optional
+        The limiter's parameter in (A.4), from 1, which damps most, to 2, which is sharpest. By default the
+        paper's 1 in 1D, and 2 in 2D.
     time : fipy.Variable, optional
         The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
         step moves on.
@@ -86,12 +94,19 @@ class CentralUpwindTerm(FluxTerm):
         routes: Any = None,
         boundaries: Mapping[str, Boundary] | None = None,
         order: int = 2,
+        theta: float | None = None,
         time: Any = None,
         var: Any = None,
     ) -> None:
         super().__init__(boundaries, time, var)
-        self.slowdown = Slowdown(c0, c1, c2, c3, epsilon, max_density, routes=routes)
+        self.slowdown = Slowdown(c0, c1, c2, c3, epsilon, max_density, routes=routes, theta=theta)
         self.densities, self.order = densities, check_order(self, order)
+        if theta is not None and self.order == 1:
+            warnings.warn(
+                "theta= is ignored, since order=1 has no slopes to limit. Leave one of them out.",
+                CrowdWarning,
+                stacklevel=2,
+            )
 
     def variables(self, var: Any) -> tuple[Any, ...]:
         pair = tuple(self.densities) if isinstance(self.densities, tuple | list) else ()
@@ -116,6 +131,7 @@ class CentralUpwind(FluxOperator):
         routes = slowdown.routes or default_routes(site)
         self.navigators = [Navigator(route, site, slowdown.c0, row) for row, route in enumerate(routes)]
         self._left, self._right, states = face_states(arrays, order)
+        self._theta = slowdown.theta or (1.0 if arrays.dimension == 1 else 2.0)
         self._filled = np.zeros((2, arrays.cell_count))
         self._states = self._filled if order == 1 else np.zeros((2, states))
         self._factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
@@ -143,7 +159,7 @@ class CentralUpwind(FluxOperator):
         ]
         if self.order == 2:
             for own, sides in zip(filled, states, strict=True):
-                self.navigators[0].stencil.side_values(own, 0, 1, sides)
+                self._reconstruct(own, sides)
         run(
             central_upwind_flux,
             inner,
@@ -177,6 +193,12 @@ class CentralUpwind(FluxOperator):
     def _fill(self, values: Array) -> Array:
         """The densities as fractions of the maximum."""
         return np.divide(values, self.slowdown.max_density, out=self._filled)
+
+    def _reconstruct(self, own: Array, sides: Array) -> None:
+        stencil = self.navigators[0].stencil
+        stencil.side_values(own, 0, 1, sides)  # (A.4) with theta = 2
+        if self._theta < 2:
+            run(flatten_slopes, len(own), *stencil.by_slot, own, self._theta, sides.reshape(-1, len(own)))
 
     def _walking_speed(self, values: Array, row: int) -> Array:
         own, other = values[[row, 1 - row]] / self.slowdown.max_density

@@ -3,7 +3,7 @@ Where the equations are not hyperbolic
 ======================================
 
 Two dense groups overlap, as in Section 5.3 of Chertock et al. (2014). Without diffusion the run warns, and
-grows ripples as short as the mesh allows. With it, the result follows the automaton.
+grows large oscillations that the automaton does not have. With `epsilon=1.5` they are gone.
 """
 
 import matplotlib.pyplot as plt

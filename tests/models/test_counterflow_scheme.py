@@ -33,11 +33,11 @@ def eigenvalues(state):
     return np.linalg.eigvals(np.transpose(columns, (2, 1, 0)))
 
 
-def appendix_a(state, dx, epsilon):
-    """H - P at each cell's right face: (A.4) with theta = 2, (A.6) and (A.7), on a ring."""
+def appendix_a(state, dx, epsilon, theta):
+    """H - P at each cell's right face: (A.4), (A.6) and (A.7), on a ring."""
     following = np.roll(state, -1, axis=1)
     ahead, behind = following - state, state - np.roll(state, 1, axis=1)
-    options = np.array([2 * behind, (ahead + behind) / 2, 2 * ahead])
+    options = np.array([theta * behind, (ahead + behind) / 2, theta * ahead])
     slope = np.maximum(options.min(axis=0), 0) + np.minimum(options.max(axis=0), 0)
     east, west = state + slope / 2, np.roll(state - slope / 2, -1, axis=1)
     waves = np.hstack([eigenvalues(east), eigenvalues(west)])
@@ -52,13 +52,15 @@ def appendix_a(state, dx, epsilon):
 
 
 @ILL_POSED
-@pytest.mark.parametrize("epsilon", [0, 0.7])
-def test_the_flux_is_appendix_a_in_and_out_of_the_hyperbolic_region(epsilon):
-    ring, model = cf.interval(0, 100, 200, periodic=True), cf.Counterflow(*SPEEDS, epsilon, max_density=3)
+@pytest.mark.parametrize(("epsilon", "theta"), [(0, None), (0.7, 1), (0, 1.3), (0.7, 2)])
+def test_the_flux_is_appendix_a_in_and_out_of_the_hyperbolic_region(epsilon, theta):
+    ring = cf.interval(0, 100, 200, periodic=True)
+    model = cf.Counterflow(*SPEEDS, epsilon, max_density=3, theta=theta)
     run = cf.Run(cf.Scenario(ring, model, crowds(0, 0), until=1))
     state, found = np.random.default_rng(0).uniform(0.1, 0.55, (2, 200)), np.empty((2, 200))
     run.solver.operator.fill_flux(3 * state, found)
-    assert found == pytest.approx(3 * appendix_a(state, 0.5, epsilon)[:, ring.arrays.left], abs=1e-12)
+    expected = 3 * appendix_a(state, 0.5, epsilon, theta or 1)
+    assert found == pytest.approx(expected[:, ring.arrays.left], abs=1e-12)
 
 
 def test_the_hyperbolicity_test_agrees_with_numerical_eigenvalues():
@@ -99,11 +101,11 @@ def test_the_diffusion_and_its_cross_term_are_the_lattice_to_second_order():
     assert order(0.1, 0.9) < 1.2
 
 
-def test_ripples_grow_under_refinement_without_diffusion_and_it_warns_once():
+def test_the_sharpest_limiter_lets_ripples_grow_under_refinement_and_it_warns_once():
     variations = []
     for cells in (640, 1280, 2560):
         with pytest.warns(cf.CrowdWarning, match="not hyperbolic.*epsilon") as caught:
-            result = cf.simulate(cases.nonhyperbolic(slowed(2), cells, until=50))
+            result = cf.simulate(cases.nonhyperbolic(slowed(2, theta=2), cells, until=50))
         assert len(caught) == 1
         assert result.field("discriminant", t=0).min() < 0
         variations.append(cases.variation(result))
@@ -111,12 +113,30 @@ def test_ripples_grow_under_refinement_without_diffusion_and_it_warns_once():
 
 
 @ILL_POSED
-def test_the_growth_of_the_ripples_is_the_limiter_s():
-    """The printed scheme has crowdfv's ripples with theta = 2, and damps them with the paper's theta = 1."""
-    ours = [cases.variation(cf.simulate(cases.nonhyperbolic(slowed(2), n, until=50))) for n in (640, 1280)]
-    (damped, _), (sharp, _) = (printed_scheme.refinement(640, theta, until=50) for theta in (1, 2))
-    assert ours == pytest.approx(sharp, rel=0.2)
-    assert damped[1] / damped[0] < 2**0.5 < sharp[1] / sharp[0]
+@pytest.mark.parametrize("theta", [None, 2])
+def test_the_ripples_are_those_of_the_printed_scheme_and_the_paper_s_limiter_damps_them(theta):
+    runs = [cf.simulate(cases.nonhyperbolic(slowed(2, theta=theta), n, until=50)) for n in (640, 1280)]
+    coarse, fine = map(cases.variation, runs)
+    assert [coarse, fine] == pytest.approx(printed_scheme.refinement(640, theta or 1, until=50)[0], rel=0.2)
+    assert (fine / coarse > 2**0.5) == (theta == 2)
+
+
+@ILL_POSED
+def test_on_triangles_theta_is_2_by_default_and_a_lower_one_smears_more():
+    def variance(theta):
+        model = slowed(2, routes=cf.Direction((1, 0)), theta=theta)
+        start = crowds(lambda x, y: 0.4 * (x < 2), 0)
+        return cf.simulate(cf.Scenario(random_room(1), model, start, until=1)).field().var()
+
+    assert variance(1) < variance(1.5) < variance(2) == variance(None)
+
+
+def test_a_theta_that_is_out_of_range_or_has_no_effect_is_not_taken_silently():
+    with pytest.raises(cf.CrowdError, match=r"theta=2\.5"):
+        slowed(2, theta=2.5)
+    for model in (slowed(2, theta=1), cf.Mesoscopic(slowed(2, theta=1))):
+        with pytest.warns(cf.CrowdWarning, match="theta="):
+            cf.Run(cases.red_light(model).replace(order=1))
 
 
 @WELL_POSED
@@ -154,10 +174,11 @@ def test_a_periodic_corridor_of_triangles_gives_the_1d_result(size, epsilon):
     speeds=st.tuples(*[st.sampled_from([0.0, 0.3, 1.0, 1.7])] * 3),
     epsilon=st.sampled_from([0, 0.1, 3]),
     route=st.sampled_from([cf.Shortest(), cf.Quickest(), cf.Shortest(0), cf.Direction((1, 0.4))]),
-    order=st.sampled_from([1, 2]),
+    scheme=st.sampled_from([(1, None), (2, None), (2, 1)]),
 )
-def test_each_group_keeps_its_bounds_and_head_count_at_the_longest_step(seed, speeds, epsilon, route, order):
-    model = cf.Counterflow(1.3, *speeds, epsilon, 4, routes=(route, cf.Shortest(0)))
+def test_each_group_keeps_its_bounds_and_head_count_at_the_longest_step(seed, speeds, epsilon, route, scheme):
+    order, theta = scheme
+    model = cf.Counterflow(1.3, *speeds, epsilon, 4, routes=(route, cf.Shortest(0)), theta=theta)
     exits = {"exit": cf.Exit(group="forward", factor=3), "left": cf.Exit(group="backward")}
     start = crowds(random_density(seed, 4), random_density(seed + 1, 4))
     run = cf.Run(cf.Scenario(random_room(seed), model, start, exits, until=1e3, order=order, cfl=1))

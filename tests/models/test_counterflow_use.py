@@ -215,7 +215,7 @@ def test_the_mixed_start_example(example):
 def test_the_nonhyperbolic_example(example):
     with pytest.warns(cf.CrowdWarning, match="not hyperbolic"):
         results = example("counterflow/nonhyperbolic", runs=20, cells=640)
-    assert cases.variation(results[0]) > 2 * cases.variation(results[1.5])
+    assert cases.variation(results[0]) > cases.variation(results[0.5]) > cases.variation(results[1.5])
 
 
 def test_the_pillar_example(example):

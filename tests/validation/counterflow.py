@@ -102,36 +102,34 @@ def mixed_start():
     )
 
 
-def nonhyperbolic():
+def without_diffusion():
     counts = np.array([640, 1280, 2560, 5120])
-    inviscid, viscous = (
-        [cf.simulate(cases.nonhyperbolic(slowed(2, epsilon=epsilon), cells)) for cells in counts]
-        for epsilon in (0, 1.5)
+    damped, sharp = (
+        [cf.simulate(cases.nonhyperbolic(slowed(2, theta=theta), cells)) for cells in counts]
+        for theta in (None, 2)
     )
-    variations = [cases.variation(result) for result in inviscid]
+    change, (_, printed) = distance(*damped[-2:]), printed_scheme.refinement(2560, theta=1, until=100)
     yield Claim(
-        "Counterflow, nonhyperbolic start, no diffusion: total variation at t = 100 on 640 to 5,120 cells",
+        "Counterflow, nonhyperbolic start, no diffusion: refinement makes no noticeable change",
+        f"{PAPER}, Remark 5.1",
+        "Under 2% in L1 from 2,560 to 5,120 cells, with the paper's theta = 1",
+        f"{change:.2%} (the printed scheme in NumPy: {printed:.2%}); "
+        f"with theta = 2, {distance(*sharp[-2:]):.1%}",
+        change < 0.02,
+    )
+    variations = [[cases.variation(result) for result in results] for results in (sharp, damped)]
+    yield Claim(
+        "The same with theta = 2: total variation at t = 100 on 640 to 5,120 cells",
         f"Ill-posed by {PAPER}, Section 5.3",
         "Grows with each refinement",
-        listed(variations, ".1f"),
-        np.all(np.diff(variations) > 0),
+        f"{listed(variations[0], '.1f')}; with theta = 1, {listed(variations[1], '.1f')}",
+        np.all(np.diff(variations[0]) > 0),
     )
-    change = distance(*inviscid[-2:])
-    yield Claim(
-        "The same: refinement makes no noticeable change",
-        f"{PAPER}, Remark 5.1",
-        "Under 2% in L1 from 2,560 to 5,120 cells",
-        f"{change:.1%}, since crowdfv's limiter (theta = 2) lets the ripples grow",
-        change < 0.02,
-    )
-    variations, change = printed_scheme.refinement(2560, theta=1, until=100)
-    yield Claim(
-        "The same by the printed scheme in NumPy, with the paper's limiter (theta = 1)",
-        f"{PAPER}, Remark 5.1",
-        "Under 2% in L1 from 2,560 to 5,120 cells",
-        f"{change:.1%}; total variation {listed(variations, '.1f')}",
-        change < 0.02,
-    )
+
+
+def with_diffusion():
+    counts = np.array([640, 1280, 2560, 5120])
+    viscous = [cf.simulate(cases.nonhyperbolic(slowed(2, epsilon=1.5), cells)) for cells in counts]
     changes = [distance(*viscous[i : i + 2]) for i in range(3)]
     order = fitted_order(1 / counts[:3], changes)
     yield Claim(
@@ -143,14 +141,20 @@ def nonhyperbolic():
     )
     automaton = cf.simulate(cases.nonhyperbolic(cf.Automaton(slowed(2), runs=3000), 900))
     results = [cf.simulate(cases.nonhyperbolic(slowed(2, epsilon=e), 1800)) for e in (0, 0.5, 1.5)]
-    gaps = np.array([[distance(result, automaton, t) for result in results] for t in (50, 100)])
-    yield Claim(
-        "The same: L1 distance to 3,000 automaton runs, for epsilon 0, 0.5 and 1.5",
-        f"{PAPER}, Fig. 18",
-        "Least for epsilon 1.5 (our reading of its very good agreement; the measure and times are ours)",
-        f"t = 50: {listed(gaps[0], '.1%')}; t = 100: {listed(gaps[1], '.1%')}",
-        np.all(gaps.argmin(axis=1) == 2),
-    )
+    for t in (50, 100):
+        forward = np.array([result.field(t=t, group="forward") for result in results])
+        gaps = np.abs(forward.reshape(3, -1, 2).mean(axis=2) - automaton.field(t=t, group="forward"))
+        largest = gaps.max(axis=1)
+        yield Claim(
+            f"The same at t = {t}: the forward group's largest gap to 3,000 automaton runs, "
+            "for epsilon 0, 0.5 and 1.5",
+            f"{PAPER}, Figs. 17 and 18",
+            "Falls as epsilon rises (the claim is about oscillations, which L1 hardly sees; the times are "
+            "ours)",
+            f"{listed(largest, '.2f')}; in L1, both groups, "
+            + listed([distance(result, automaton, t) for result in results], ".1%"),
+            np.all(np.diff(largest) < 0),
+        )
 
 
 def on_triangles():
@@ -199,5 +203,13 @@ def iso_6():
 def claims():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*not hyperbolic")
-        for part in (before_they_meet, red_light, mixed_start, nonhyperbolic, on_triangles, iso_6):
+        for part in (
+            before_they_meet,
+            red_light,
+            mixed_start,
+            without_diffusion,
+            with_diffusion,
+            on_triangles,
+            iso_6,
+        ):
             yield from part()

@@ -11,6 +11,7 @@ from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.sending_receiving import VACUUM_TOLERANCE
 from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, inlined, span
 from crowdfv.numerics.jit.lane_arithmetic import where
+from crowdfv.numerics.jit.lanes import around
 
 Speeds = tuple[float, float, float, float]
 
@@ -65,6 +66,21 @@ def discriminant(u: Array, v: Array, speeds: Speeds, out: Array) -> None:
     """The left side of (4.9), which is negative where head-on streams are not hyperbolic."""
     for i in span(0, len(u)):
         out[i] = _trace_and_discriminant(u[i], v[i], 1.0, -1.0, speeds)[1]
+
+
+@in_lanes
+def flatten_slopes(
+    cell: Any, slots: tuple, neighbours: Array, values: Array, theta: float, sides: Array
+) -> None:
+    """(A.4) on any mesh: no side goes over `theta / 2` of the way to the highest or the lowest neighbour."""
+    own, others = values[cell], around(values, neighbours, cell, slots)
+    below = above = fall = rise = 0 * own
+    for side in range(len(slots)):
+        below, above = max(below, own - others[side]), max(above, others[side] - own)
+        fall, rise = max(fall, own - sides[side][cell]), max(rise, sides[side][cell] - own)
+    limiter = min(theta / 2 * min(below / max(fall, 1e-300), above / max(rise, 1e-300)), 1.0)
+    for side in range(len(slots)):
+        sides[side][cell] = own + limiter * (sides[side][cell] - own)
 
 
 @in_lanes
