@@ -17,9 +17,11 @@ from .models.colombo_rosini import ColomboRosini as ColomboRosini
 from .models.counterflow import Counterflow as Counterflow
 from .models.dissipative_aw_rascle import DissipativeAwRascle as DissipativeAwRascle
 from .models.hughes import Hughes as Hughes
+from .models.kinetic import Kinetic as Kinetic
 from .models.lattice import Automaton as Automaton
 from .models.lattice import Mesoscopic as Mesoscopic
 from .models.nonlocal_model import Nonlocal as Nonlocal
+from .models.particles import Particles as Particles
 from .models.variable_max_density import VariableMaxDensity as VariableMaxDensity
 from .output.hyperbolicity import plot_hyperbolicity as plot_hyperbolicity
 from .output.maps import plot_cells as plot_cells

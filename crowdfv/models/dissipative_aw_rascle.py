@@ -22,7 +22,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.desired_velocity import inflow_velocity, starting_velocity
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.carrier import Carrier
+from crowdfv.numerics.fluxes.carrier import Carrier, in_cells
 from crowdfv.physics.congestion import Congestion, Exponent
 from crowdfv.physics.routes import Route
 from crowdfv.terms.congestion_diffusion import CongestionDiffusion
@@ -89,13 +89,17 @@ class DissipativeAwRascle(Model):
         return self.max_density
 
     def start(self, setup: Setup) -> Solver:
-        densest = setup.density.sum(axis=0).max()
-        if densest >= self.max_density * (1 - 1e-12):
-            raise CrowdError(
-                f"The crowd starts at the maximum density, {self.max_density:g}, where congestion is "
-                "infinite. Use fewer people, a larger region or a higher max_density."
-            )
+        check_below_maximum(setup, self.max_density)
         return AwRascleSolver(setup, self)
+
+
+def check_below_maximum(setup: Setup, max_density: float) -> None:
+    """Refuse a start at which congestion is infinite."""
+    if setup.density.sum(axis=0).max() >= max_density * (1 - 1e-12):
+        raise CrowdError(
+            f"The crowd starts at the maximum density, {max_density:g}, where congestion is infinite. Use "
+            "fewer people, a larger region or a higher max_density."
+        )
 
 
 class AwRascleSolver(Solver):
@@ -155,7 +159,7 @@ class AwRascleSolver(Solver):
         return {
             "desired_velocity": self.desired.transpose(0, 2, 1),
             "velocity": np.array(
-                [self._in_cells(own + self.diffusion.push) for own in self.walking.open_crossing]
+                [in_cells(self.site.arrays, own + self.diffusion.push) for own in self.walking.open_crossing]
             ),
             "congestion": self._law.at(self.density.sum(axis=0)),
         }
@@ -183,11 +187,7 @@ class AwRascleSolver(Solver):
     def _walking_speed(self, row: int) -> Array:
         """The free speed, less the push that congestion gives against the desired velocity."""
         desired = self.desired[row].T
-        push = (self._in_cells(self.diffusion.push) * desired).sum(axis=1) / (np.hypot(*desired.T) + 1e-300)
+        push = (in_cells(self.site.arrays, self.diffusion.push) * desired).sum(axis=1) / (
+            np.hypot(*desired.T) + 1e-300
+        )
         return self.model.speed + np.minimum(push, 0)
-
-    def _in_cells(self, crossing: Array) -> Array:
-        """(cells, 2) vectors from `area * vector.n` on the faces; exact for a constant vector."""
-        arrays = self.site.arrays
-        outward = crossing[arrays.cell_faces] * arrays.cell_signs
-        return np.einsum("cs,csd->cd", outward, arrays.offsets) / arrays.volumes[:, None]

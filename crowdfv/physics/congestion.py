@@ -38,6 +38,11 @@ class Congestion(Value):
         phi = evaluate(self.function, "the congestion", np.append(density, 0.0))
         return phi[:-1] - phi[-1]
 
+    def slope(self, density: Array) -> Array:
+        """The derivative of `phi`, below the maximum density."""
+        room = self.max_density - density
+        return self.potential(density / room)[1] * self.max_density / room**2
+
     def potential(self, packing: Array) -> tuple[Array, Array]:
         """`phi` and its derivative, as functions of the packing `rho / (max_density - rho)`."""
         if self.function is None:

@@ -203,16 +203,15 @@ class CongestionDiffusion(ImplicitOperator):
         self, old: Array, latest: Array, dt: float, previous: LinearSystem | None = None
     ) -> LinearSystem:
         """The tangent at the solution of a whole nonlinear step, for one group."""
-        arrays, limit = self.site.arrays, self.law.max_density
+        arrays = self.site.arrays
         if previous is None:
             density = old.copy()
         else:  # what the other terms alone make of the density: the latest, without this term's part
             density = latest - dt * (previous[0] @ latest - previous[1]) / arrays.volumes
         old, across = np.maximum(old, 0), differences(arrays)
         outflow = across.T @ self.solve_step(old[None], density[None], dt)[0]
-        slope = self.law.potential(density / (limit - density))[1] * limit / (limit - density) ** 2
         weights = self._strength * self._mobility(old) * self._conductance
-        matrix = -across.T @ diags_array(weights) @ across @ diags_array(slope)
+        matrix = -across.T @ diags_array(weights) @ across @ diags_array(self.law.slope(density))
         return matrix, matrix @ density + outflow
 
     def _mobility(self, density: Array) -> Array:

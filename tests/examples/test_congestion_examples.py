@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.kinetic_cases import gap
 
 
 def test_ring_orders(example):
@@ -40,3 +41,10 @@ def test_the_hall_empties(example):
     result = example("congestion/hall_by_route", size=1)
     assert result.status == "empty"
     assert result.passed("exit") > 299.5
+
+
+def test_the_particles_are_nearest_to_the_kinetic_form_of_their_radius(example):
+    results = example("congestion/particles_to_fluid", size=0.04, count=4000, radius=0.2)
+    particles, radius, local = (results[name] for name in ("particles", "radius", "local"))
+    assert gap(particles, radius, "averaged_density") < gap(particles, local, "averaged_density") / 2
+    assert max(result.imbalance for result in results.values()) < 1e-12

@@ -34,6 +34,11 @@ def model_scenario(name, dimension):
         ]
         model = getattr(cf, name)(cf.Counterflow(1, 0.5, 0.5, 0.25))
         return cf.Scenario(cf.interval(0, 6, 60, periodic=True), model, crowds, until=9, save_every=4.5)
+    if name in ("Kinetic", "Particles"):
+        mesh = random_room(3) if dimension == 2 else cf.interval(0, 6, 60, points={"exit": 6})
+        crowd = cf.Crowd(density=0.4, velocity=1 if dimension == 1 else (1, 0))
+        model = getattr(cf, name)(cf.DissipativeAwRascle(0.01), radius=1.5, spread=0.2)
+        return cf.Scenario(mesh, model, [crowd], until=1.5, save_every=0.75)
     route = cf.Quickest()
     arguments = {
         "ColomboRosini": {"nonclassical": dimension == 1},

@@ -5,6 +5,8 @@ from itertools import pairwise
 import fipy
 import numpy as np
 import shapely
+from support import fitted_order
+from support import kinetic_cases as forms
 from support.congestion_cases import (
     collision,
     corridor,
@@ -42,19 +44,32 @@ def diffusion():
         )
 
 
+def rates_of(errors):
+    return -np.diff(np.log2(errors))
+
+
 def orders():
-    counts = [128, 256, 512, 1024]
-    for order, dt in [(1, lambda dx: dx / 2), (2, lambda dx: 1 / 2048)]:
+    schemes = {1: (1024, "dx / 2", lambda dx: dx / 2), 2: (2048, "1 / 4096", lambda dx: 1 / 4096)}
+    for order, (most, step, dt) in schemes.items():
+        counts = [count for count in (128, 256, 512, 1024, 2048) if count <= most]
         for epsilon in (1, 0.1, 0.01, 0.001):
             errors = ring_errors(counts, epsilon, order, dt)
-            rates = [np.log2(a / b) for a, b in pairwise(errors)]
             yield Claim(
                 f"Aw-Rascle scheme S{order} has order {order} in space at ε = {epsilon:g}",
-                f"{PAPER}, 4.1.1; 128 to 1024 cells, dt = {['dx / 2', '1 / 2048'][order - 1]}",
+                f"{PAPER}, 4.1.1; 128 to {most} cells, dt = {step}",
                 f"last L1 order at least {0.9 * order:g}",
-                f"{listed(rates)}; last change {errors[-1]:.1e}",
-                rates[-1] >= 0.9 * order,
+                f"{listed(rates_of(errors))}; last change {errors[-1]:.1e}",
+                rates_of(errors)[-1] >= 0.9 * order,
             )
+    for epsilon in (0.1, 0.001):
+        rates = rates_of(ring_errors([128, 256, 512, 1024, 2048], epsilon, 2, lambda dx: 1 / 16384))
+        yield Claim(
+            f"S2 has order 2 with a small step at ε = {epsilon:g}",
+            f"{PAPER}, 4.1.1; 128 to 2048 cells, dt = 1 / 16384",
+            "every L1 order from 1.8 to 2.2",
+            listed(rates),
+            np.abs(rates - 2).max() <= 0.2,
+        )
     coarse, fine = ring_errors([32, 64, 128], 0.1, 2, lambda dx: dx**2)
     yield Claim(
         "S2 has order 2 with the paper's own step, dt = dx²",
@@ -168,6 +183,70 @@ def collisions():
             )
 
 
+def particles():
+    found = np.array([forms.barenblatt(20_000, 0.15, gamma) for gamma in (1, 2)])
+    yield Claim(
+        "Particles with no desired velocity spread as Barenblatt's solution, for φ = density and its square",
+        "Exact solution; 20,000 particles, radius 0.15, t = 0.5 to 3",
+        "the crowd widens as t to the 1/4 and 1/6, each within 5%",
+        f"{listed(found[:, 0], '.4f')}; for the first, the last root mean square distance is "
+        f"{found[0, 1]:.4f}, and exactly {(48 / np.pi) ** 0.25 / np.sqrt(3):.4f}",
+        np.abs(found[:, 0] * [4, 6] - 1).max() < 0.05,
+    )
+    ring = forms.hump(cf.Kinetic(forms.FLUID, 0.1, **forms.THREE_WAYS), cells=800)
+    blocks = collision(1 / 80, 0.01, 1, save_every=0.5).replace(model=cf.Kinetic(forms.FLUID, 0.15))
+    limits = {
+        "a hump on a ring, with three velocities": (ring, [500, 4000, 32_000, 256_000]),
+        "the collision of 4.3": (cf.simulate(blocks), [500, 2000, 8000]),
+    }
+    for name, (limit, counts) in limits.items():
+        gaps = [np.mean([particles_gap(limit, count, seed) for seed in range(4)]) for count in counts]
+        yield Claim(
+            f"More particles come nearer to (2.13): {name}",
+            f"{PAPER}, 2.4; ε = 0.01, radius {limit.scenario.model.radius}, {listed(counts, 'd')} particles",
+            "the L1 distance of the averaged density, mean of 4 seeds, falls each time, to under 1%",
+            listed(gaps, ".2%"),
+            np.all(np.diff(gaps) < 0) and gaps[-1] < 0.01,
+        )
+
+
+def particles_gap(limit, count, seed):
+    """Between a run of `Kinetic` and the particles of the same scenario."""
+    form = limit.scenario.model
+    model = cf.Particles(
+        form.fluid, form.radius, spread=form.spread, weights=form.weights, count=count, seed=seed
+    )
+    return forms.gap(cf.simulate(limit.scenario.replace(model=model, order=1)), limit, "averaged_density")
+
+
+def kinetic():
+    radii = [0.2, 0.1, 0.05, 0.025]
+    local, *runs = (
+        forms.hump(cf.Kinetic(forms.FLUID, radius, **forms.THREE_WAYS), cells=400, dt=2e-5)
+        for radius in (0, *radii)
+    )
+    gaps = [forms.gap(run, local) for run in runs]
+    yield Claim(
+        "The kinetic form (2.13) nears (2.14) as the radius falls",
+        f"{PAPER}, 2.4; a hump on a ring of 400 cells, radii {listed(radii, 'g')}",
+        "the L1 distance of the density falls each time, at an order over 1.5",
+        f"{listed(gaps, '.2%')}: order {fitted_order(radii, gaps):.2f}",
+        np.all(np.diff(gaps) < 0) and fitted_order(radii, gaps) > 1.5,
+    )
+    one, two = (collision(1 / 32, 1e-4, fluids, save_every=0.5) for fluids in (1, 2))
+    fluid, streams, fluids = (
+        cf.simulate(run) for run in (one, one.replace(model=cf.Kinetic(one.model)), two)
+    )
+    same, other = (np.abs(run.field("flux") - fluids.field("flux")).max() for run in (streams, fluid))
+    yield Claim(
+        "The kinetic form with two velocities is the two fluids of (2.18)",
+        f"{PAPER}, 2.4; the collision of 4.3 at ε = 0.0001",
+        "the flux differs by under 1e-6 in every cell",
+        f"{same:.0e}; that of one fluid by {other:.2f}",
+        same < 1e-6,
+    )
+
+
 def hall():
     model = cf.DissipativeAwRascle(1e-3, max_density=5.4, route=cf.Quickest())
     crowd = cf.Crowd(people=300, region="start")
@@ -182,5 +261,15 @@ def hall():
 
 
 def claims():
-    for part in (diffusion, orders, extrema_and_limit, bounds, corridors, collisions, hall):
+    for part in (
+        diffusion,
+        orders,
+        extrema_and_limit,
+        bounds,
+        corridors,
+        collisions,
+        particles,
+        kinetic,
+        hall,
+    ):
         yield from part()

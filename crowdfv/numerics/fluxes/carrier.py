@@ -53,3 +53,9 @@ class Carrier:
         arrays = self._arrays
         run(_mean_crossing, len(out), arrays.left, arrays.right, self._normals, density, velocity, out)
         _hold(arrays.cell_faces, self._inner_signs, self._most, out)
+
+
+def in_cells(arrays: MeshArrays, crossing: Array) -> Array:
+    """(cells, 2) vectors from `area * vector.n` on the faces; exact for a constant vector."""
+    outward = crossing[arrays.cell_faces] * arrays.cell_signs
+    return np.einsum("cs,csd->cd", outward, arrays.offsets) / arrays.volumes[:, None]
