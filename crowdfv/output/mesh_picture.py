@@ -117,6 +117,8 @@ def _label(ax: Any, name: str, places: Array, colour: Any, points: float, lift: 
         clear &= np.linalg.norm(places - other.xy, axis=1) > room
     distances = np.linalg.norm(places - places.mean(axis=0), axis=1)
     place = places[np.lexsort((distances, ~clear))[0]]
+    if any(np.linalg.norm(place - other.xy) < room / 2 and other.xyann[1] > 0 for other in ax.texts):
+        lift = -lift
     box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": colour, "alpha": 0.9}
     ax.annotate(
         literal(name),

@@ -61,6 +61,15 @@ def test_a_gap_wider_than_a_door_is_an_exit_only_with_a_point_behind_it(space, s
         assert widths(load_plan(save(), inside=(2, 2))) == {"exit_1": 4}
 
 
+def test_a_point_inside_a_hall_that_is_open_between_columns(space, save):
+    lines(space, "Walls", (12, 0), (0, 0), (0, 12), (12, 12))
+    for south in (1.4, 3.2, 5, 9.8):
+        rectangle(space, "Columns", 11.6, south, 12, south + 0.4)
+    with pytest.warns(CrowdWarning, match="wider than a door"):
+        plan = load_plan(save(), inside=(2, 2))
+    assert sorted(widths(plan).values()) == [1.4, 1.4, 1.4, 1.8, 4.4]
+
+
 def test_a_hall_that_the_outside_leaks_into_is_warned_of(space, save):
     shell(space, gaps=[(10, 1, 10.2, 5)])
     partition(space)

@@ -10,7 +10,7 @@ from shapely import Geometry
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.plans.drawings.doors import Doorways, long_axis
 from crowdfv.geometry.plans.drawings.envelope import exit_gaps, find_slots, is_niche
-from crowdfv.geometry.plans.drawings.necks import split, united, widths
+from crowdfv.geometry.plans.drawings.necks import split, tied, united, widths
 from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.sketch import GAP, Sketch, place_of
 
@@ -34,9 +34,8 @@ def enclose(
     """The floor within an `outline`, or else within the walls. `exits` are those that were drawn as such."""
     drawn, own = _fit_exits(doorways, exits)
     solid = doorways.opened()
-    lines = _tied(np.reshape(doorways.lines, (-1, 2, 2)), solid)
+    lines = tied(np.reshape(doorways.lines, (-1, 2, 2)), solid)
     gaps = exit_gaps(solid, lines, sketch) if outline is None else lines[:0]
-    gaps = _tied(gaps, shapely.GeometryCollection([solid, *shapely.linestrings(lines)]))
     count, lines = len(lines), np.vstack([lines, gaps])
     cells, sides = split(solid, lines)
     is_floor = np.arange(len(cells)) > 0 if outline is None else _within(outline, cells, sides, lines)
@@ -94,12 +93,6 @@ def enclose(
         _in_reading_order(rooms),
         list(curves[is_exit & is_gap]),
     )
-
-
-def _tied(lines: np.ndarray, barrier: Geometry) -> np.ndarray:
-    """The lines, with their ends exactly on a barrier, so that the outside cannot leak past them."""
-    steps = shapely.shortest_line(shapely.points(lines).ravel(), barrier)
-    return shapely.get_coordinates(steps)[1::2].reshape(-1, 2, 2)
 
 
 def _fit_exits(doorways: Doorways, exits: Sequence[Geometry]) -> tuple[list[Geometry], list[int]]:

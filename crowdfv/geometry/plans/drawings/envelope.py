@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from shapely import Geometry
 
 from crowdfv.errors import CrowdError
-from crowdfv.geometry.plans.drawings.necks import continue_walls, find_necks, split, united, widths
+from crowdfv.geometry.plans.drawings.necks import continue_walls, find_necks, split, tied, united, widths
 from crowdfv.geometry.plans.drawings.threshold import WIDEST_DOOR
 from crowdfv.geometry.plans.drawings.walls import IMPASSABLE, thickened
 from crowdfv.geometry.plans.plan import parts
@@ -18,13 +18,14 @@ _WIDEST_GAP = 20.0  # Up to this many metres, a gap before a large space may be 
 _EQUAL = 0.02  # Openings whose widths differ by less, in metres, are equally wide.
 
 
-def exit_gaps(solid: Geometry, doors: np.ndarray, sketch: Sketch) -> np.ndarray:
+def exit_gaps(walls: Geometry, doors: np.ndarray, sketch: Sketch) -> np.ndarray:
     """The gaps in the outer wall that are exits. A wider one counts only if `inside` lies behind it."""
-    solid = solid | thickened(shapely.linestrings(doors))
+    solid = walls | thickened(shapely.linestrings(doors))
     gaps, behind = _outer_gaps(solid, WIDEST_DOOR + GAP)
+    gaps = tied(gaps, walls, doors)
     pieces = parts(united([solid, behind, thickened(shapely.linestrings(gaps))]), 2)
     wide, yards = _outer_gaps(shapely.multipolygons(pieces), _WIDEST_GAP)
-    if not len(wide := wide[widths(wide) > WIDEST_DOOR]):
+    if not (is_wide := widths(wide) > WIDEST_DOOR).any():
         return gaps
     lines = shapely.linestrings(wide)
     yard = max(parts(yards, 2), key=shapely.area)
@@ -32,16 +33,20 @@ def exit_gaps(solid: Geometry, doors: np.ndarray, sketch: Sketch) -> np.ndarray:
         yard = min(parts(yards, 2), key=shapely.Point(sketch.inside).distance)
         mouths = shapely.dwithin(shapely.centroid(lines), yard, GAP)
         sketch.warn(
-            f"Made exits of {mouths.sum()} gaps in the outer wall that are wider than a door, the widest of "
-            f"{widths(wide[mouths][-1]):.3g} m at {place_of(lines[mouths][-1])}. Check that no wall is "
-            "missing."
+            f"Made exits of {mouths.sum()} gaps in the outer wall, the widest of "
+            f"{widths(wide[mouths][-1]):.3g} m at {place_of(lines[mouths][-1])}. That is wider than a door, "
+            "so check that no wall is missing."
         )
-        return np.vstack([gaps[~shapely.dwithin(shapely.points(gaps.mean(axis=1)), yard, GAP)], wide[mouths]])
-    mouth = min(lines, key=lambda line: line.centroid.distance(yard))
+        # The gaps that open on the yard are inside now, unless a mouth ends on them.
+        is_kept = ~shapely.dwithin(shapely.points(gaps.mean(axis=1)), yard, GAP)
+        is_kept |= shapely.dwithin(shapely.linestrings(gaps), shapely.multilinestrings(lines[mouths]), GAP)
+        return np.vstack([gaps[is_kept], tied(wide[mouths], walls, doors, gaps)])
+    mouth = min(lines[is_wide], key=lambda line: line.centroid.distance(yard))
     message = (
         f"The outer wall has a gap of {mouth.length:.3g} m at {place_of(mouth)}, which is wider than a "
-        f"door, so the {yard.area:.5g} m2 behind it count as outside. If they are floor, close the gap with "
-        f"a wall or a door, or give inside={place_of(yard)} to make it an exit."
+        f"door, so the {yard.area:.5g} m2 behind it count as outside. If they are floor, give "
+        f"inside={place_of(yard)} to make the gap an exit, close it with a wall or a door, or give the layer "
+        "of the floor's outline the role 'walkable'."
     )
     floor = sum(piece.area for piece in shapely.polygons(shapely.get_exterior_ring(pieces))) - solid.area
     if floor < 1:

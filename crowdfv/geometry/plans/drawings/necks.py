@@ -75,6 +75,15 @@ def continue_walls(lines: np.ndarray, solid: Geometry) -> np.ndarray:
     return is_wall[:, :, :2].all(axis=(1, 2)) & is_wall.all(axis=2).any(axis=1)
 
 
+def tied(lines: np.ndarray, solid: Geometry, *others: np.ndarray) -> np.ndarray:
+    """The lines, with their ends exactly on a solid or on other lines, so that nothing leaks past them."""
+    barrier = shapely.GeometryCollection(
+        [solid, *(line for own in others for line in shapely.linestrings(own))]
+    )
+    steps = shapely.shortest_line(shapely.points(lines).ravel(), barrier)
+    return shapely.get_coordinates(steps)[1::2].reshape(-1, 2, 2)
+
+
 def split(solid: Geometry, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The cells between a solid and lines that end on it, and the two cells beside each line.
 
