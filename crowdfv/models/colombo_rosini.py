@@ -31,8 +31,8 @@ class ColomboRosini(Model):
     Parameters
     ----------
     nonclassical : bool, default True
-        Whether a sharp rise in density starts panic. That scheme is for 1D, and does not conserve people
-        exactly; `Result.imbalance` shows by how much. If false, any diagram, mesh and route will do.
+        Whether a sharp rise in density starts panic, which is for 1D. If false, any diagram, mesh and route
+        will do.
     diagram : Diagram, default Quartic()
         The speed at each density. For panic, its flux has two humps.
     route : Route, optional
@@ -42,6 +42,10 @@ class ColomboRosini(Model):
     delta_s : float, optional
         It panics where it meets a crowd that is denser by more than this, in people/m². By default the
         paper's rule.
+    conservative : bool, default False
+        Whether nonclassical shocks are tracked within their cells, which loses nobody. By default they are
+        sampled, by the paper's scheme, and `Result.imbalance` shows how far the head count is off. The
+        classical solution is conservative either way.
     """
 
     nonclassical: bool = True
@@ -50,6 +54,7 @@ class ColomboRosini(Model):
     route: Route | None = None
     s: NonNegative | None = None
     delta_s: NonNegative | None = None
+    conservative: bool = False
 
     def check(self) -> None:
         if self.nonclassical or self.s is not None or self.delta_s is not None:
@@ -115,7 +120,9 @@ class ColomboRosini(Model):
         if not self.nonclassical:
             walking = GodunovTerm(self.diagram, route, order=setup.order)
         elif setup.order == 1:
-            walking = TransportEquilibriumTerm(self.diagram, route, s=self.s, delta_s=self.delta_s)
+            walking = TransportEquilibriumTerm(
+                self.diagram, route, s=self.s, delta_s=self.delta_s, conservative=self.conservative
+            )
         else:
             raise CrowdError("The nonclassical scheme is first order. Use order=1, or nonclassical=False.")
         return FluxSolver(setup, walking.operator(setup.site), self.diagram.free_speed)

@@ -9,6 +9,7 @@ import numpy as np
 from crowdfv.domain.site import Site, faces_of
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.numerics.arrays import INDEX, Array
+from crowdfv.numerics.fluxes.tracked_shocks import tracking_fluxes
 from crowdfv.numerics.fluxes.transport_equilibrium import Lane, equilibrium_fluxes, transport, van_der_corput
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
@@ -20,7 +21,7 @@ REMEDY = "use the classical solution: ColomboRosini(nonclassical=False), or Godu
 
 
 class TransportEquilibriumTerm(GodunovTerm):
-    """Walking in 1D, where a sharp rise in density starts panic. Explicit, first order, not conservative.
+    """Walking in 1D, where a sharp rise in density starts panic. Explicit, and of first order.
 
     Parameters
     ----------
@@ -36,12 +37,17 @@ class TransportEquilibriumTerm(GodunovTerm):
     delta_s : float, optional
         It panics where it meets a crowd that is denser by more than this, in people/m². By default the
         paper's rule.
+    conservative : bool, default False
+        Whether nonclassical shocks are tracked within their cells, which loses nobody. By default they are
+        sampled, by Chalons's scheme, which does not conserve people exactly.
     time : fipy.Variable, optional
         The time in s, for timed doors and routes. By default the term keeps its own clock, which each solved
         step moves on.
     var : fipy.CellVariable, optional
         The variable that it acts on, as in FiPy. By default the one that is solved for.
     """
+
+    conservative = False  # also of a term that an earlier release pickled
 
     def __init__(
         self,
@@ -51,11 +57,12 @@ class TransportEquilibriumTerm(GodunovTerm):
         *,
         s: float | None = None,
         delta_s: float | None = None,
+        conservative: bool = False,
         time: Any = None,
         var: Any = None,
     ) -> None:
         super().__init__(diagram, route, boundaries, time=time, var=var)
-        self.kinetics = Kinetics(diagram, s, delta_s)
+        self.kinetics, self.conservative = Kinetics(diagram, s, delta_s), conservative
 
     def operator(self, site: Site) -> "TransportEquilibrium":
         if site.mesh.dim != 1:
@@ -75,11 +82,14 @@ class TransportEquilibriumTerm(GodunovTerm):
                 "The rule that starts panic is for one group on one kind of floor. "
                 f"Leave out the groups and any SpeedFactor, or {REMEDY}"
             )
-        return TransportEquilibrium(site, self.kinetics, self.route)
+        scheme = ShockTracking if self.conservative else TransportEquilibrium
+        return scheme(site, self.kinetics, self.route)
 
 
 class TransportEquilibrium(Godunov):
     """The operator. Doors and walls keep Godunov's flux where the jump is classical."""
+
+    _ON_SLOPES = "the scheme makes up people, however fine the mesh (see Result.imbalance)"
 
     def __init__(self, site: Site, kinetics: Kinetics, route: Route) -> None:
         super().__init__(site, kinetics.humps, route, order=1)
@@ -155,9 +165,8 @@ class TransportEquilibrium(Godunov):
         starts = (calm < before) & (before + noise < density) & (density < psi)
         if (starts & starts[behind] & starts[behind[behind]]).any():
             warnings.warn(
-                f"The density rises smoothly just above the calm maximum {calm:.4g}. There the nonclassical "
-                "scheme makes up people, however fine the mesh. Check Result.imbalance, start from sharp "
-                f"jumps, or {REMEDY}",
+                f"The density rises smoothly just above the calm maximum {calm:.4g}. There every rise starts "
+                f"panic, and {self._ON_SLOPES}. Start from sharp jumps, or {REMEDY}",
                 CrowdWarning,
                 stacklevel=2,
             )
@@ -169,3 +178,32 @@ class TransportEquilibrium(Godunov):
         calm = self.diagram.parts[0]
         rate, densities = min(inflow.rate, calm.capacity), np.linspace(0, calm.peak, 4097)
         return float(np.interp(rate, calm.flux(densities), densities)), rate
+
+
+class ShockTracking(TransportEquilibrium):
+    """The conservative operator. It remembers which cells hold a nonclassical shock."""
+
+    _ON_SLOPES = "the slope breaks into spikes of panic that depend on the mesh"
+
+    def __init__(self, site: Site, kinetics: Kinetics, route: Route) -> None:
+        super().__init__(site, kinetics, route)
+        # Before and after the present step, which FiPy may sweep more than once.
+        self._shocks = np.zeros((2, site.arrays.cell_count), bool)
+
+    def prepare(self, t: float, values: Array) -> float:
+        if t != self._clock[1]:
+            self._shocks[0] = self._shocks[1]
+        return super().prepare(t, values)
+
+    def advance(self, values: Array, dt: float) -> Array:
+        kinetics, (before, after) = self._kinetics, self._shocks
+        self.fill_flux(values, self._flux)
+        cells = values[0], self._flux_in_cells(), self.site.arrays.volumes
+        tracking_fluxes(
+            self._lane, kinetics.tables, kinetics.thresholds, *cells, dt, before, self._flux[0], after
+        )
+        self.conservation.apply(values, self._flux, dt, values)
+        return self._flux
+
+    def memory(self) -> dict[str, Array]:
+        return super().memory() | {"shocks": self._shocks}

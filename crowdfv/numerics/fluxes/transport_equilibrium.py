@@ -65,13 +65,13 @@ def nucleation_set(behind: float, ahead: float, psi: float, phi: float, limits: 
 
 
 @inlined
-def _piece(fraction: float, pieces: int) -> int:
+def piece_of(fraction: float, pieces: int) -> int:
     return max(0, min(int(fraction * pieces), pieces - 1))
 
 
 @inlined
-def _look_up(table: Array, fraction: float) -> float:
-    piece = _piece(fraction, len(table) - 1)
+def look_up(table: Array, fraction: float) -> float:
+    piece = piece_of(fraction, len(table) - 1)
     return table[piece] + (fraction * (len(table) - 1) - piece) * (table[piece + 1] - table[piece])
 
 
@@ -79,9 +79,18 @@ def _look_up(table: Array, fraction: float) -> float:
 def _relaxation(u: float, v: float, flux_u: float, flux_v: float, steepness: Array, scale: float) -> float:
     """(5.1), Rusanov's flux. Godunov's would not do: it never draws a density up past the peak to psi."""
     fastest, pieces = 0.0, len(steepness)
-    for piece in span(_piece(min(u, v) * scale, pieces), _piece(max(u, v) * scale, pieces) + 1):
+    for piece in span(piece_of(min(u, v) * scale, pieces), piece_of(max(u, v) * scale, pieces) + 1):
         fastest = max(fastest, steepness[piece])
     return (flux_u + flux_v + fastest * (u - v)) / 2
+
+
+@inlined
+def relaxed_flux(
+    u: float, v: float, flux_u: float, flux_v: float, godunov: float, steepness: Array, scale: float
+) -> float:
+    """Rusanov's flux is more diffusive than Godunov's. Seeing to that in rounding too keeps the bounds."""
+    relaxed = _relaxation(u, v, flux_u, flux_v, steepness, scale)
+    return min(relaxed, godunov) if u < v else max(relaxed, godunov)
 
 
 @compiled_loop
@@ -108,10 +117,10 @@ def equilibrium_fluxes(
         v, flux_v, passing = density[cell], own_flux[cell], inward[cell] * flux[rear[cell]]
         psi, kind = 0.0, CLASSICAL
         if v > u:
-            psi = _look_up(psis, u * scale)
-            kind = nucleation_set(u, v, psi, _look_up(phis, u * scale), limits)
+            psi = look_up(psis, u * scale)
+            kind = nucleation_set(u, v, psi, look_up(phis, u * scale), limits)
         if kind != CLASSICAL:
-            flux_beyond = flux_v if kind == C else _look_up(table, psi * scale)
+            flux_beyond = flux_v if kind == C else look_up(table, psi * scale)
             arriving = flux_v if kind == C else _relaxation(psi, v, flux_beyond, flux_v, steepness, scale)
             passing, backward = flux_u, flux_beyond < flux_u
             # A jump with nowhere to go is not held, or it would make or lose people for ever.
@@ -121,9 +130,7 @@ def equilibrium_fluxes(
                 held[count], surplus[count] = cell, arriving - passing
                 count += 1
         elif u != v and not first[cell]:
-            # This flux is more diffusive than Godunov's. Seeing to that in rounding too keeps the bounds.
-            relaxed = _relaxation(u, v, flux_u, flux_v, steepness, scale)
-            passing = min(relaxed, passing) if u < v else max(relaxed, passing)
+            passing = relaxed_flux(u, v, flux_u, flux_v, passing, steepness, scale)
         flux[rear[cell]] = inward[cell] * passing
     return count
 
@@ -142,7 +149,7 @@ def transport(
         vs[jump] = density[cell]
     for jump, cell in enumerate(held):
         u, v, behind = us[jump], vs[jump], lane.behind[cell]
-        rise = _look_up(tables.flux, v * tables.scale) - _look_up(tables.flux, u * tables.scale)
+        rise = look_up(tables.flux, v * tables.scale) - look_up(tables.flux, u * tables.scale)
         travel = 0.0 if u == v else dt * rise / (v - u)
         if sample < travel / lengths[cell]:
             density[cell] = u
