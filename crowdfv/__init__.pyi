@@ -3,6 +3,10 @@ from .domain.site import Site as Site
 from .errors import CrowdError as CrowdError
 from .errors import CrowdWarning as CrowdWarning
 from .errors import StepFailed as StepFailed
+from .geometry.buildings.building import Building as Building
+from .geometry.buildings.building import Flight as Flight
+from .geometry.buildings.building import Floor as Floor
+from .geometry.buildings.stack import Stack as Stack
 from .geometry.interval import interval as interval
 from .geometry.load import load_mesh as load_mesh
 from .geometry.load import load_plan as load_plan

@@ -98,7 +98,7 @@ class Site:
                 raise unknown_name("curve or region", name, names)
             if not isinstance(rule, Boundary):
                 raise CrowdError(f"boundaries[{name!r}] is {rule!r}. Give a rule such as Exit() or Wall().")
-        implied = {name: Exit() for name in names if name.lower().startswith("exit") and name not in listed}
+        implied = {name: Exit() for name in mesh.exit_names if name not in listed}
         self.rules: dict[str, Boundary] = listed | implied
 
         self.floor = np.ones(len(mesh.cells), bool)

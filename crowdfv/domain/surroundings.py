@@ -16,6 +16,8 @@ from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.convolution.fft_engine import HEADINGS, FftEngine, helper_grid
 from crowdfv.numerics.convolution.kernel_table import Engine, KernelTable
 from crowdfv.numerics.convolution.neighbour_engine import NeighbourEngine
+from crowdfv.numerics.convolution.stacked_engine import Part, StackedEngine
+from crowdfv.numerics.mesh.sight import views
 from crowdfv.numerics.mesh.neighbourhood import BYTES_PER_PAIR, count_pairs, machine_memory
 from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.kernels import Kernel
@@ -58,13 +60,24 @@ class Surroundings:
         self._doors = [] if self.wall_density is None else site.exits + site.inflows
         whole = site.mesh.arrays  # an exit that was cut into the floor has more floor behind it
         outer = whole.cell_faces.ravel()[arrays.left_side] >= whole.inner
-        openings = [door.faces[outer[door.faces]] for door in self._doors]
+        openings = [arrays.left_side[door.faces[outer[door.faces]]] for door in self._doors]
+        walls = arrays.left_side[wall_faces(site)]
         size = max(site.mesh.size, kernel.radius / 24)
-        scene, self._owners = with_passages(arrays, openings, 1.3 * kernel.radius, size)
         turning = not is_round and (kernel.facing is None or callable(kernel.facing))
-        self.engine = _choose_engine(site, scene, table, perception, turning)
 
-        self._values = np.zeros(scene.cell_count)
+        # The values are the cells', and then those of the passages behind the doors in each view.
+        parts, self._owners = [], np.empty(0, int)
+        for view in views(arrays, 1.3 * kernel.radius):
+            flat, sides = view.arrays(arrays), view.sides(arrays)
+            doors = [np.sort(flat.cell_faces.ravel()[np.isin(sides, opening)]) for opening in openings]
+            scene, owners = with_passages(flat, doors, 1.3 * kernel.radius, size)
+            engine = _choose_engine(scene, np.flatnonzero(np.isin(sides, walls)), table, perception, turning)
+            behind = arrays.cell_count + len(self._owners) + np.arange(len(owners))
+            parts.append(Part(engine, view.cells[: view.viewers], np.append(view.cells, behind)))
+            self._owners = np.append(self._owners, owners)
+        self.engine = parts[0].engine if len(parts) == 1 else StackedEngine(parts)
+
+        self._values = np.zeros(arrays.cell_count + len(self._owners))
         self._out = np.zeros((3, arrays.cell_count))
         self.set_doors(0.0)
         if not self.follows_route:
@@ -139,12 +152,12 @@ def _check_resolved(arrays: MeshArrays, radius: float) -> None:
 
 
 def _choose_engine(
-    site: Site, scene: MeshArrays, table: KernelTable, perception: Perception, turning: bool
+    scene: MeshArrays, walls: Array, table: KernelTable, perception: Perception, turning: bool
 ) -> Engine:
-    """The one that is named, or else the one that is quicker."""
+    """The one that is named, or else the one that is quicker. `walls` are sides of cells."""
     if perception.line_of_sight:
         opaque = np.zeros(scene.face_count, bool)
-        opaque[scene.cell_faces.ravel()[site.arrays.left_side[wall_faces(site)]]] = True
+        opaque[scene.cell_faces.ravel()[walls]] = True
         return NeighbourEngine(scene, table, opaque)
     name = perception.engine
     if name == "auto":

@@ -2,16 +2,17 @@
 
 This works on a finished mesh, so it serves every source, and can follow from where people will walk. Named
 curves, the borders of regions and the outline stay where they are. Quads and periodic sides are left whole.
+On a mesh with heights, the creases between slopes stay too.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from crowdfv.geometry.mesh import Mesh, build_mesh
+from crowdfv.geometry.mesh import Mesh, build_mesh, inherited_regions
 from crowdfv.numerics.arrays import Array, measure_cells, side_ends
 from crowdfv.numerics.mesh.corners import find_corners
+from crowdfv.numerics.mesh.sight import InSight
 
 REACH = 1.5  # metres from a point at which the cells have their full size again
 LONGEST = 1.4  # of the wanted length: a longer edge is halved
@@ -30,20 +31,23 @@ def graded_everywhere(mesh: Mesh, size: float) -> Mesh:
     corners = find_corners(mesh.arrays, np.empty(0, int))
     posts = np.concatenate([np.empty(0, int), *(find_corners(mesh.arrays, faces).posts for faces in named)])
     finest = np.append(finest_beside(corners.widths), np.full(len(posts), MILD))
-    return graded(mesh, mesh.points[np.append(corners.reentrant, posts)], size, finest)
+    return graded(mesh, np.append(corners.reentrant, posts), size, finest)
 
 
-def graded(mesh: Mesh, places: Array, size: float, finest: Array) -> Mesh:
-    """The mesh with edges that shrink from `size` to `finest` times that toward each of the `places`."""
-    if not len(places):
+def graded(mesh: Mesh, points: Array, size: float, finest: Array) -> Mesh:
+    """The mesh with edges that shrink from `size` to `finest` times that toward some of its `points`."""
+    if not len(points):
         return mesh
-    tree, reach, shares = KDTree(places), max(REACH, 2 * size), np.append(finest, 0)
+    reach, shares = max(REACH, 2 * size), np.append(finest, 0)
+    cell_at = np.zeros(len(mesh.points) + 1, int)  # the spare entry takes the padding
+    cell_at[mesh.cells] = np.arange(len(mesh.cells))[:, None]
+    search = InSight(mesh.arrays, mesh.points[points], cell_at[points], reach + size)
 
-    def wanted(at: Array) -> Array:
-        distances, nearest = tree.query(at, 8, distance_upper_bound=reach)
+    def wanted(at: Array, cells: Array) -> Array:
+        distances, nearest = search.nearest(at, cells, 8, within=reach)
         return size * (shares[nearest] + (1 - shares[nearest]) * distances / reach).min(axis=1)
 
-    near = np.isfinite(tree.query(mesh.arrays.centroids, distance_upper_bound=reach + size)[0])
+    near = np.isfinite(search.nearest(mesh.arrays.centroids, np.arange(len(mesh.cells)))[0])
     chosen = near & ((mesh.cells >= 0).sum(axis=1) == 3)
     patch = _Patch(mesh, chosen)
     while patch.split(wanted):
@@ -62,10 +66,11 @@ def graded(mesh: Mesh, places: Array, size: float, finest: Array) -> Mesh:
         patch.points,
         np.vstack([mesh.cells[kept], triangles]),
         curves=patch.curves,
-        regions={name: np.flatnonzero(np.isin(parents, cells)) for name, cells in mesh.regions.items()},
+        regions=inherited_regions(mesh, parents),
         periodic=mesh.periodic,
         notes=mesh.notes,
         ranks=np.append(np.zeros(len(kept)), halvings),
+        heights=None if mesh.heights is None else patch.heights,
     )
 
 
@@ -75,27 +80,32 @@ class _Patch:
     def __init__(self, mesh: Mesh, chosen: Array) -> None:
         self.points, self.curves = mesh.points.copy(), dict(mesh.curves)
         self.triangles, self.parents = mesh.cells[chosen, :3], np.flatnonzero(chosen)
-        # Two cells are in one zone if they are in the same regions.
-        self._zones = np.zeros(len(mesh.cells), np.int64)
-        for cells in mesh.regions.values():
-            self._zones[cells] += self._zones.max() + 1
-            self._zones = np.unique(self._zones, return_inverse=True)[1]
+        self.heights = np.zeros(len(mesh.points)) if mesh.heights is None else mesh.heights
+        # Two cells are in one zone if they are in the same regions, and slope alike.
         arrays = mesh.arrays
+        self._zones = np.unique(np.round(arrays.slopes @ [1, 1j], 6), return_inverse=True)[1]
+        count = self._zones.max() + 1
+        for cells in mesh.regions.values():
+            kinds, kind = np.unique(self._zones[cells], return_inverse=True)
+            self._zones[cells], count = count + kind, count + len(kinds)
+        self._slopes = arrays.slopes
         rim = arrays.left_side[chosen[arrays.left] != chosen[arrays.right]]
         ends = np.column_stack([end.ravel()[rim] for end in side_ends(mesh.cells, 2)])
         self._whole = _keys(np.vstack([ends, mesh.periodic.reshape(-1, 2)]))
 
-    def split(self, wanted: Callable[[Array], Array]) -> bool:
+    def split(self, wanted: Callable[[Array, Array], Array]) -> bool:
         """Halve the edges that are too long, and say whether there were any."""
         sides = self._sides()
         keys, first = np.unique(_keys(sides), return_index=True)
         start, end = self.points[sides[first].T]
         middles = (start + end) / 2
-        too_long = (np.hypot(*(end - start).T) > LONGEST * wanted(middles)) & ~np.isin(keys, self._whole)
+        longest = LONGEST * wanted(middles, self.parents[first // 3])
+        too_long = (np.hypot(*(end - start).T) > longest) & ~np.isin(keys, self._whole)
         if not too_long.any():
             return False
         keys, numbers = keys[too_long], len(self.points) + np.arange(too_long.sum())
         self.points = np.vstack([self.points, middles[too_long]])
+        self.heights = np.append(self.heights, self.heights[sides[first[too_long]]].mean(axis=1))
 
         def middle_of(edges: Array) -> Array:
             place = np.minimum(np.searchsorted(keys, _keys(edges)), len(keys) - 1)
@@ -152,6 +162,9 @@ class _Patch:
             moved = self.points + shift * moving[:, None]
             crushed = measure_cells(moved, self.triangles, 2)[0] < least
             if not crushed.any():
+                slopes = np.zeros_like(moved)
+                slopes[self.triangles] = self._slopes[self.parents, None]
+                self.heights = self.heights + ((moved - self.points) * slopes).sum(axis=1)
                 self.points = moved
                 return
             moving[self.triangles[crushed]] = False

@@ -11,6 +11,8 @@ _NUDGE = np.array([1.1e-6, 0.7e-6])
 
 def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh:
     """The squares whose centres lie in `raw`. A curve gets the faces between centres that it separates."""
+    if raw.heights is not None:
+        raise CrowdError(f'{origin} has heights, and cells="grid" needs a flat room. Use triangles or quads.')
     used = raw.points[raw.cells[raw.cells >= 0]]
     corner = used.min(axis=0)
     extent = np.ptp(used, axis=0) / size

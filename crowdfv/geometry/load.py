@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import Literal
 
 from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
+from crowdfv.geometry.buildings.building import Building
+from crowdfv.geometry.buildings.building_mesh import mesh_building
+from crowdfv.geometry.buildings.stack import Stack
 from crowdfv.geometry.gmsh.geo import mesh_script
 from crowdfv.geometry.gmsh.joining import joined
 from crowdfv.geometry.gmsh.run import Meshing
@@ -22,7 +25,8 @@ from crowdfv.geometry.raw import RawMesh, check_cell_count
 from crowdfv.geometry.units import doubts_about_unit, metres_in
 from crowdfv.values import Finite, Positive, Value
 
-Source = str | os.PathLike[str] | Plan
+Drawn = Plan | Building | Stack
+Source = str | os.PathLike[str] | Drawn
 
 
 class _MeshOptions(Value):
@@ -59,11 +63,11 @@ def load_mesh(
 
     Parameters
     ----------
-    source : str, path or Plan
-        A .geo, .msh, .wkt or .dxf file, the name of a bundled room, or a `Plan`.
+    source : str, path, Plan, Building or Stack
+        A .geo, .msh, .wkt or .dxf file, the name of a bundled room, a `Plan`, or a building.
     size : float, optional
         The length of a cell's edge, in m. By default a .geo file's own; for a plan, a twentieth of the root
-        of its area, and at most 0.5.
+        of its area (in a building, of the largest floor's), and at most 0.5.
     parameters : mapping of str to float, optional
         Values for a .geo file's constants, in the file's units. By default the file's own.
     cells : {"triangles", "quads", "mixed", "grid"}, default "triangles"
@@ -85,8 +89,8 @@ def load_mesh(
         The mesh, in metres whatever the file's unit, with the room's named curves and regions.
     """
     options = _MeshOptions(size, parameters or {}, cells, max_cells, allow_shell, metres_in(unit))  # type: ignore[arg-type]
-    room = source if isinstance(source, Plan) else find_room(source)
-    origin = "The plan" if isinstance(room, Plan) else str(room)
+    room = source if isinstance(source, Drawn) else find_room(source)
+    origin = str(room) if isinstance(room, Path) else "The plan" if isinstance(room, Plan) else "The building"
     raw = _read(origin, room, options)
     if options.cells == "grid":
         assert options.size is not None
@@ -99,6 +103,7 @@ def load_mesh(
         regions=raw.regions,
         periodic=raw.periodic,
         notes=(*raw.notes, *raw.warnings),
+        heights=raw.heights,
     )
     # A DXF file declares its unit, and a plan is in metres.
     is_unsure = unit is None and isinstance(room, Path) and room.suffix.lower() != ".dxf"
@@ -182,8 +187,8 @@ def _as_path(source: object) -> Path:
     return Path(os.path.expanduser(source))
 
 
-def _read(origin: str, room: Path | Plan, options: _MeshOptions) -> RawMesh:
-    kind = ".wkt" if isinstance(room, Plan) else room.suffix.lower()
+def _read(origin: str, room: Path | Drawn, options: _MeshOptions) -> RawMesh:
+    kind = room.suffix.lower() if isinstance(room, Path) else ".wkt"
     if kind not in (".geo", ".geo_unrolled", ".msh", ".wkt", ".dxf"):
         raise CrowdError(
             f"{origin} is no kind of room that crowdfv reads. Give a .geo, .msh, .wkt or .dxf file."
@@ -208,8 +213,10 @@ def _read(origin: str, room: Path | Plan, options: _MeshOptions) -> RawMesh:
             room, options.parameters, meshing, allow_shell=options.allow_shell, unit=options.unit
         )
         return joined(origin, raw, meshing)
-    if isinstance(room, Plan) and options.unit not in (None, 1):
+    if isinstance(room, Drawn) and options.unit not in (None, 1):
         raise CrowdError("A Plan is in metres. Give the unit to load_plan, or scale the plan's shapes.")
+    if isinstance(room, Building | Stack):
+        return mesh_building(origin, room.building if isinstance(room, Stack) else room, meshing)
     plan = room if isinstance(room, Plan) else load_plan(room, unit=options.unit)
     meshing["size"] = options.size or min(0.5, math.sqrt(plan.walkable.area) / 20)
     return mesh_plan(origin, plan, meshing)

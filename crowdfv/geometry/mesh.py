@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from crowdfv import fipy_access
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.numerics.arrays import Array, MeshArrays, build_mesh_arrays, measure_cells, side_ends
+from crowdfv.numerics.mesh.levels import SAME_HEIGHT
 
 
 class Mesh(fipy_access.CentroidMesh):
     """A 1D or 2D FiPy mesh with named curves and regions. Get one from `load_mesh` or `interval`.
 
-    `physicalFaces[name]` and `physicalCells[name]` are masks, as in FiPy's `Gmsh2D`.
+    `physicalFaces[name]` and `physicalCells[name]` are masks, as in FiPy's `Gmsh2D`. The mesh of a building
+    lies in plan coordinates, with its floors on top of one another, and each point has a height.
 
     Attributes
     ----------
@@ -31,6 +34,8 @@ class Mesh(fipy_access.CentroidMesh):
         (pairs, 2, 2): the ends of the edges that are joined to each other.
     notes : tuple of str
         What was changed to clean the geometry.
+    heights : ndarray or None
+        (points,): the height of each point, in m; None for a flat room.
     dim : int
         1 or 2.
     arrays : MeshArrays
@@ -47,9 +52,10 @@ class Mesh(fipy_access.CentroidMesh):
         regions: dict[str, Array],
         periodic: Array,
         notes: tuple[str, ...],
+        heights: Array | None = None,
     ) -> None:
         self.points, self.cells, self.curves, self.regions = points, cells, curves, regions
-        self.periodic, self.notes = periodic, notes
+        self.periodic, self.notes, self.heights = periodic, notes, heights
         self.arrays: MeshArrays = self.cut([])
 
     def cut(self, curves: Iterable[Array]) -> MeshArrays:
@@ -80,7 +86,7 @@ class Mesh(fipy_access.CentroidMesh):
             joined = sides[twins[sides] >= 0]
             twins[np.append(joined, twins[joined])] = -1
         return build_mesh_arrays(
-            np.pad(self.points, ((0, 0), (0, 2 - self.dim))), self.cells, twins, self.dim
+            np.pad(self.points, ((0, 0), (0, 2 - self.dim))), self.cells, twins, self.dim, self.heights
         )
 
     def sides_of(self, curve: str) -> Array:
@@ -98,7 +104,55 @@ class Mesh(fipy_access.CentroidMesh):
         """
         if curve not in self.curves:
             raise unknown_name("curve", curve, self.curves)
-        return np.flatnonzero(np.isin(self._side_keys(), self._keys(*self.curves[curve].T)))
+        sides, keys = self._sides_at_curves
+        return sides[np.isin(keys, self._keys(*self.curves[curve].T))]
+
+    @property
+    def slopes(self) -> Array:
+        """(cells, 2): each cell's rise in a metre of plan, as a vector that points uphill; zero if level."""
+        return self.arrays.slopes
+
+    @cached_property
+    def flights(self) -> tuple[str, ...]:
+        """The names of the regions that slope throughout.
+
+        In a mesh from `load_mesh`, every sloping cell is in one. Those of a gmsh file may overlap.
+        """
+        sloping = self.slopes.any(axis=1)
+        return tuple(name for name, cells in self.regions.items() if len(cells) and sloping[cells].all())
+
+    @cached_property
+    def floors(self) -> dict[str, float]:
+        """The elevation in m of each region that is level and lies within no other such; none in a flat room."""
+        if self.heights is None:
+            return {}
+        heights, taken, found = self.arrays.cell_heights, self.slopes.any(axis=1), {}
+        for name, cells in sorted(self.regions.items(), key=lambda item: -len(item[1])):
+            if len(cells) and not taken[cells].any() and np.ptp(heights[cells]) <= SAME_HEIGHT:
+                taken[cells], found[name] = True, float(heights[cells[0]])
+        return {name: found[name] for name in self.regions if name in found}
+
+    @property
+    def exit_names(self) -> list[str]:
+        """The curves and regions that are exits by name: it starts with "exit", after any floor's name."""
+
+        def own(name: str) -> str:
+            floor, slash, rest = name.partition("/")
+            return rest if slash and floor in self.floors else name
+
+        names = [*self.curves, *(name for name in self.regions if name not in self.flights)]
+        return [name for name in names if own(name).lower().startswith("exit")]
+
+    def _place(self, cell: int | np.integer) -> str:
+        """Where a cell is, for a message."""
+        place = "(" + ", ".join(f"{x:.2f}" for x in self.arrays.centroids[cell, : self.dim]) + ")"
+        if self.heights is None:
+            return place
+        for kind, names in (("floor", self.floors), ("flight", self.flights)):
+            for name in names:
+                if cell in self.regions[name]:
+                    return f"{place} on the {kind} {name!r}"
+        return f"{place} at a height of {self.arrays.cell_heights[cell]:.2f} m"
 
     @property
     def size(self) -> float:
@@ -129,6 +183,12 @@ class Mesh(fipy_access.CentroidMesh):
     def _side_keys(self) -> Array:
         return self._keys(*side_ends(self.cells, self.dim)).ravel()
 
+    @cached_property
+    def _sides_at_curves(self) -> tuple[Array, Array]:
+        """The sides that start on a named curve, and their keys. A building has curves by the hundred."""
+        sides = np.flatnonzero(np.isin(self.cells, np.concatenate(list(self.curves.values()))))
+        return sides, self._side_keys()[sides]
+
     def __getattr__(self, name: str) -> Any:
         # FiPy's own tables cost more time and memory than a whole run, so they wait until FiPy asks.
         if name.startswith(("__", "_repr_", "_ipython_")) or "communicator" in self.__dict__:
@@ -149,7 +209,8 @@ class Mesh(fipy_access.CentroidMesh):
             fipy_access.connect_faces(self, pairs[:, 0], pairs[:, 1])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.points, self.cells, self.curves, self.regions, self.periodic, self.notes)
+        parts = self.points, self.cells, self.curves, self.regions, self.periodic, self.notes
+        return type(self), parts if self.heights is None else (*parts, self.heights)
 
     def __repr__(self) -> str:
         names = f"curves {list(self.curves)}, regions {list(self.regions)}"
@@ -183,12 +244,13 @@ def build_mesh(
     notes: Iterable[str] = (),
     renumber: bool = True,
     ranks: Array | None = None,
+    heights: ArrayLike | None = None,
 ) -> Mesh:
     """A mesh from points (points, dimension) and each cell's corners, in either orientation, padded with -1.
 
     `curves[name]` holds pairs of points (in 1D, a point twice), `regions[name]` cell numbers, and
     `periodic` is (pairs, 2, 2): the edges to join. `renumber` puts neighbouring cells close in memory, each
-    of the `ranks`, if there are any, by itself.
+    of the `ranks`, if there are any, by itself. `heights` has one for each point, unless the room is flat.
     """
     coordinates, corners = np.array(points, float), np.array(cells, np.int64)
     if not len(corners):
@@ -205,6 +267,10 @@ def build_mesh(
 
     corners, centroids = _orient(np.pad(coordinates, ((0, 0), (0, 2 - dimension))), corners, dimension)
     order = _z_order(centroids) if renumber else np.arange(len(corners))
+    if heights is not None:
+        heights = np.array(heights, float)[used]
+        if renumber:  # floor by floor
+            order = order[np.argsort(np.round(heights[corners[order, 0]]), kind="stable")]
     if ranks is not None:
         order = order[np.argsort(ranks[order], kind="stable")]
     new_cell = np.argsort(order)
@@ -222,15 +288,25 @@ def build_mesh(
         coordinates,
         corners[order],
         {name: np.unique(np.sort(ends[cells_on(ends) > 0]), axis=0) for name, ends in named.items()},
-        {
-            name: np.flatnonzero(np.bincount(new_cell[np.array(ids, int)]))
-            for name, ids in (regions or {}).items()
-        },
+        {name: _distinct(new_cell[np.array(ids, int)]) for name, ids in (regions or {}).items()},
         pairs,
         tuple(notes),
+        heights,
     )
     _check_periodic(mesh)
     return mesh
+
+
+def inherited_regions(mesh: Mesh, parents: Array) -> dict[str, Array]:
+    """The regions of new cells, each of which is in those of its parent among the mesh's cells."""
+    count = len(parents)
+    children = csr_array((np.ones(count, bool), (parents, np.arange(count))), (len(mesh.cells), count))
+    return {name: np.sort(children[cells].indices).astype(int) for name, cells in mesh.regions.items()}
+
+
+def _distinct(numbers: Array) -> Array:
+    ordered = np.sort(numbers)
+    return ordered[np.diff(ordered, prepend=-1) > 0]
 
 
 def _edge_keys(start: Array, end: Array, point_count: int) -> Array:

@@ -18,7 +18,7 @@ def with_passages(
     else:
         pieces, taken = [], shapely.Polygon()
         for faces in doors:
-            passage = _passage(arrays, faces, depth) - taken
+            passage = _passage(arrays, faces, depth) - taken if len(faces) else shapely.Polygon()
             pieces.append(_triangles(passage, size))
             taken |= passage
     owners = np.repeat(np.arange(len(doors)), [len(piece) for piece in pieces])

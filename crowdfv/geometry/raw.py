@@ -18,6 +18,16 @@ class RawMesh:
     periodic: np.ndarray = field(default_factory=lambda: np.empty((0, 2, 2), int))
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # Notes that may mean a mistake.
+    heights: np.ndarray | None = None  # Of each point, unless the mesh is flat.
+
+    @property
+    def places(self) -> np.ndarray:
+        """The points, with their heights if they have any."""
+        return self.points if self.heights is None else np.column_stack([self.points, self.heights])
+
+    def place(self, points: np.ndarray) -> str:
+        """The middle of some points, given by their numbers, for a message."""
+        return "(" + ", ".join(f"{x:.6g}" for x in self.places[points].mean(axis=0)) + ")"
 
 
 def assemble(
@@ -28,7 +38,7 @@ def assemble(
     regions: Mapping[str, np.ndarray],
     links: Sequence[np.ndarray] = (),
 ) -> RawMesh:
-    """Join gmsh's blocks of triangles and quads, given by their corners, into one plane mesh.
+    """Join gmsh's blocks of triangles and quads, given by their corners, into one mesh.
 
     `regions` index the blocks laid end to end. Each of `links` pairs the nodes of two periodic entities.
     """
@@ -43,11 +53,8 @@ def assemble(
     if not np.isfinite(used).all():
         raise CrowdError(f"{origin} has coordinates that are not finite numbers. Export it again.")
     extent = np.ptp(used, axis=0)
-    if extent[2] > 1e-9 * extent.max():
-        raise CrowdError(
-            f"{origin} is not a plane 2D mesh: its z spans {extent[2]:g}. Draw the floor in the x-y plane."
-        )
-    raw = RawMesh(points[:, :2], cells, dict(curves), dict(regions))
+    is_flat = extent[2] <= 1e-6 * extent.max()
+    raw = RawMesh(points[:, :2], cells, dict(curves), dict(regions), heights=None if is_flat else points[:, 2])
     raw = without_repeats(raw)  # MSH 2.2 repeats a cell for each physical group that it is in.
     return replace(raw, periodic=_periodic_edges(points, raw.cells, links))
 

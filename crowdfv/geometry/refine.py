@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from crowdfv.geometry.mesh import Mesh, build_mesh
+from crowdfv.geometry.mesh import Mesh, build_mesh, inherited_regions
 from crowdfv.numerics.arrays import Array, side_ends
 
 
@@ -24,7 +24,7 @@ def resize_line(mesh: Mesh, size: float) -> Mesh:
         new[:, None],
         np.arange(len(new) - 1)[:, None] + [0, 1],
         curves={name: np.searchsorted(new, x[named]) for name, named in mesh.curves.items()},
-        regions=_inherited(mesh, parents),
+        regions=inherited_regions(mesh, parents),
         periodic=np.searchsorted(new, x[mesh.periodic]),
         notes=mesh.notes,
         renumber=False,
@@ -42,14 +42,15 @@ def split_cells(mesh: Mesh) -> Mesh:
     edges = np.unique(sides[cells >= 0])
     middles = count + np.searchsorted(edges, sides)
     is_quad = (cells >= 0).sum(axis=1) == 4
-    points = [mesh.points, (mesh.points[edges // count] + mesh.points[edges % count]) / 2]
+    old = mesh.points if mesh.heights is None else np.column_stack([mesh.points, mesh.heights])
+    points = [old, (old[edges // count] + old[edges % count]) / 2]
 
     # Rows of corners and then middles; a triangle's ends in the padding, a quad's in its centre.
     children = np.empty((len(cells), 4, 4), int)
     rows = np.column_stack([cells[~is_quad, :3], middles[~is_quad, :3], np.full(np.sum(~is_quad), -1)])
     children[~is_quad] = rows[:, [[0, 3, 5, 6], [1, 4, 3, 6], [2, 5, 4, 6], [3, 4, 5, 6]]]
     if is_quad.any():
-        points.append(mesh.points[cells[is_quad]].mean(axis=1))
+        points.append(old[cells[is_quad]].mean(axis=1))
         centres = count + len(edges) + np.arange(is_quad.sum())
         rows = np.column_stack([cells[is_quad], middles[is_quad], centres])
         children[is_quad] = rows[:, [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]]]
@@ -64,15 +65,13 @@ def split_cells(mesh: Mesh) -> Mesh:
     along = np.diff(mesh.points[joined], axis=2)[:, :, 0]
     opposed = np.einsum("pd,pd->p", along[:, 0], along[:, 1]) < 0
     joined[opposed, 1] = joined[opposed, 1, ::-1]
+    new = np.vstack(points)
     return build_mesh(
-        np.vstack(points),
+        new[:, :2],
         children.reshape(-1, 4),
         curves={name: halves(ends) for name, ends in mesh.curves.items()},
-        regions=_inherited(mesh, np.repeat(np.arange(len(cells)), 4)),
+        regions=inherited_regions(mesh, np.repeat(np.arange(len(cells)), 4)),
         periodic=halves(joined),
+        heights=None if mesh.heights is None else new[:, 2],
         notes=mesh.notes,
     )
-
-
-def _inherited(mesh: Mesh, parents: Array) -> dict[str, Array]:
-    return {name: np.flatnonzero(np.isin(parents, cells)) for name, cells in mesh.regions.items()}

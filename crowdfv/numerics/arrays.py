@@ -15,6 +15,7 @@ Array = NDArray[Any]
 
 # Unsigned indices spare the compiled loops a test for negative ones.
 INDEX = np.uint32
+LEVEL = 1e-3  # metres of rise in one of plan: a lesser slope is taken for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class MeshArrays:
     right_side: Array  # (faces,)
     areas: Array  # (faces,)
     normals: Array  # (faces, 2): in 1D, inner ones point right
+    heights: Array | None = None  # (points,), unless the room is flat. All else is measured in plan.
 
     @property
     def cell_count(self) -> int:
@@ -78,6 +80,30 @@ class MeshArrays:
         """For `lanes.around`: a tuple as long as the slots, and `cell_faces` and `cell_signs` transposed."""
         return (0,) * self.slots, self.cell_faces.T.copy(), self.cell_signs.T.copy()
 
+    @cached_property
+    def cell_heights(self) -> Array:
+        """(cells,): the height of each centroid."""
+        if self.heights is None:
+            return np.zeros(self.cell_count)
+        first = self.corners[:, 0]
+        return self.heights[first] + np.einsum("cd,cd->c", self.slopes, self.centroids - self.points[first])
+
+    @cached_property
+    def slopes(self) -> Array:
+        """(cells, 2): the gradient of the height, which points uphill. On a level cell it is exactly zero."""
+        if self.heights is None:
+            return np.zeros((self.cell_count, 2))
+        start, end = side_ends(self.corners, 2)
+        rises = (self.heights[start] + self.heights[end]) / 2 - self.heights[start[:, :1]]
+        outward = (self.normals * self.areas[:, None])[self.cell_faces] * self.cell_signs[..., None]
+        slopes = np.einsum("cs,csd->cd", rises, outward) / self.volumes[:, None]
+        return slopes * (np.hypot(*slopes.T) > LEVEL)[:, None]
+
+    def heights_at(self, places: Array, cells: Array) -> Array:
+        """The height at each of (count, 2) places, in the plane of its cell."""
+        rises = np.einsum("pd,pd->p", self.slopes[cells], places - self.centroids[cells])
+        return self.cell_heights[cells] + rises
+
     def sum_over_faces(self, values: Array) -> Array:
         """For each cell, the plain sum of its faces' values."""
         return (values[self.cell_faces] * np.abs(self.cell_signs)).sum(axis=1)
@@ -111,7 +137,7 @@ def measure_cells(points: Array, corners: Array, dimension: int) -> tuple[Array,
     return volumes, origin + moments / np.where(volumes == 0, 1, volumes)[:, None]
 
 
-def build_mesh_arrays(points: Array, corners: Array, twins: Array, dimension: int) -> MeshArrays:
+def build_mesh_arrays(points: Array, corners: Array, twins: Array, dimension: int, heights: Array | None = None) -> MeshArrays:
     """Number and measure the faces. `twins[side]` is the other side of the same face, or -1."""
     count, slots = corners.shape
     volumes, centroids = measure_cells(points, corners, dimension)
@@ -152,4 +178,5 @@ def build_mesh_arrays(points: Array, corners: Array, twins: Array, dimension: in
         right_side=right_side.astype(INDEX),
         areas=areas,
         normals=outward / areas[:, None],
+        heights=heights,
     )

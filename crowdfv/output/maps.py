@@ -128,7 +128,7 @@ def draw_room(ax: Any, mesh: Mesh, roles: Mapping[str, str] | None = None) -> No
     ends = np.stack([end.ravel()[arrays.left_side] for end in side_ends(mesh.cells, 2)], axis=1)
     ax.add_collection(LineCollection(points[ends[arrays.inner :]], colors="black", linewidths=1.2))
     if roles is None:
-        roles = {name: "Exit" for name in [*mesh.curves, *mesh.regions] if name.lower().startswith("exit")}
+        roles = dict.fromkeys(mesh.exit_names, "Exit")
     for name, role in sorted(roles.items(), key=lambda item: item[1] != "Wall"):
         if name in mesh.curves:
             edges = mesh.curves[name]

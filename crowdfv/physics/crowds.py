@@ -8,6 +8,7 @@ import shapely
 from pydantic import BeforeValidator
 
 from crowdfv.errors import CrowdError
+from crowdfv.geometry.buildings.building import Name
 from crowdfv.geometry.locate import coverage
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
@@ -42,6 +43,9 @@ class Crowd(Value, kw_only=True):
         they follow the model's route.
     group : str, optional
         Each group is counted apart, and may have its own exits. By default the unnamed one.
+    floor : str, optional
+        In a building, the floor or flight that they are on. It is needed for a shape or for positions that
+        would otherwise lie on several. By default, any.
     """
 
     people: NonNegative | None = None
@@ -52,6 +56,7 @@ class Crowd(Value, kw_only=True):
     )
     velocity: Vector | Callable[..., Any] | None = None
     group: str | None = None
+    floor: Name | None = None
 
     def check(self) -> None:
         if sum(given is not None for given in (self.people, self.density, self.positions)) != 1:
@@ -63,9 +68,10 @@ class Crowd(Value, kw_only=True):
 def spread(crowd: Crowd, mesh: Mesh, floor: Array) -> Array:
     """The density of a crowd without positions. `floor` marks the cells to cover if it has no region."""
     arrays = mesh.arrays
-    share = floor.astype(float) if crowd.region is None else coverage(crowd.region, mesh)
+    share = coverage(crowd.region, mesh, crowd.floor) * (floor if crowd.region is None else 1)
     if not share.any():
-        raise CrowdError(f"The crowd's region {crowd.region!s:.80} lies outside the room. Move it inside.")
+        where = "the room" if crowd.floor is None else f"the floor {crowd.floor!r}"
+        raise CrowdError(f"The crowd's region {crowd.region!s:.80} lies outside {where}. Move it inside.")
     if crowd.people is not None:
         return share * (crowd.people / (share @ arrays.volumes))
     if not callable(crowd.density):

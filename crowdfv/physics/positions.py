@@ -10,13 +10,13 @@ from scipy.sparse.csgraph import connected_components
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.locate import locate
+from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.points_file import read_points
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.mesh.deposit import deposit, overflow
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
 RADIUS = 0.8  # metres over which one person is spread: alone, they make a density of 1.5 at most
-BATCH = 5_000  # positions located at once; one outside the room takes 20 kB
 FULL = 0.99  # of the maximal density, which some models must stay below
 
 
@@ -38,7 +38,7 @@ Positions = Annotated[Any, PlainValidator(_as_points)]
 
 
 def spread_positions(
-    positions: Any, arrays: MeshArrays, passable: Array, taken: Array, limit: float
+    positions: Any, floor: str | None, mesh: Mesh, arrays: MeshArrays, passable: Array, taken: Array, limit: float
 ) -> Array:
     """A density for people at `positions`, which with the density `taken` by others stays under `limit`."""
     points = np.array(positions)
@@ -50,13 +50,13 @@ def spread_positions(
     room = np.maximum(limit - taken, 0) * arrays.volumes
     _check_fit(len(points), room.sum(), "the room", limit)
     points = np.pad(points, ((0, 0), (0, 2 - arrays.dimension)))
-    batches = [locate(arrays, points[start : start + BATCH]) for start in range(0, len(points), BATCH)]
-    cells, outside = map(np.concatenate, zip(*batches, strict=True))
+    cells, outside = locate(mesh, points, floor)
     # The mesh cuts a little off a curved wall.
     astray = np.flatnonzero(outside > 0.1 * arrays.volumes[cells] ** (1 / arrays.dimension))
     if len(astray):
+        where = "the room" if floor is None else f"the floor {floor!r}"
         raise CrowdError(
-            f"{len(astray)} of the positions lie outside the room; the first is number {astray[0] + 1}, at "
+            f"{len(astray)} of the positions lie outside {where}; the first is number {astray[0] + 1}, at "
             f"{positions[astray[0]]}. Check their units and origin, or leave them out."
         )
     links = np.ones(passable.sum(), bool), (arrays.left[passable], arrays.right[passable])

@@ -11,6 +11,7 @@ import numpy as np
 
 from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.mesh.levels import extent
 from crowdfv.simulation.head_count import Counter
 from crowdfv.simulation.setup import describe_place
 
@@ -34,8 +35,7 @@ class Ending:
     def __init__(self, until: float | str, solver: Solver, counter: Counter) -> None:
         self._solver, self._counter = solver, counter
         site = solver.site
-        diagonal = float(np.hypot(*np.ptp(site.arrays.points, axis=0)))
-        self.crossing_time = diagonal / solver.speed
+        self.crossing_time = extent(site.mesh.arrays) / solver.speed
         is_endless = not isinstance(until, str) and until > OUT_OF_REACH * self.crossing_time
         self.until = "steady" if is_endless else until
         is_ring = len(site.mesh.periodic) > 0
@@ -81,7 +81,7 @@ class Ending:
             return f"The crowd still changed at t = {t:.6g}, and may never settle. Give until= a time."
         site, density = self._solver.site, self._solver.density.sum(axis=0)
         jammed = np.flatnonzero(density >= 0.9 * density.max())
-        places = site.arrays.centroids[jammed]
+        places = np.column_stack([site.arrays.centroids, site.arrays.cell_heights])[jammed]
         from_middle = np.linalg.norm(places - np.median(places, axis=0), axis=1)
         cell = jammed[from_middle.argmin()]
         return (

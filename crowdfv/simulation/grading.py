@@ -59,7 +59,7 @@ def graded_for(scenario: "Scenario", mesh: Mesh) -> Mesh:
         np.where(queued, finest_beside(corners.widths), MILD), np.full(len(corners.posts), MILD)
     )
     passed = (passing[points] > FEW * min(people.sum(), MANY)) | (finest < MILD)
-    return graded(mesh, mesh.points[points[passed]], scenario.size or mesh.size, finest[passed])
+    return graded(mesh, points[passed], scenario.size or mesh.size, finest[passed])
 
 
 def _is_wanted(scenario: "Scenario") -> bool:
@@ -79,7 +79,7 @@ def _people(scenario: "Scenario", site: Site) -> Array:
         if crowd.positions is None:
             own += spread(crowd, site.mesh, site.floor) * arrays.volumes
         elif len(crowd.positions[0]) == 2:
-            np.add.at(own, locate(arrays, np.array(crowd.positions[:100_000]))[0], 1)
+            np.add.at(own, locate(site.mesh, np.array(crowd.positions[:100_000]), crowd.floor)[0], 1)
     for door in site.inflows:
         people[door.rows[0], arrays.left[door.faces]] += 10 * MANY / len(door.faces)
     for region in site.held:

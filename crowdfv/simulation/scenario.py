@@ -11,9 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.files import any_edited, files_read
 from crowdfv.geometry.fipy_mesh import as_mesh
-from crowdfv.geometry.load import load_mesh
+from crowdfv.geometry.load import Drawn, load_mesh
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.geometry.plans.plan import Plan
 from crowdfv.geometry.units import metres_in
 from crowdfv.models.base import Model
 from crowdfv.physics.boundaries import Boundary
@@ -34,7 +33,7 @@ class Scenario(Value, eq=False):
 
     Parameters
     ----------
-    geometry : str, path, Plan or mesh
+    geometry : str, path, Plan, Building, Stack or mesh
         What `load_mesh` takes, or a ready mesh, crowdfv's or FiPy's.
     model : Model
         How people move, such as `Hughes()`.
@@ -129,7 +128,7 @@ class Scenario(Value, eq=False):
     @property
     def can_remesh(self) -> bool:
         """Whether `geometry` is a source for `load_mesh`, and not a ready mesh."""
-        return isinstance(self.geometry, str | os.PathLike | Plan)
+        return isinstance(self.geometry, str | os.PathLike | Drawn)
 
     @property
     def mesh(self) -> Mesh:

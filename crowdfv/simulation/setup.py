@@ -48,7 +48,7 @@ def order_of(scenario: Scenario) -> int:
 
 def describe_place(site: Site, cell: int | np.integer) -> str:
     """A cell's coordinates, for a message."""
-    return "(" + ", ".join(f"{x:.2f}" for x in site.arrays.centroids[cell, : site.mesh.dim]) + ")"
+    return site.mesh._place(cell)
 
 
 def _warn_of_ignored(scenario: Scenario) -> None:
@@ -73,7 +73,7 @@ def _place(scenario: Scenario, site: Site) -> tuple[tuple[Crowd, Array], ...]:
             density = spread(crowd, site.mesh, site.floor & site.counted)
         else:
             taken = sum((share for other, share in placed if shared or other.group == crowd.group), held)
-            density = spread_positions(crowd.positions, site.arrays, site.passable(0), taken, limit)
+            density = spread_positions(crowd.positions, crowd.floor, site.mesh, site.arrays, site.passable(0), taken, limit)
         placed.append((crowd, density))
     return tuple(placed)
 

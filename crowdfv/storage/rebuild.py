@@ -14,6 +14,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 import shapely
 
 from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.buildings.building import Building
+from crowdfv.geometry.buildings.stack import Stack
 from crowdfv.geometry.interval import interval
 from crowdfv.geometry.load import load_plan
 from crowdfv.geometry.plans.plan import Plan, Shapes
@@ -23,7 +25,7 @@ from crowdfv.storage.describe import Absent, inside, type_name
 from crowdfv.storage.toml_text import Table
 from crowdfv.values import Value
 
-PATHS = ("geometry", "positions", "path")  # the keys whose text names a file
+PATHS = ("geometry", "positions", "path", "plan", "ground")  # the keys whose text names a file
 _WKT = re.compile(r"\s*((MULTI)?(POLYGON|LINESTRING|POINT)|GEOMETRYCOLLECTION)\s*Z?\s*\(", re.IGNORECASE)
 
 
@@ -38,7 +40,9 @@ def _plan_file(
     return load_plan(path, unit=unit, layers=layers, inside=inside).add(curves=curves, regions=regions)
 
 
-_GEOMETRIES: dict[str, Any] = {"Plan": Plan, "load_plan": _plan_file, "interval": interval}
+_PLANS: dict[str, Any] = {"Plan": Plan, "load_plan": _plan_file}
+_GEOMETRIES = _PLANS | {"interval": interval, "Building": Building, "Stack": Stack}
+_STORED = ("Plan", "Building", "Stack")  # the geometries that a result file holds whole
 
 
 class Builder:
@@ -114,7 +118,7 @@ class Builder:
     def typed(self, table: Table, options: list[Any], place: str) -> Any:
         """The `Value`, or the geometry, that a table describes."""
         bases = list(filter(_is_value, options))
-        choices = _GEOMETRIES if place == "geometry" else self.choices(bases or [Value])
+        choices = (not bases and _shapes_at(place)) or self.choices(bases or [Value])
         key = _spelt("type", table)
         if key in table:
             name = _spelt(str(table[key]).strip(), choices)
@@ -127,13 +131,13 @@ class Builder:
         return self.make(choices[name], {other: item for other, item in table.items() if other != key}, place)
 
     def _is_shown(self, name: str, place: str) -> bool:
-        return place == "geometry" or "." in name or name in self._public
+        return name in _shapes_at(place) or "." in name or name in self._public
 
     def _table(self, table: Table, options: list[Any], place: str) -> Any:
         if table == {"type": "None"}:
             return None
         if any(get_origin(option) in (Mapping, dict) for option in options) or (
-            options == [Any] and place != "geometry" and "type" not in table
+            options == [Any] and not _shapes_at(place) and "type" not in table
         ):
             hint = _item_hint(options)
             return {key: self.build(item, hint, inside(place, key)) for key, item in table.items()}
@@ -175,7 +179,7 @@ class Salvager(Builder):
         return {type_name(cls): cls for base in bases for cls in _family(base) if "." not in type_name(cls)}
 
     def build(self, data: Any, hint: Any, place: str) -> Any:
-        if place == "geometry" and isinstance(data, dict) and data.get("type") != "Plan":
+        if place == "geometry" and isinstance(data, dict) and data.get("type") not in _STORED:
             return self._geometry
         try:
             return super().build(data, hint, place)
@@ -195,6 +199,13 @@ class Salvager(Builder):
         value = object.__new__(maker)
         value.__dict__.update(arguments)
         return value
+
+
+def _shapes_at(place: str) -> dict[str, Any]:
+    """What a `type` can name where a geometry, or a floor's plan, belongs."""
+    if place == "geometry":
+        return _GEOMETRIES
+    return _PLANS if re.fullmatch(r"geometry\.(ground|(floors\..*\.)?plan)", place) else {}
 
 
 def _within(place: str, error: CrowdError) -> CrowdError:

@@ -28,7 +28,8 @@ from crowdfv.storage.describe import describe
 from crowdfv.storage.journal import draft_of
 from crowdfv.storage.rebuild import Salvager
 
-FORMAT, VERSION = "crowdfv result", 1
+FORMAT, VERSION = "crowdfv result", 2
+FLAT_VERSION = 1  # A reader of version 1 would miss the heights, and take a building for one floor.
 SCENARIO_VERSION = 1
 LIBRARIES = ("fipy", "gmsh", "h5py", "numba", "numpy", "scipy", "shapely")
 CHUNK_BYTES = 4096  # at least; a chunk is rewritten whenever a row is added to it
@@ -148,7 +149,8 @@ def read_state(file: h5py.File) -> tuple[int, dict[str, Array]]:
 
 def write_header(file: h5py.File, result: Result) -> None:
     """All that does not change during a run."""
-    file.attrs.update(format=FORMAT, version=VERSION, id=uuid.uuid4().hex)
+    version = FLAT_VERSION if result.mesh.heights is None else VERSION
+    file.attrs.update(format=FORMAT, version=version, id=uuid.uuid4().hex)
     versions = file.create_group("versions").attrs
     versions["python"], versions["crowdfv"] = platform.python_version(), __version__
     for library in LIBRARIES:
@@ -157,6 +159,8 @@ def write_header(file: h5py.File, result: Result) -> None:
     file["scenario"] = _encodable(toml_text.dump(scenario_table(result.scenario)))
     mesh = result.mesh
     file["mesh/points"], file["mesh/cells"], file["mesh/periodic"] = mesh.points, mesh.cells, mesh.periodic
+    if mesh.heights is not None:
+        file["mesh/heights"] = mesh.heights
     for name, named in (("curves", mesh.curves), ("regions", mesh.regions)):
         group = file["mesh"].create_group(name, track_order=True)
         group.update({_escape(key): array for key, array in named.items()})
@@ -231,6 +235,7 @@ def _read_mesh(group: h5py.Group) -> Mesh:
         periodic=group["periodic"][()],
         notes=_read_texts(group["notes"]),
         renumber=False,
+        heights=group["heights"][()] if "heights" in group else None,
     )
 
 

@@ -10,9 +10,8 @@ from typing import Any
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.gmsh.geo import script_constants
-from crowdfv.geometry.load import find_room
+from crowdfv.geometry.load import Drawn, find_room
 from crowdfv.geometry.mesh import Mesh
-from crowdfv.geometry.plans.plan import Plan
 from crowdfv.numerics.jit.threads import thread_count
 from crowdfv.simulation.grading import graded_for
 from crowdfv.simulation.scenario import Scenario
@@ -116,7 +115,7 @@ def _find(
 
 
 def _constants(scenario: Scenario) -> list[str]:
-    if not scenario.can_remesh or isinstance(scenario.geometry, Plan):
+    if not scenario.can_remesh or isinstance(scenario.geometry, Drawn):
         return []
     path = find_room(scenario.geometry)
     return script_constants(path) if path.suffix.lower().startswith(".geo") else []

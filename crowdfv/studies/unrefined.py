@@ -20,19 +20,19 @@ class Patch:
     """Neighbouring cells that kept their size. `is_oversized` says that smaller sizes will not reach them."""
 
     cells: int
-    place: tuple[float, float]
+    place: tuple[float, ...]
     longest_edge: float
     is_oversized: bool
 
     def __str__(self) -> str:
-        x, y = self.place
-        return f"{self.cells:,} cell(s) around ({x:.2f}, {y:.2f}), up to {self.longest_edge:.2g} m long,"
+        place = ", ".join(f"{x:.2f}" for x in self.place)
+        return f"{self.cells:,} cell(s) around ({place}), up to {self.longest_edge:.2g} m long,"
 
 
 def unrefined(coarse: MeshArrays, fine: MeshArrays, coarse_size: float, size: float) -> list[Patch]:
     """The patches of the 2D mesh `fine`, largest first. The sizes are those that were asked for."""
     lengths = _longest_edges(fine)
-    before = _longest_edges(coarse)[KDTree(coarse.centroids).query(fine.centroids)[1]]
+    before = _longest_edges(coarse)[KDTree(_places(coarse)).query(_places(fine))[1]]
     kept = before < lengths * (coarse_size / size) ** LEAST_SHRINKING
     joins = kept[fine.left] & kept[fine.right]
     links = np.ones(joins.sum(), bool), (fine.left[joins], fine.right[joins])
@@ -44,9 +44,10 @@ def unrefined(coarse: MeshArrays, fine: MeshArrays, coarse_size: float, size: fl
         is_oversized = oversized[cells].any()
         if not is_oversized and len(cells) <= CELLS_AT_DETAIL * at_detail[cells].sum():
             continue
-        places = fine.centroids[cells]
-        x, y = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
-        patches.append(Patch(len(cells), (x, y), lengths[cells].max(), is_oversized))
+        places = _places(fine)[cells]
+        x, y, z = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
+        place = (x, y) if fine.heights is None else (x, y, z)
+        patches.append(Patch(len(cells), place, lengths[cells].max(), is_oversized))
     return sorted(patches, key=lambda patch: -patch.cells)
 
 
@@ -61,6 +62,10 @@ def outline_angles(arrays: MeshArrays) -> tuple[Array, Array]:
     outer = arrays.left_side[arrays.inner :]
     ends = np.column_stack([start.ravel()[outer], end.ravel()[outer]])
     return ends, angles[ends]
+
+
+def _places(arrays: MeshArrays) -> Array:
+    return np.column_stack([arrays.centroids, arrays.cell_heights])
 
 
 def _longest_edges(arrays: MeshArrays) -> Array:

@@ -11,6 +11,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from crowdfv.errors import CrowdError
+from crowdfv.geometry.gmsh.heights import check_walkable, with_levels_named
 from crowdfv.geometry.gmsh.run import Meshing
 from crowdfv.geometry.gmsh.sheets import Coverage
 from crowdfv.geometry.plans.plan import Plan
@@ -33,23 +34,28 @@ def joined(origin: str, raw: RawMesh, meshing: Meshing | None = None) -> RawMesh
     regions = {name: cells for name, cells in raw.regions.items() if len(cells)}
     # If no curve is left the names stay, so that a run blames the empty exit and not the lack of one.
     raw = replace(raw, curves=curves or raw.curves, regions=regions, warnings=(*raw.warnings, *told))
-    return _one_sheet(origin, raw, meshing)
+    if raw.heights is None:
+        return _one_sheet(origin, raw, meshing)
+    check_walkable(origin, raw)
+    raw = _one_sheet(origin, raw, None)  # a plan has no heights
+    check_walkable(origin, raw)  # with the edges that have just been joined
+    return with_levels_named(raw)
 
 
 def _one_sheet(origin: str, raw: RawMesh, meshing: Meshing | None) -> RawMesh:
-    cover = Coverage(raw.points, raw.cells)
+    cover = Coverage(raw.points, raw.cells, raw.heights)
     # A seam within one piece is a wall of no thickness. One between two pieces was meant to join them.
     is_wall = cover.pieces[cover.seams[:, 0, 0]] == cover.pieces[cover.seams[:, 1, 0]]
     told = _what_joining_does(raw, cover, cover.seams[~is_wall])
     if (welded := _welded(raw, cover)) is not raw:
-        after = Coverage(welded.points, welded.cells)
+        after = Coverage(welded.points, welded.cells, welded.heights)
         # Where only some points meet, welding does not do.
         if not len(after.overlaps) and len(after.seams) <= is_wall.sum():
             raw, cover = replace(welded, warnings=(*raw.warnings, *told)), after
             told = []
-    is_apart = len(cover.overlaps) or len(cover.seams) or _has_loose_curve(raw, cover)
     # A plan can hold neither periodic sides nor walls of no thickness.
-    if is_apart and meshing and not len(raw.periodic) and not is_wall.any():
+    can_mesh_again = not len(raw.periodic) and not is_wall.any()
+    if meshing and can_mesh_again and (len(cover.overlaps) or len(cover.seams) or _has_loose_curve(raw, cover)):
         return _meshed_again(origin, replace(raw, warnings=(*raw.warnings, *told)), cover, meshing)
     if len(cover.overlaps):
         raise CrowdError(
@@ -57,7 +63,7 @@ def _one_sheet(origin: str, raw: RawMesh, meshing: Meshing | None) -> RawMesh:
             f"at {_place_in(cover.overlaps[0])}, so surfaces lie on one another. {_REMEDY}"
         )
     seams = [
-        f"Cells touch at {_place(raw.points[seam[0]])} but are not joined, so that is a wall. If people "
+        f"Cells touch at {raw.place(seam[0])} but are not joined, so that is a wall. If people "
         f"should pass there, the surfaces must share their edge. {_REMEDY}"
         for seam in cover.seams[:1]
     ]
@@ -72,11 +78,11 @@ def _one_sheet(origin: str, raw: RawMesh, meshing: Meshing | None) -> RawMesh:
 def _what_joining_does(raw: RawMesh, cover: Coverage, seams: np.ndarray) -> list[str]:
     """Warnings of what may have been meant as a wall or as a hole."""
     told = [
-        f"Joined surfaces that touch but share no edge, as at {_place(raw.points[seam[0]])}. If a wall "
+        f"Joined surfaces that touch but share no edge, as at {raw.place(seam[0])}. If a wall "
         f"belongs there, name its curve and give it the rule Wall(). Otherwise: {_REMEDY}"
         for seam in seams[:1]
     ]
-    if len(cover.overlaps):
+    if len(cover.overlaps) and raw.heights is None:
         regions = [_shape_of(raw, cells) for cells in raw.regions.values()]
         edges = shapely.union_all(shapely.boundary(regions)).buffer(10 * cover.tolerance)
         is_island = shapely.contains_properly(cover.floor.buffer(-10 * cover.tolerance), cover.overlaps)
@@ -97,7 +103,7 @@ def _welded(raw: RawMesh, cover: Coverage) -> RawMesh:
         meeting = np.append(meeting, cover.outline)
     # Points of cells come first, and so are the ones that stay.
     ids = np.concatenate([np.unique(meeting), *map(np.unique, loose)])
-    pairs = KDTree(raw.points[ids]).query_pairs(cover.tolerance, output_type="ndarray")
+    pairs = KDTree(raw.places[ids]).query_pairs(cover.tolerance, output_type="ndarray")
     pairs = pairs[cover.pieces[ids[pairs[:, 0]]] != cover.pieces[ids[pairs[:, 1]]]]
     if not len(pairs):
         return raw

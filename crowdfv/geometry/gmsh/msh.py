@@ -23,7 +23,7 @@ _CORNERS = {"line": 2, "triangle": 3, "quad": 4}
 def read_msh(path: Path, unit: float = 1.0) -> RawMesh:
     data = _complete_mesh(path)
     raw = with_empty_groups(_read(path, data), data, path)
-    return replace(raw, points=raw.points * unit)
+    return replace(raw, points=raw.points * unit, heights=None if raw.heights is None else raw.heights * unit)
 
 
 def with_empty_groups(raw: RawMesh, data: bytes, path: Path) -> RawMesh:
@@ -106,7 +106,7 @@ def read_with_meshio(path: Path, data: bytes, copy: Path) -> RawMesh:
     )
     mesh = meshio.gmsh.read(copy)
     if any(block.dim == 3 for block in mesh.cells):
-        raise CrowdError(f"{path} is a 3D mesh: it has volume cells. Mesh the floor alone, in 2D.")
+        raise CrowdError(f"{path} is a 3D mesh: it has volume cells. Mesh only the surfaces to walk on, in 2D.")
     if any((block.data < 0).any() for block in mesh.cells):
         raise _damaged(path, "an element uses a node that is not listed.")
 

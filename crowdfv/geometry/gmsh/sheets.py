@@ -12,14 +12,18 @@ from scipy.sparse.csgraph import connected_components
 from shapely import Geometry
 
 from crowdfv.geometry.plans.plan import parts
-from crowdfv.numerics.arrays import filled_corners
+from crowdfv.numerics.arrays import LEVEL, filled_corners
+from crowdfv.numerics.mesh.levels import SAME_HEIGHT, level_of
 
 
 class Coverage:
-    """`outline` holds pairs of points, with the cells to their left. Gaps under `tolerance` are none."""
+    """`outline` holds pairs of points, with the cells to their left. Gaps under `tolerance` are none.
 
-    def __init__(self, points: np.ndarray, cells: np.ndarray) -> None:
-        self.points = points
+    With `heights`, cells overlap or touch only if they do so at one height.
+    """
+
+    def __init__(self, points: np.ndarray, cells: np.ndarray, heights: np.ndarray | None = None) -> None:
+        self.points, self._cells, self._heights = points, cells, heights
         corners = filled_corners(cells)
         arms = points[corners[:, 1:]] - points[corners[:, :1]]
         areas = (arms[:, :-1, 0] * arms[:, 1:, 1] - arms[:, :-1, 1] * arms[:, 1:, 0]).sum(axis=1) / 2
@@ -57,6 +61,12 @@ class Coverage:
     @cached_property
     def overlaps(self) -> np.ndarray:
         """The polygons that are covered more than once."""
+        if self._heights is not None:
+            heights = self._heights[filled_corners(self._cells)]
+            is_level = np.ptp(heights, axis=1) <= self.tolerance
+            cells, levels = self._cells[is_level], level_of(heights[:, 0], is_level)[is_level]
+            found = [Coverage(self.points, cells[levels == level]).overlaps for level in np.unique(levels)]
+            return np.concatenate([np.empty(0, object), *found])
         faces, depth = self._faces
         return faces[(depth > 1) & (shapely.area(faces) > self.tolerance * shapely.length(faces))]
 
@@ -68,6 +78,14 @@ class Coverage:
         first, second = self._tree.query(middles, "dwithin", self.tolerance)
         along = (ends[:, 1] - ends[:, 0]) @ [1, 1j]
         opposed = np.abs(np.angle(-along[first] * along[second].conj())) < 1e-3
+        if self._heights is not None:
+            heights = self._heights[self.outline]
+            share = ((ends[first].mean(axis=1) - ends[second, 0]) @ [1, 1j] / along[second]).real
+            behind = heights[second, 0] + share * (heights[second, 1] - heights[second, 0])
+            # Two flights that cross side by side are at one height for a moment, but do not slope alike.
+            slopes = (heights[:, 1] - heights[:, 0]) / np.abs(along)
+            opposed &= np.abs(heights[first].mean(axis=1) - behind) <= SAME_HEIGHT
+            opposed &= np.abs(slopes[first] + slopes[second]) <= LEVEL
         return self.outline[np.column_stack([first, second])[opposed]]
 
     def _slivers(self, gaps: np.ndarray) -> np.ndarray:

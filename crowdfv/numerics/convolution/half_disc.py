@@ -13,12 +13,36 @@ from crowdfv.numerics.jit.lanes import WIDTH
 from crowdfv.numerics.jit.sparse_rows import SparseRows
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.neighbourhood import neighbours_of_places
+from crowdfv.numerics.mesh.sight import views
 
 PATCHES_IN_RADIUS = {1: 32, 2: 4}  # by dimension: some 35 patches to a half disc
 
 
 class HalfDisc:
     """Call `face` with the directions, and then `mean`. Only the cells marked `visible` are seen."""
+
+    def __init__(self, arrays: MeshArrays, radius: float, visible: Array) -> None:
+        self._views = []
+        for view in views(arrays, 1.5 * radius):  # the patches blur the rim
+            flat = _FlatHalfDisc(view.arrays(arrays), radius, visible[view.cells])
+            self._views.append((view.cells, view.cells[: view.viewers], flat))
+
+    def face(self, direction: Array) -> None:
+        """Turn each cell's half disc to its unit direction, (cells, 2). A zero one sees all round."""
+        for _, viewers, flat in self._views:
+            flat.face(direction[viewers])
+
+    def mean(self, values: Array, out: Array) -> Array:
+        """Fill `out` with the mean ahead. A cell that sees nothing gets its own value."""
+        if len(self._views) == 1:
+            return self._views[0][2].mean(values, out)
+        for cells, viewers, flat in self._views:
+            out[viewers] = flat.mean(values[cells], np.empty(len(viewers)))
+        return out
+
+
+class _FlatHalfDisc:
+    """The same in one view. Its first cells are the viewers: as many as there are directions."""
 
     def __init__(self, arrays: MeshArrays, radius: float, visible: Array) -> None:
         dimension, places = arrays.dimension, arrays.centroids - arrays.points.min(axis=0)
@@ -47,7 +71,6 @@ class HalfDisc:
         )
 
     def face(self, direction: Array) -> None:
-        """Turn each cell's half disc to its unit direction, (cells, 2). A zero one sees all round."""
         count, lengths = len(direction), np.zeros(len(direction), np.int64)
         nothing = np.empty(0, INDEX), np.empty(0, np.float32)
         run(_cover, count, *self._geometry, direction, lengths, *nothing, cost=50)
@@ -58,7 +81,6 @@ class HalfDisc:
         self._blind = np.flatnonzero(seen == 0)
 
     def mean(self, values: Array, out: Array) -> Array:
-        """Fill `out` with the mean ahead. A cell that sees nothing gets its own value."""
         np.multiply(self._seen @ (self._pool @ values), self._per_area, out=out)
         out[self._blind] = values[self._blind]
         return out

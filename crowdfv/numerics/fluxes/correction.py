@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.jit.compiled import in_lanes
 from crowdfv.numerics.jit.lanes import row, set_pair
 from crowdfv.numerics.mesh.reconstruction import mean_along
+from crowdfv.numerics.mesh.sight import InSight
 
 
 @in_lanes
@@ -30,9 +30,11 @@ def away_from_walls(arrays: MeshArrays, walls: Array, reach: float) -> Array:
     """(cells, 2): away from the nearest of some faces, with a length that falls from 1 to 0 at `reach`."""
     if not len(walls):
         return np.zeros((arrays.cell_count, 2))
-    faces = walls[KDTree(arrays.face_centres[walls]).query(arrays.centroids)[1]]
+    search = InSight(arrays, arrays.face_centres[walls], arrays.left[walls], reach + arrays.areas[walls].max())
+    gaps, nearest = search.nearest(arrays.centroids, np.arange(arrays.cell_count))
+    faces = walls[nearest % len(walls)]
     away = arrays.centroids - arrays.face_centres[faces]
     tangents, half = arrays.normals[faces, ::-1] * [-1, 1], arrays.areas[faces] / 2
     away -= tangents * np.clip((away * tangents).sum(axis=1), -half, half)[:, None]
-    distance = np.hypot(*away.T)
+    distance = np.where(np.isfinite(gaps), np.hypot(*away.T), np.inf)
     return away * np.maximum(1 / distance - 1 / reach, 0)[:, None]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
+from crowdfv.numerics.mesh.sight import InSight
 
 SHARP = np.radians(65)  # a wall that turns by less is taken for a curve's polygon, as a hexagon is
 WIDE = 3.0  # metres: the room beside a corner is not measured beyond this
@@ -56,7 +56,8 @@ def find_corners(arrays: MeshArrays, doors: Array) -> Corners:
 
     places, outward = arrays.points[points[reentrant]], (along - along[onward])[reentrant]
     walls = np.vstack([arrays.points[points], arrays.face_centres[arrays.inner :]])
-    distances, nearest = KDTree(walls).query(places, 200, distance_upper_bound=WIDE)
+    cells = arrays.left[arrays.inner :]
+    distances, nearest = InSight(arrays, walls, np.tile(cells, 2), WIDE).nearest(places, cells[reentrant], 200)
     reach = (np.vstack([walls, [0, 0]])[nearest] - places[:, None]) @ [1, 1j]
     facing = (
         (distances > 0) & (distances < WIDE) & (np.abs(np.angle(reach / outward[:, None])) < np.radians(55))

@@ -6,6 +6,7 @@ import shapely
 from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
 from crowdfv.numerics.jit.compiled import compiled_loop, span
 from crowdfv.numerics.jit.threads import run
+from crowdfv.numerics.mesh.levels import STEP, layers
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
 ROOM = 64  # for corners: each of four cuts can at worst double the four that a cell starts with
@@ -18,9 +19,12 @@ def transfer(values: Array, source: MeshArrays, target: MeshArrays) -> tuple[Arr
     is taken as linear in each source cell: as a constant, its first-order error would hide a second order.
     """
     pieces, cells = _polygons(source), _polygons(target)
-    piece, cell = shapely.STRtree(_boxes(cells)).query(_boxes(pieces))
+    piece, cell = _close_pairs(source, pieces, target, cells)
     moments = np.empty((len(piece), 3))
     run(_overlaps, len(piece), pieces, cells, source.centroids, piece, cell, moments)
+    if source.heights is not None and target.heights is not None:
+        middles = source.centroids[piece] + moments[:, 1:] / np.where(moments[:, :1] > 0, moments[:, :1], 1)
+        moments[~(np.abs(source.heights_at(middles, piece) - target.heights_at(middles, cell)) <= STEP)] = 0
     covered = np.bincount(cell, moments[:, 0], target.cell_count)
     stencil = Stencil(source)
     masses = [
@@ -29,6 +33,22 @@ def transfer(values: Array, source: MeshArrays, target: MeshArrays) -> tuple[Arr
     ]
     totals = np.array([np.bincount(cell, mass, target.cell_count) for mass in masses])
     return totals / np.where(covered > 0, covered, np.inf), covered
+
+
+def _close_pairs(source: MeshArrays, pieces: Array, target: MeshArrays, cells: Array) -> Array:
+    """(2, pairs): the cells of the two meshes whose boxes meet, in height too."""
+    own, others = _boxes(pieces), _boxes(cells)
+    if source.heights is None or target.heights is None:
+        return shapely.STRtree(others).query(own)
+    own_heights, heights = (mesh.heights[filled_corners(mesh.corners)] for mesh in (source, target))  # type: ignore[index]
+    lowest, highest, layer, pairs = heights.min(axis=1), heights.max(axis=1), layers(source), []
+    for number in range(layer.max() + 1):
+        piece = np.flatnonzero(layer == number)
+        low, high = own_heights[piece].min() - STEP, own_heights[piece].max() + STEP
+        cell = np.flatnonzero((highest >= low) & (lowest <= high))
+        found = shapely.STRtree(others[cell]).query(own[piece])
+        pairs.append([piece[found[0]], cell[found[1]]])
+    return np.hstack(pairs)
 
 
 def _polygons(arrays: MeshArrays) -> Array:

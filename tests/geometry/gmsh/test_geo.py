@@ -145,7 +145,7 @@ def test_shell_commands_run_when_allowed(write, tmp_path):
         (ROOM + "/* two\nlines */ Point(9) = {1, 1 0};", {}, r"room\.geo.*line 7.*syntax error"),
         (ROOM + "Exit;", {}, "line 6, calls Exit"),
         (ROOM + "Extrude {0, 0, 1} { Surface{1}; }", {}, "is 3D"),
-        (ROOM + "Rotate {{1, 0, 0}, {0, 0, 0}, 1} { Surface{1}; }", {}, "not a plane 2D mesh"),
+        (ROOM + "Rotate {{1, 0, 0}, {0, 0, 0}, Pi/2} { Surface{1}; }", {}, "is vertical"),
         ("Point(1) = {0, 0, 0};", {}, "no triangles or quads"),
         ('Include "room.geo";', {}, "include itself"),
         (ROOM, {"parameters": {"widht": 3}}, "Did you mean 'width'"),

@@ -1,0 +1,66 @@
+"""The straight stretches of a floor's outline at which flights start and end."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import shapely
+from pydantic import PlainValidator
+
+from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.plans.plan import Plan
+from crowdfv.numerics.arrays import Array
+
+REACH = 0.05  # metres by which a line may miss the outline, as a door may
+STRAIGHT = 0.01  # metres by which the outline may bend along it
+
+
+def _as_line(given: Any) -> Any:
+    """A Shapely line, or the name of a curve."""
+    if isinstance(given, str) and not given.lstrip().upper().startswith(("LINESTRING", "MULTILINESTRING")):
+        return given
+    try:
+        if isinstance(given, str):
+            given = shapely.from_wkt(given)
+        line = given if isinstance(given, shapely.Geometry) else shapely.LineString(np.array(given, float))
+        if shapely.get_dimensions(line) == 1 and 0 < line.length < np.inf:
+            return shapely.force_2d(line)
+    except (TypeError, ValueError, IndexError, shapely.errors.ShapelyError):
+        pass
+    raise ValueError("have a line of some length, such as [(0, 0), (0, 2)], or the name of a curve")
+
+
+Line = Annotated[Any, PlainValidator(_as_line)]
+
+
+class Edge(NamedTuple):
+    """The two `ends` are in the order given. `outward` is the unit normal that points off the floor."""
+
+    floor: str
+    height: float
+    ends: Array
+    outward: Array
+
+
+def edge_on(what: str, floor: str, plan: Plan, height: float, line: Any) -> Edge:
+    """The stretch of the plan's outline that a line, or the name of a curve, stands for."""
+    if isinstance(line, str):
+        if line not in plan.curves:
+            raise unknown_name(f"curve of the floor {floor!r}", line, plan.curves)
+        line = plan.curves[line]
+    drawn = shapely.get_coordinates(shapely.line_merge(line))[[0, -1]]
+    chord, outline = shapely.LineString(drawn), plan.walkable.boundary
+    if not chord.length or shapely.hausdorff_distance(line, chord, densify=0.1) > REACH:
+        raise CrowdError(f"{what} is not one straight line. Give its two ends.")
+    ends = shapely.get_coordinates(shapely.shortest_line(shapely.points(drawn), outline))[1::2]
+    along = np.linspace(*ends, 2 + int(min(chord.length, 100) / REACH))
+    misses = shapely.distance(shapely.points(np.vstack([drawn, along])), outline)
+    if misses[:2].max() > REACH or misses[2:].max() > STRAIGHT or np.allclose(*ends, rtol=0, atol=1e-6):
+        x, y = np.vstack([drawn, along])[misses.argmax()]
+        raise CrowdError(
+            f"{what} is not on the outline of the floor {floor!r}: at ({x:.6g}, {y:.6g}) it is "
+            f"{misses.max():.3g} m away. Move it onto the outline, or cut a hole there for the stair."
+        )
+    dx, dy = (ends[1] - ends[0]) / np.hypot(*(ends[1] - ends[0]))
+    normal = np.array([dy, -dx])
+    left, right = (shapely.contains_xy(plan.walkable, *(along + side * normal).T).sum() for side in (-0.02, 0.02))
+    return Edge(floor, height, ends, normal if left >= right else -normal)
