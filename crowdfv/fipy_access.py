@@ -299,3 +299,14 @@ _stock_coupled_solver = _CoupledBinaryTerm._getDefaultSolver
 _CoupledBinaryTerm._getDefaultSolver = _coupled_solver
 for _kind in (_AbstractBinaryTerm, FipyTerm):
     _kind.solve, _kind.sweep = _announced(_kind.solve), _announced(_kind.sweep)
+
+
+def cell_and_face_places(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The (x, y, z) of each cell's centre and each face's, in FiPy's order. Only a building has heights."""
+    cells, faces = (
+        np.pad(np.asarray(centres).T, ((0, 0), (0, 3 - mesh.dim)))
+        for centres in (mesh.cellCenters, mesh.faceCenters)
+    )
+    if getattr(mesh, "heights", None) is not None:
+        cells[:, 2], faces[:, 2] = mesh.arrays.cell_heights, mesh.heights[mesh.faceVertexIDs].mean(axis=0)
+    return cells, faces

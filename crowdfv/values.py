@@ -12,7 +12,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from scipy.spatial import KDTree
 
 from crowdfv.errors import CrowdError, unknown_name
-from crowdfv.fipy_access import CellVariable, FaceVariable, Variable
+from crowdfv.fipy_access import CellVariable, FaceVariable, Variable, cell_and_face_places
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -136,12 +136,22 @@ def _present_value(given: Any) -> Any:
     if isinstance(given, tuple | list):
         return tuple(map(_present_value, given))
     if isinstance(given, CellVariable | FaceVariable) and given.rank == 1:
+        return VectorField(given)
+    return np.asarray(given.value).tolist() if isinstance(given, Variable) else given
+
+
+class VectorField:
+    """A FiPy variable's vectors as a function of `x`, of `x, y` or, in a building, of `x, y, z`."""
+
+    def __init__(self, given: Any) -> None:
         faces = given.arithmeticFaceValue if isinstance(given, CellVariable) else given
         cells = given if isinstance(given, CellVariable) else _cell_means(given)
-        places = KDTree(np.hstack([given.mesh.cellCenters.value, given.mesh.faceCenters.value]).T)
-        vectors = np.hstack([np.asarray(cells), np.asarray(faces)])
-        return lambda *place: tuple(vectors[:, places.query(np.stack(place, axis=-1))[1]])
-    return np.asarray(given.value).tolist() if isinstance(given, Variable) else given
+        self._places = KDTree(np.vstack(cell_and_face_places(given.mesh)))
+        self._vectors = np.hstack([np.asarray(cells), np.asarray(faces)])
+
+    def __call__(self, x: Any, y: Any = 0.0, z: Any = 0.0) -> tuple[Any, ...]:
+        nearest = self._places.query(np.stack(np.broadcast_arrays(x, y, z), axis=-1))[1]
+        return tuple(self._vectors[:, nearest])
 
 
 def _cell_means(on_faces: Any) -> Any:

@@ -171,8 +171,8 @@ class Navigator:
     def _find_way(self) -> tuple[Array, Array, Array]:
         site, arrays, queues, cost = self.site, self.site.arrays, self._queues, self._cost
         if isinstance(self.route, Direction):
-            (x, y), (nx, ny) = self._given_direction(self.route, arrays.face_centres).T, arrays.normals.T
-            return self._given_direction(self.route, arrays.centroids), x * nx + y * ny, y * nx - x * ny
+            (x, y), (nx, ny) = self._given_direction(self.route, arrays.face_places).T, arrays.normals.T
+            return self._given_direction(self.route, arrays.cell_places), x * nx + y * ny, y * nx - x * ny
         if queues:
             if self._laid_out_for[0] != self._when[0]:
                 self._plan(queues, new_tolls=False)

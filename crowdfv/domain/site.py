@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from crowdfv.errors import CrowdError, unknown_name
-from crowdfv.fipy_access import periodic_faces
+from crowdfv.fipy_access import cell_and_face_places, periodic_faces
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
 from crowdfv.numerics.fluxes.sidestep import Sidestep
@@ -300,7 +300,7 @@ class Site:
     def _match_faces(self, fipy_mesh: Any) -> Array:
         if fipy_mesh is self.mesh:  # by number, since the two halves of a periodic face lie apart
             return np.ma.filled(fipy_mesh.cellFaceIDs, 0).T.ravel()[self.arrays.left_side]
-        centres, own = np.asarray(fipy_mesh.faceCenters).T, self.arrays.face_centres[:, : self.mesh.dim]
+        centres, own = cell_and_face_places(fipy_mesh)[1], self.arrays.face_places
         if fipy_mesh.numberOfCells == self.arrays.cell_count and fipy_mesh.dim == self.mesh.dim:
             distances, faces = KDTree(centres).query(own)
             if distances.max() < 1e-6 * self.mesh.size:

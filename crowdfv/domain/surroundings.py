@@ -17,8 +17,8 @@ from crowdfv.numerics.convolution.fft_engine import HEADINGS, FftEngine, helper_
 from crowdfv.numerics.convolution.kernel_table import Engine, KernelTable
 from crowdfv.numerics.convolution.neighbour_engine import NeighbourEngine
 from crowdfv.numerics.convolution.stacked_engine import Part, StackedEngine
-from crowdfv.numerics.mesh.sight import views
 from crowdfv.numerics.mesh.neighbourhood import BYTES_PER_PAIR, count_pairs, machine_memory
+from crowdfv.numerics.mesh.sight import views
 from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.kernels import Kernel
 from crowdfv.values import NonNegative, Value
@@ -82,7 +82,7 @@ class Surroundings:
         self.set_doors(0.0)
         if not self.follows_route:
             facing = (1, 0) if is_round else kernel.facing
-            self.turn(vectors_at(facing, "the kernel's facing", arrays.centroids, arrays.dimension))
+            self.turn(vectors_at(facing, "the kernel's facing", arrays.cell_places, arrays.dimension))
 
     def turn(self, facing: Array) -> None:
         """Let each cell look along a vector: (cells, 2). Where that is zero, along x."""

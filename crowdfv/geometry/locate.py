@@ -34,7 +34,9 @@ def locate(mesh: Mesh, points: Array, floor: str | int | None = None) -> tuple[A
         for start in range(0, len(points), BATCH):
             point, other = tree.query(shapely.points(points[start : start + BATCH]), "intersects")
             point, other = point + start, among[other]
-            apart = np.abs(arrays.heights_at(points[point], other) - arrays.heights_at(points[point], cells[point]))
+            apart = np.abs(
+                arrays.heights_at(points[point], other) - arrays.heights_at(points[point], cells[point])
+            )
             for pair in np.flatnonzero(apart > STEP)[:1]:
                 raise _ambiguous(f"Position number {point[pair] + 1}", mesh, cells[point[pair]], other[pair])
     return cells, outside
@@ -49,7 +51,9 @@ def nearest_cells(arrays: MeshArrays, points: Array, among: Array) -> tuple[Arra
         for lost in np.split(remaining, range(BATCH, len(remaining), BATCH)):
             near = among[tree.query(points[lost], list(range(1, min(count, len(among)) + 1)))[1]]
             from_faces = (points[lost, None] - arrays.centroids[near])[:, :, None] - arrays.offsets[near]
-            beyond = (from_faces * arrays.normals[arrays.cell_faces[near]]).sum(axis=3) * arrays.cell_signs[near]
+            beyond = (from_faces * arrays.normals[arrays.cell_faces[near]]).sum(axis=3) * arrays.cell_signs[
+                near
+            ]
             beyond = np.maximum(beyond.max(axis=2), 0)
             cells[lost], outside[lost] = near[np.arange(len(lost)), beyond.argmin(axis=1)], beyond.min(axis=1)
     return cells, outside

@@ -123,7 +123,7 @@ class Mesh(fipy_access.CentroidMesh):
 
     @cached_property
     def floors(self) -> dict[str, float]:
-        """The elevation in m of each region that is level and lies within no other such; none in a flat room."""
+        """The elevation in m of each level region that lies within no other; none in a flat room."""
         if self.heights is None:
             return {}
         heights, taken, found = self.arrays.cell_heights, self.slopes.any(axis=1), {}

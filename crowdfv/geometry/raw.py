@@ -54,7 +54,9 @@ def assemble(
         raise CrowdError(f"{origin} has coordinates that are not finite numbers. Export it again.")
     extent = np.ptp(used, axis=0)
     is_flat = extent[2] <= 1e-6 * extent.max()
-    raw = RawMesh(points[:, :2], cells, dict(curves), dict(regions), heights=None if is_flat else points[:, 2])
+    raw = RawMesh(
+        points[:, :2], cells, dict(curves), dict(regions), heights=None if is_flat else points[:, 2]
+    )
     raw = without_repeats(raw)  # MSH 2.2 repeats a cell for each physical group that it is in.
     return replace(raw, periodic=_periodic_edges(points, raw.cells, links))
 

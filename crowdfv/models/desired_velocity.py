@@ -22,7 +22,7 @@ def inflow_velocity(site: Site, default_speed: float | None) -> Array:
             velocity[door.faces] = default_speed * inward
             continue
         velocity[door.faces] = _vectors(
-            given, f"the inflow {door.name!r}", arrays.face_centres[door.faces], site
+            given, f"the inflow {door.name!r}", arrays.face_places[door.faces], site
         )
         if np.all((velocity[door.faces] * inward).sum(axis=1) < 0):
             raise CrowdError(
@@ -45,7 +45,7 @@ def starting_velocity(setup: Setup, entering: Array, route: Route | None, speed:
             guide.update(0.0, lambda: np.full(site.arrays.cell_count, speed))
             wish = speed * guide.direction[cells]
         else:
-            wish = _vectors(crowd.velocity, f"crowds[{number}]", site.arrays.centroids[cells], site)
+            wish = _vectors(crowd.velocity, f"crowds[{number}]", site.arrays.cell_places[cells], site)
         velocity[row][:, cells] += wish.T * (density[cells] / setup.density[row, cells])
     for row, present in enumerate(setup.density > 0):
         doors = [entering[:, door.faces] for door in site.inflows if row in door.rows]

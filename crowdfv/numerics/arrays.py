@@ -15,7 +15,7 @@ Array = NDArray[Any]
 
 # Unsigned indices spare the compiled loops a test for negative ones.
 INDEX = np.uint32
-LEVEL = 1e-3  # metres of rise in one of plan: a lesser slope is taken for rounding
+LEVEL = 1e-4  # metres of rise in one of plan: a lesser slope is taken for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +99,16 @@ class MeshArrays:
         slopes = np.einsum("cs,csd->cd", rises, outward) / self.volumes[:, None]
         return slopes * (np.hypot(*slopes.T) > LEVEL)[:, None]
 
+    @property
+    def cell_places(self) -> Array:
+        """(cells, 3): the centroids with their heights, which tell the floors of a building apart."""
+        return np.column_stack([self.centroids, self.cell_heights])
+
+    @property
+    def face_places(self) -> Array:
+        """(faces, 3): the same for the faces' centres."""
+        return np.column_stack([self.face_centres, self.heights_at(self.face_centres, self.left)])
+
     def heights_at(self, places: Array, cells: Array) -> Array:
         """The height at each of (count, 2) places, in the plane of its cell."""
         rises = np.einsum("pd,pd->p", self.slopes[cells], places - self.centroids[cells])
@@ -137,7 +147,9 @@ def measure_cells(points: Array, corners: Array, dimension: int) -> tuple[Array,
     return volumes, origin + moments / np.where(volumes == 0, 1, volumes)[:, None]
 
 
-def build_mesh_arrays(points: Array, corners: Array, twins: Array, dimension: int, heights: Array | None = None) -> MeshArrays:
+def build_mesh_arrays(
+    points: Array, corners: Array, twins: Array, dimension: int, heights: Array | None = None
+) -> MeshArrays:
     """Number and measure the faces. `twins[side]` is the other side of the same face, or -1."""
     count, slots = corners.shape
     volumes, centroids = measure_cells(points, corners, dimension)

@@ -15,7 +15,9 @@ from PIL import Image
 from crowdfv.errors import CrowdError
 from crowdfv.files import replacing
 from crowdfv.numerics.arrays import Array
-from crowdfv.output.maps import map_size, plot_field, scalar_field
+from crowdfv.output.maps import cells_drawn, is_3d, map_size, plot_field, scalar_field
+from crowdfv.output.panels import lay_out
+from crowdfv.output.perspective import SIZE
 from crowdfv.simulation.result import Result
 
 
@@ -62,27 +64,31 @@ def _write_mp4(path: Path, pictures: Iterator[Image.Image], fps: float) -> None:
 
 def render(result: Result, name: str, times: Array, **options: Any) -> Iterator[Image.Image]:
     """A picture for each time. Only what changes is drawn again."""
-    group = options.get("group")
+    group, floor, in_space = options.get("group"), options.get("floor"), is_3d(options.get("view"))
+    shown = cells_drawn(result.mesh, floor, in_space)
     if options.get("arrows"):
         raise CrowdError("An animation has no arrows. Use plot(arrows=True) for the route at one time.")
     if options.get("limits") is None:
         ranges = [
-            (values.min(), values.max()) for values in (scalar_field(result, name, t, group) for t in times)
+            (values.min(), values.max())
+            for values in (scalar_field(result, name, t, group)[shown] for t in times)
         ]
         options["limits"] = (min(np.min(ranges), 0), max(np.max(ranges), 1e-12))
-    width, height = map_size(result.mesh)
+    width, height = SIZE if in_space else map_size(lay_out(result.mesh, floor).mesh)
     figure = Figure(figsize=(width, round(height * 5) / 5), dpi=100, layout="constrained")
     canvas = FigureCanvasAgg(figure)
-    ax = plot_field(result, name, 0, ax=figure.subplots(), **options)
+    ax = plot_field(result, name, 0, ax=figure.add_subplot(projection="3d" if in_space else None), **options)
     moving = [*ax.collections, *ax.lines, ax.title]
     for artist in moving:
         artist.set_animated(True)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
     for t in times:
-        values = scalar_field(result, name, t, group)
+        values = scalar_field(result, name, t, group)[shown]
         (moving[0].set_array if result.mesh.dim == 2 else moving[0].set_ydata)(values)
         ax.title.set_text(f"t = {t:.4g} s, {result.inside(t, group=group):.4g} inside")
+        if in_space:
+            moving[0].do_3d_projection()  # which also sorts the new colours by depth
         canvas.restore_region(background)
         for artist in moving:
             ax.draw_artist(artist)

@@ -49,7 +49,8 @@ def _write_curves(result: Result, path: Path) -> Path:
 
 def _write_cells(result: Result, path: Path, t: float) -> Path:
     arrays = result.mesh.arrays
-    columns = dict(zip("xy"[: result.mesh.dim], arrays.centroids.T, strict=False)) | {"area": arrays.volumes}
+    columns = dict(zip("xy"[: result.mesh.dim], arrays.centroids.T, strict=False))
+    columns |= ({} if arrays.heights is None else {"z": arrays.cell_heights}) | {"area": arrays.volumes}
     for name, values in _fields(result, t).items():
         columns |= {name: values} if values.ndim == 1 else {f"{name} x": values[0], f"{name} y": values[1]}
     return write_csv(path, columns, np.column_stack(list(columns.values())).tolist())
@@ -61,14 +62,16 @@ def _write_frame(result: Result, path: Path, t: float | None) -> None:
     blocks = {count: corners == count for count in np.unique(corners)}
     data = {}
     for name, values in _fields(result, t).items():
-        values = values if values.ndim == 1 else np.pad(values.T, ((0, 0), (0, 1)))
+        if values.ndim == 2:  # a vector lies in the surface, and so climbs with a flight
+            values = np.column_stack([*values, (values.T * mesh.slopes).sum(axis=1) + 0])
         # meshio escapes nothing in a name, and writes in the locale's encoding.
         escaped = re.sub(r"[^ \w]", lambda match: f"&#{max(ord(match[0]), 32)};", name, flags=re.ASCII)
         data[escaped] = [values[block] for block in blocks.values()]
     cells = [(CELL_TYPES[count], mesh.cells[block, :count]) for count, block in blocks.items()]
-    meshio.vtu.write(
-        path, meshio.Mesh(np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim))), cells, cell_data=data)
+    points = np.column_stack(
+        [mesh.arrays.points, np.zeros(len(mesh.points)) if mesh.heights is None else mesh.heights]
     )
+    meshio.vtu.write(path, meshio.Mesh(points, cells, cell_data=data))
 
 
 def _write_series(result: Result, path: Path) -> None:

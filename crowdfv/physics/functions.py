@@ -7,6 +7,7 @@ import numpy as np
 
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
+from crowdfv.values import VectorField
 
 
 def evaluate(function: Callable[..., Any], what: str, *arguments: Array, components: int = 0) -> Array:
@@ -57,9 +58,13 @@ def _mixes_points(stacked: Callable[..., Array], arguments: tuple[Array, ...], v
 
 
 def vectors_at(given: Any, what: str, places: Array, dimension: int) -> Array:
-    """(places, 2) vectors from a constant, or from a function of `x` or of `x, y`."""
+    """(places, 2) vectors from a constant, or from a function of `x` or of `x, y`.
+
+    The `places` may have their heights too, by which a FiPy variable tells the floors of a building apart.
+    """
     if callable(given):
-        vectors = evaluate(given, what, *places.T[:dimension], components=dimension)
+        coordinates = places.T if isinstance(given, VectorField) else places.T[:dimension]
+        vectors = evaluate(given, what, *coordinates, components=dimension)
     else:
         vector = np.atleast_1d(np.asarray(given, float))
         if len(vector) < dimension or np.any(vector[dimension:]):

@@ -38,7 +38,13 @@ Positions = Annotated[Any, PlainValidator(_as_points)]
 
 
 def spread_positions(
-    positions: Any, floor: str | None, mesh: Mesh, arrays: MeshArrays, passable: Array, taken: Array, limit: float
+    positions: Any,
+    floor: str | None,
+    mesh: Mesh,
+    arrays: MeshArrays,
+    passable: Array,
+    taken: Array,
+    limit: float,
 ) -> Array:
     """A density for people at `positions`, which with the density `taken` by others stays under `limit`."""
     points = np.array(positions)

@@ -81,7 +81,7 @@ class Ending:
             return f"The crowd still changed at t = {t:.6g}, and may never settle. Give until= a time."
         site, density = self._solver.site, self._solver.density.sum(axis=0)
         jammed = np.flatnonzero(density >= 0.9 * density.max())
-        places = np.column_stack([site.arrays.centroids, site.arrays.cell_heights])[jammed]
+        places = site.arrays.cell_places[jammed]
         from_middle = np.linalg.norm(places - np.median(places, axis=0), axis=1)
         cell = jammed[from_middle.argmin()]
         return (

@@ -21,9 +21,9 @@ class ObservedDiagram(NamedTuple):
     times: Array
 
 
-def floor_areas(mesh: Mesh, roles: Mapping[str, str], region: Any) -> Array:
+def floor_areas(mesh: Mesh, roles: Mapping[str, str], region: Any, floor: str | int | None = None) -> Array:
     """Each cell's area within the region, or the room if that is None, on which people walk freely."""
-    areas = mesh.arrays.volumes * (1 if region is None else coverage(region, mesh))
+    areas = mesh.arrays.volumes * coverage(region, mesh, floor)
     for name, role in roles.items():
         if role in ("Exit", "Wall", "FixedDensity") and name in mesh.regions:
             areas[mesh.regions[name]] = 0

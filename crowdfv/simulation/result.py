@@ -198,7 +198,9 @@ class Result:
         people = self.passed(name, end, group=group) - self.passed(name, start, group=group)
         return people / np.maximum(end - start, 1e-300)
 
-    def in_region(self, region: Any, *, group: str | None = None) -> measures.RegionCurves:
+    def in_region(
+        self, region: Any, *, group: str | None = None, floor: str | int | None = None
+    ) -> measures.RegionCurves:
         """The people in a region, and their density and speed, at each frame.
 
         Parameters
@@ -207,6 +209,8 @@ class Result:
             A region's name, a Shapely geometry or, in 1D, `(a, b)`, in m.
         group : str, optional
             Only this group. By default, everyone.
+        floor : str, optional
+            In a building, the floor or flight that is meant. A shape that lies on several needs it.
 
         Returns
         -------
@@ -214,7 +218,7 @@ class Result:
             A named tuple of arrays: `times` (s), `people`, `density` (people/m²) and `speed` (m/s). The speed
             is NaN while the region is empty, and for a model that saves no velocity.
         """
-        areas = coverage(region, self.mesh) * self.mesh.arrays.volumes
+        areas = coverage(region, self.mesh, floor) * self.mesh.arrays.volumes
         if not areas.any():
             raise CrowdError(f"The region {region!s:.80} lies outside the room. Move it inside.")
         moving = "speed" in self.field_names
@@ -310,6 +314,8 @@ class Result:
         arrows: bool = False,
         limits: tuple[float, float] | None = None,
         cmap: str | None = None,
+        floor: str | int | None = None,
+        view: str | None = None,
     ) -> Any:
         """Draw a map of a field, or its profile in 1D. Of a vector in 2D, the map shows the length.
 
@@ -330,6 +336,10 @@ class Result:
             span zero and all the values.
         cmap : str, optional
             A Matplotlib colour map. By default "viridis" for speed and velocity, and otherwise "YlOrRd".
+        floor : str, optional
+            In a building, draw only this floor and the flights that meet it. By default, all.
+        view : {"plan", "3d"}, optional
+            From above, or in three dimensions with the floors drawn apart. By default "plan", but on 3D axes.
 
         Returns
         -------
@@ -338,7 +348,9 @@ class Result:
         """
         from crowdfv.output.maps import plot_field
 
-        return plot_field(self, name, t, group=group, ax=ax, arrows=arrows, limits=limits, cmap=cmap)
+        return plot_field(
+            self, name, t, group=group, ax=ax, arrows=arrows, limits=limits, cmap=cmap, floor=floor, view=view
+        )
 
     def plot_inside(self, *, ax: Any = None) -> Any:
         """Draw the people inside against time, for each group, and mark the evacuation time.
@@ -380,7 +392,9 @@ class Result:
         ]
         return plot_flow(curves, ax)
 
-    def observed_diagram(self, region: Any = None, *, average: bool = False) -> ObservedDiagram:
+    def observed_diagram(
+        self, region: Any = None, *, average: bool = False, floor: str | int | None = None
+    ) -> ObservedDiagram:
         """The fundamental diagram that the run shows: a pair for every occupied cell in every frame.
 
         Parameters
@@ -389,6 +403,8 @@ class Result:
             A region's name, a Shapely geometry or, in 1D, `(a, b)`, in m. By default, the whole floor.
         average : bool, default False
             Give one pair a frame, the mean over the region, as an experiment's measurement area does.
+        floor : str, optional
+            In a building, the floor or flight that is meant. A shape that lies on several needs it.
 
         Returns
         -------
@@ -401,9 +417,11 @@ class Result:
                 f"{type(self.scenario.model).__name__} saved no velocity, so it shows no flux. "
                 "Return one from its solver's fields()."
             )
-        return observe(self.times, self.frames, floor_areas(self.mesh, self.roles, region), average)
+        return observe(self.times, self.frames, floor_areas(self.mesh, self.roles, region, floor), average)
 
-    def plot_diagram(self, region: Any = None, *, average: bool = False, ax: Any = None) -> Any:
+    def plot_diagram(
+        self, region: Any = None, *, average: bool = False, ax: Any = None, floor: str | int | None = None
+    ) -> Any:
         """Draw the `observed_diagram`, coloured by time, with the diagram that the model was given.
 
         Parameters
@@ -414,6 +432,8 @@ class Result:
             Give one pair a frame, the mean over the region, as an experiment's measurement area does.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
+        floor : str, optional
+            In a building, the floor or flight that is meant. A shape that lies on several needs it.
 
         Returns
         -------
@@ -422,7 +442,7 @@ class Result:
         """
         from crowdfv.output.observed_diagram import plot_diagram
 
-        return plot_diagram(self, self.observed_diagram(region, average=average), ax)
+        return plot_diagram(self, self.observed_diagram(region, average=average, floor=floor), ax)
 
     def overview(self, path: str | os.PathLike[str] | None = None, *, t: float | None = None) -> Any:
         """Draw one figure with maps of density and speed, the people inside and the flows.
@@ -455,6 +475,8 @@ class Result:
         limits: tuple[float, float] | None = None,
         cmap: str | None = None,
         arrows: bool = False,
+        floor: str | int | None = None,
+        view: str | None = None,
     ) -> Path:
         """Write a film of a field, on one colour scale.
 
@@ -477,6 +499,10 @@ class Result:
             A Matplotlib colour map. By default "viridis" for speed and velocity, and otherwise "YlOrRd".
         arrows : bool, default False
             A film has no arrows, so True is refused. `plot` draws them for one time.
+        floor : str, optional
+            In a building, draw only this floor and the flights that meet it. By default, all.
+        view : {"plan", "3d"}, optional
+            From above, or in three dimensions with the floors drawn apart. By default "plan".
 
         Returns
         -------
@@ -485,9 +511,15 @@ class Result:
         """
         from crowdfv.output.animation import animate
 
-        return animate(
-            self, Path(path), name, frames, fps, group=group, limits=limits, cmap=cmap, arrows=arrows
-        )
+        options = {
+            "group": group,
+            "limits": limits,
+            "cmap": cmap,
+            "arrows": arrows,
+            "floor": floor,
+            "view": view,
+        }
+        return animate(self, Path(path), name, frames, fps, **options)
 
     def export(self, path: str | os.PathLike[str], *, t: float | None = None) -> Path:
         """Write the result for ParaView or a spreadsheet.

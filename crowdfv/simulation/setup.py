@@ -73,7 +73,9 @@ def _place(scenario: Scenario, site: Site) -> tuple[tuple[Crowd, Array], ...]:
             density = spread(crowd, site.mesh, site.floor & site.counted)
         else:
             taken = sum((share for other, share in placed if shared or other.group == crowd.group), held)
-            density = spread_positions(crowd.positions, crowd.floor, site.mesh, site.arrays, site.passable(0), taken, limit)
+            density = spread_positions(
+                crowd.positions, crowd.floor, site.mesh, site.arrays, site.passable(0), taken, limit
+            )
         placed.append((crowd, density))
     return tuple(placed)
 

@@ -126,7 +126,9 @@ def _describe_mesh(mesh: Mesh) -> Table:
 
 def _mesh_checksum(mesh: Mesh) -> str:
     named = *mesh.curves.values(), *mesh.regions.values()
-    return _checksum(mesh.points, mesh.cells, mesh.periodic, *named, () if mesh.heights is None else mesh.heights)
+    return _checksum(
+        mesh.points, mesh.cells, mesh.periodic, *named, () if mesh.heights is None else mesh.heights
+    )
 
 
 def _checksum(*arrays: Any) -> str:

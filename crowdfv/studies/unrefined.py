@@ -32,7 +32,7 @@ class Patch:
 def unrefined(coarse: MeshArrays, fine: MeshArrays, coarse_size: float, size: float) -> list[Patch]:
     """The patches of the 2D mesh `fine`, largest first. The sizes are those that were asked for."""
     lengths = _longest_edges(fine)
-    before = _longest_edges(coarse)[KDTree(_places(coarse)).query(_places(fine))[1]]
+    before = _longest_edges(coarse)[KDTree(coarse.cell_places).query(fine.cell_places)[1]]
     kept = before < lengths * (coarse_size / size) ** LEAST_SHRINKING
     joins = kept[fine.left] & kept[fine.right]
     links = np.ones(joins.sum(), bool), (fine.left[joins], fine.right[joins])
@@ -44,7 +44,7 @@ def unrefined(coarse: MeshArrays, fine: MeshArrays, coarse_size: float, size: fl
         is_oversized = oversized[cells].any()
         if not is_oversized and len(cells) <= CELLS_AT_DETAIL * at_detail[cells].sum():
             continue
-        places = _places(fine)[cells]
+        places = fine.cell_places[cells]
         x, y, z = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()]
         place = (x, y) if fine.heights is None else (x, y, z)
         patches.append(Patch(len(cells), place, lengths[cells].max(), is_oversized))
@@ -62,10 +62,6 @@ def outline_angles(arrays: MeshArrays) -> tuple[Array, Array]:
     outer = arrays.left_side[arrays.inner :]
     ends = np.column_stack([start.ravel()[outer], end.ravel()[outer]])
     return ends, angles[ends]
-
-
-def _places(arrays: MeshArrays) -> Array:
-    return np.column_stack([arrays.centroids, arrays.cell_heights])
 
 
 def _longest_edges(arrays: MeshArrays) -> Array:

@@ -118,7 +118,9 @@ class Building(Value):
             if name in self.floors and name in (self.flights or ()):
                 raise CrowdError(f"Building: {name!r} names both a floor and a flight. Rename one.")
             if name in self.floors and name.lower().startswith("exit"):
-                raise CrowdError(f"Building: its name would make the whole floor {name!r} an exit. Rename it.")
+                raise CrowdError(
+                    f"Building: its name would make the whole floor {name!r} an exit. Rename it."
+                )
 
     def __hash__(self) -> int:
         return hash(tuple(self.floors.values()))
@@ -145,13 +147,14 @@ def _check_strip(name: str, bottom: Edge, top: Edge) -> None:
     for edge, run in ((bottom, across @ bottom.outward), (top, -across @ top.outward)):
         if run.min() < -SAME_HEIGHT:
             raise CrowdError(
-                f"The flight {name!r} folds back over its floor {edge.floor!r}. A flight leads away from each "
-                "floor: take the edge that faces its other end, and cut a hole for it if need be."
+                f"The flight {name!r} folds back over its floor {edge.floor!r}. A flight leads away from "
+                "each floor: take the edge that faces its other end, and cut a hole for it if need be."
             )
         if rise > STEEPEST * run.min():
             raise CrowdError(
                 f"The flight {name!r} is vertical, or too steep to walk: it rises {rise:.3g} m in "
-                f"{abs(run.min()):.3g} m of plan. Move its edges further apart, or check the elevations' unit."
+                f"{abs(run.min()):.3g} m of plan. Move its edges further apart, or check the elevations' "
+                "unit."
             )
 
 

@@ -50,8 +50,10 @@ def mesh_building(origin: str, building: Building, meshing: Meshing) -> RawMesh:
     return replace(whole.mesh(), notes=tuple(notes), warnings=tuple(doubts_about(building, flights)))
 
 
-def _floor_meshes(building: Building, edges: list[Edge], meshing: Meshing) -> Iterator[tuple[list[str], RawMesh]]:
-    """The floors that are alike but for their names, and their mesh, which follows every edge of any of them."""
+def _floor_meshes(
+    building: Building, edges: list[Edge], meshing: Meshing
+) -> Iterator[tuple[list[str], RawMesh]]:
+    """The floors that share a plan, and their mesh, which follows the flights' edges on any of them."""
     alike: list[tuple[Plan, list[str]]] = []
     for name, floor in building.floors.items():
         known = next((floors for plan, floors in alike if plan is floor.plan or plan == floor.plan), None)
@@ -77,8 +79,8 @@ def _points_on(flight: str, edge: Edge, raw: RawMesh, along: Array) -> Array:
     steps = np.sort(np.column_stack([points[:-1], points[1:]])) @ [1, 1j]
     if not len(steps) or not np.isin(steps, raw.curves[""] @ [1, 1j]).all():
         raise CrowdError(
-            f"The flight {flight!r} is not on the outline of the floor {edge.floor!r} once that has been cleaned "
-            "for meshing. Look for slivers and thin walls at its edge, or use a smaller size."
+            f"The flight {flight!r} is not on the outline of the floor {edge.floor!r} once that has been "
+            "cleaned for meshing. Look for slivers and thin walls at its edge, or use a smaller size."
         )
     return points
 

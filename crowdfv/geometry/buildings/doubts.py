@@ -40,17 +40,24 @@ def _touching(building: Building) -> Iterator[str]:
 
 def _low(building: Building, flights: Flights) -> Iterator[str]:
     for name, (bottom, top) in flights.items():
-        start, end = bottom.ends, top.ends[:: 1 if np.vdot(*np.diff([bottom.ends, top.ends], axis=1)) > 0 else -1]
+        start, end = (
+            bottom.ends,
+            top.ends[:: 1 if np.vdot(*np.diff([bottom.ends, top.ends], axis=1)) > 0 else -1],
+        )
         for floor_name, floor in building.floors.items():
             if not bottom.height - HEADROOM < floor.elevation < top.height + HEADROOM:
                 continue
             within = floor.elevation - bottom.height + np.array([-HEADROOM, HEADROOM])
-            low, high = (start + share * (end - start) for share in np.clip(within / (top.height - bottom.height), 0, 1))
+            low, high = (
+                start + share * (end - start)
+                for share in np.clip(within / (top.height - bottom.height), 0, 1)
+            )
             strip = shapely.Polygon([*low, *high[::-1]]).buffer(-0.05)
             if area := (strip & floor.plan.walkable).area:
                 yield (
                     f"The flight {name!r} passes within {HEADROOM:g} m above or below {area:.3g} m2 of the "
-                    f"floor {floor_name!r}, and people will walk on both. Cut that part out of the floor's plan."
+                    f"floor {floor_name!r}, and people will walk on both. Cut that part out of the floor's "
+                    "plan."
                 )
 
 
@@ -61,6 +68,6 @@ def _cut(building: Building, flights: Flights) -> Iterator[str]:
             for own, curve in building.floors[edge.floor].plan.curves.items():
                 if own.lower().startswith("exit") and (curve & strip).length > 0.1:
                     yield (
-                        f"The exit '{edge.floor}/{own}' lies on the edge of the flight {name!r}, so people leave "
-                        "there and do not take the flight. If they should, rename that curve."
+                        f"The exit '{edge.floor}/{own}' lies on the edge of the flight {name!r}, so people "
+                        "leave there and do not take the flight. If they should, rename that curve."
                     )

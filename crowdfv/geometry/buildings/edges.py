@@ -62,5 +62,7 @@ def edge_on(what: str, floor: str, plan: Plan, height: float, line: Any) -> Edge
         )
     dx, dy = (ends[1] - ends[0]) / np.hypot(*(ends[1] - ends[0]))
     normal = np.array([dy, -dx])
-    left, right = (shapely.contains_xy(plan.walkable, *(along + side * normal).T).sum() for side in (-0.02, 0.02))
+    left, right = (
+        shapely.contains_xy(plan.walkable, *(along + side * normal).T).sum() for side in (-0.02, 0.02)
+    )
     return Edge(floor, height, ends, normal if left >= right else -normal)

@@ -90,15 +90,17 @@ class Stack(Value):
                 f"Stack: a well of {self.well:g} m leaves no flights on the {length:.3g} m of {stair!r}. "
                 "Give a longer line, which spans both flights."
             )
-        up, down = first + np.outer([0, width, length - width, length], (last - first) / length).reshape(2, 2, 2)
+        up, down = first + np.outer([0, width, length - width, length], (last - first) / length).reshape(
+            2, 2, 2
+        )
         shift = edge.outward * (self.run or RUN_PER_RISE * self.height / 2)
         depth = edge.outward * (self.landing or width)
         landing = shapely.Polygon(np.array([first, last, last + depth, first + depth]) + shift)
         whole = shapely.Polygon([first, last, last + shift + depth, first + shift + depth])
         if (whole.buffer(-0.01) & self.plan.walkable).area:
             raise CrowdError(
-                f"Stack: the stair {stair!r} needs {length:.3g} x {np.hypot(*(shift + depth)):.3g} m beyond its "
-                "line, and runs into the floor. Enlarge its hole, or give a shorter run= or landing=."
+                f"Stack: the stair {stair!r} needs {length:.3g} x {np.hypot(*(shift + depth)):.3g} m beyond "
+                "its line, and runs into the floor. Enlarge its hole, or give a shorter run= or landing=."
             )
         return up, down, shift, Plan(landing)
 

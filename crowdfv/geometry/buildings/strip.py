@@ -14,7 +14,10 @@ def mesh_strip(bottom: Array, top: Array, size: float) -> tuple[Array, Array]:
     is shifted by half a step, which makes the triangles nearly equilateral.
     """
     sides = bottom[[0, -1]], top[[0, -1]]
-    steps = [np.hypot(*(ends[1] - ends[0])[:2]) / (len(row) - 1) for ends, row in zip(sides, (bottom, top), strict=True)]
+    steps = [
+        np.hypot(*(ends[1] - ends[0])[:2]) / (len(row) - 1)
+        for ends, row in zip(sides, (bottom, top), strict=True)
+    ]
     step = float(np.clip(np.mean(steps), size / 2, size))
     length = np.hypot(*(sides[1] - sides[0]).mean(axis=0)[:2])
     count = 2 * max(1, round(length / (np.sqrt(3) * step)))
@@ -34,7 +37,9 @@ def mesh_strip(bottom: Array, top: Array, size: float) -> tuple[Array, Array]:
 def _between(lower: Array, upper: Array) -> Array:
     """The triangles between two rows, numbered one after the other: each is a step along one of them."""
     along = (lower[-1] - lower[0])[:2]
-    middles = np.concatenate([(row[1:, :2] + row[:-1, :2] - 2 * lower[0, :2]) @ along for row in (lower, upper)])
+    middles = np.concatenate(
+        [(row[1:, :2] + row[:-1, :2] - 2 * lower[0, :2]) @ along for row in (lower, upper)]
+    )
     is_upper = np.argsort(middles, kind="stable") >= len(lower) - 1
     below, above = np.cumsum(~is_upper), len(lower) + np.cumsum(is_upper)
     return np.column_stack([below, above, np.where(is_upper, above, below) - 1])

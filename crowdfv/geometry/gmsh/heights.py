@@ -32,18 +32,20 @@ def check_walkable(origin: str, raw: RawMesh) -> None:
     if is_steep.any():
         raise CrowdError(
             f"{origin} has a surface that is vertical, or too steep to walk on, as at "
-            f"{raw.place(corners[is_steep.argmax()])}. Draw floors in the x-y plane with z up, a stair as one "
-            "slope without its steps, and no walls."
+            f"{raw.place(corners[is_steep.argmax()])}. Draw floors in the x-y plane with z up, a stair as "
+            "one slope without its steps, and no walls."
         )
 
     # Seen from above, neighbours run along their common edge in opposite ways.
-    sides = np.where(np.repeat(normals[:, 2], corners.shape[1]) < 0, [end, start], [start, end])[:, start != end]
+    sides = np.where(np.repeat(normals[:, 2], corners.shape[1]) < 0, [end, start], [start, end])[
+        :, start != end
+    ]
     _, first, counts = np.unique(sides[0] * len(places) + sides[1], return_index=True, return_counts=True)
     if (counts > 1).any():
         raise CrowdError(
-            f"In {origin}, two surfaces leave the edge at {raw.place(sides[:, first[counts.argmax()]])} on the "
-            "same side, one above the other. A flight leads away from its floor: cut a hole in the floor for "
-            "it, and turn on a landing."
+            f"In {origin}, two surfaces leave the edge at {raw.place(sides[:, first[counts.argmax()]])} on "
+            "the same side, one above the other. A flight leads away from its floor: cut a hole in the "
+            "floor for it, and turn on a landing."
         )
 
 
@@ -61,7 +63,9 @@ def with_levels_named(raw: RawMesh) -> RawMesh:
     for name in mesh.flights:
         sloping[mesh.regions[name]] = False
     slopes = pieces(arrays, sloping)
-    lowest_first = slopes[np.lexsort([*arrays.centroids.T[::-1], np.round(levels, 6), ~sloping])][: sloping.sum()]
+    lowest_first = slopes[np.lexsort([*arrays.centroids.T[::-1], np.round(levels, 6), ~sloping])][
+        : sloping.sum()
+    ]
     names = (f"flight_{number}" for number in range(1, len(slopes) + len(regions)))
     for slope in lowest_first[np.sort(np.unique(lowest_first, return_index=True)[1])]:
         regions[next(name for name in names if name not in regions)] = np.flatnonzero(slopes == slope)

@@ -55,7 +55,11 @@ def _one_sheet(origin: str, raw: RawMesh, meshing: Meshing | None) -> RawMesh:
             told = []
     # A plan can hold neither periodic sides nor walls of no thickness.
     can_mesh_again = not len(raw.periodic) and not is_wall.any()
-    if meshing and can_mesh_again and (len(cover.overlaps) or len(cover.seams) or _has_loose_curve(raw, cover)):
+    if (
+        meshing
+        and can_mesh_again
+        and (len(cover.overlaps) or len(cover.seams) or _has_loose_curve(raw, cover))
+    ):
         return _meshed_again(origin, replace(raw, warnings=(*raw.warnings, *told)), cover, meshing)
     if len(cover.overlaps):
         raise CrowdError(

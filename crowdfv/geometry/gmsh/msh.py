@@ -106,7 +106,9 @@ def read_with_meshio(path: Path, data: bytes, copy: Path) -> RawMesh:
     )
     mesh = meshio.gmsh.read(copy)
     if any(block.dim == 3 for block in mesh.cells):
-        raise CrowdError(f"{path} is a 3D mesh: it has volume cells. Mesh only the surfaces to walk on, in 2D.")
+        raise CrowdError(
+            f"{path} is a 3D mesh: it has volume cells. Mesh only the surfaces to walk on, in 2D."
+        )
     if any((block.data < 0).any() for block in mesh.cells):
         raise _damaged(path, "an element uses a node that is not listed.")
 

@@ -30,7 +30,9 @@ def away_from_walls(arrays: MeshArrays, walls: Array, reach: float) -> Array:
     """(cells, 2): away from the nearest of some faces, with a length that falls from 1 to 0 at `reach`."""
     if not len(walls):
         return np.zeros((arrays.cell_count, 2))
-    search = InSight(arrays, arrays.face_centres[walls], arrays.left[walls], reach + arrays.areas[walls].max())
+    search = InSight(
+        arrays, arrays.face_centres[walls], arrays.left[walls], reach + arrays.areas[walls].max()
+    )
     gaps, nearest = search.nearest(arrays.centroids, np.arange(arrays.cell_count))
     faces = walls[nearest % len(walls)]
     away = arrays.centroids - arrays.face_centres[faces]

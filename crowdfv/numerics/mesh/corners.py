@@ -57,7 +57,9 @@ def find_corners(arrays: MeshArrays, doors: Array) -> Corners:
     places, outward = arrays.points[points[reentrant]], (along - along[onward])[reentrant]
     walls = np.vstack([arrays.points[points], arrays.face_centres[arrays.inner :]])
     cells = arrays.left[arrays.inner :]
-    distances, nearest = InSight(arrays, walls, np.tile(cells, 2), WIDE).nearest(places, cells[reentrant], 200)
+    distances, nearest = InSight(arrays, walls, np.tile(cells, 2), WIDE).nearest(
+        places, cells[reentrant], 200
+    )
     reach = (np.vstack([walls, [0, 0]])[nearest] - places[:, None]) @ [1, 1j]
     facing = (
         (distances > 0) & (distances < WIDE) & (np.abs(np.angle(reach / outward[:, None])) < np.radians(55))

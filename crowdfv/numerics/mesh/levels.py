@@ -24,7 +24,9 @@ def layers(arrays: MeshArrays) -> Array:
     """
     heights, sloping = arrays.cell_heights, arrays.slopes.any(axis=1)
     band = np.floor(heights / BAND)
-    return np.unique(np.where(sloping, (band + 0.5) * BAND + 1j, level_of(heights, ~sloping)), return_inverse=True)[1]
+    return np.unique(
+        np.where(sloping, (band + 0.5) * BAND + 1j, level_of(heights, ~sloping)), return_inverse=True
+    )[1]
 
 
 def level_of(heights: Array, among: Array) -> Array:
@@ -34,6 +36,12 @@ def level_of(heights: Array, among: Array) -> Array:
     levelled = heights.copy()
     levelled[among] = distinct[is_new][np.cumsum(is_new) - 1][index]
     return levelled
+
+
+def groups_of(labels: Array) -> list[Array]:
+    """For each label in turn, the places that have it, in rising order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def pieces(arrays: MeshArrays, kinds: Array) -> Array:
@@ -75,7 +83,7 @@ def walks(arrays: MeshArrays) -> csr_array:
 
 
 def extent(arrays: MeshArrays) -> float:
-    """The way across a room, in m: its diagonal or, through floors above one another, about the longest walk."""
+    """The way across a room, in m: its diagonal or, through several storeys, about the longest walk."""
     diagonal = float(np.hypot(*np.ptp(arrays.points, axis=0)))
     if not is_stacked(arrays):
         return diagonal
@@ -83,5 +91,7 @@ def extent(arrays: MeshArrays) -> float:
     distances = np.zeros(arrays.cell_count)
     for _ in range(2):  # the cell that is furthest from any other is at one end of the longest walk, or near
         order = np.argsort(-distances)
-        distances = dijkstra(graph, indices=order[np.unique(parts[order], return_index=True)[1]], min_only=True)
+        distances = dijkstra(
+            graph, indices=order[np.unique(parts[order], return_index=True)[1]], min_only=True
+        )
     return max(diagonal, float(distances.max()))

@@ -6,7 +6,7 @@ import shapely
 from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
 from crowdfv.numerics.jit.compiled import compiled_loop, span
 from crowdfv.numerics.jit.threads import run
-from crowdfv.numerics.mesh.levels import STEP, layers
+from crowdfv.numerics.mesh.levels import STEP, groups_of, layers
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
 ROOM = 64  # for corners: each of four cuts can at worst double the four that a cell starts with
@@ -41,9 +41,8 @@ def _close_pairs(source: MeshArrays, pieces: Array, target: MeshArrays, cells: A
     if source.heights is None or target.heights is None:
         return shapely.STRtree(others).query(own)
     own_heights, heights = (mesh.heights[filled_corners(mesh.corners)] for mesh in (source, target))  # type: ignore[index]
-    lowest, highest, layer, pairs = heights.min(axis=1), heights.max(axis=1), layers(source), []
-    for number in range(layer.max() + 1):
-        piece = np.flatnonzero(layer == number)
+    lowest, highest, pairs = heights.min(axis=1), heights.max(axis=1), []
+    for piece in groups_of(layers(source)):
         low, high = own_heights[piece].min() - STEP, own_heights[piece].max() + STEP
         cell = np.flatnonzero((highest >= low) & (lowest <= high))
         found = shapely.STRtree(others[cell]).query(own[piece])
