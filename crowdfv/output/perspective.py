@@ -61,7 +61,7 @@ def draw_in_space(
 
 
 def _viewpoint(box: Array, storeys: int, slopes: Array) -> tuple[float, float]:
-    """The azimuth from which no flight is seen edge-on, and the height to draw so that no floor hides another."""
+    """An azimuth that shows no flight edge-on, and a height to draw at which no floor hides another."""
     towards = np.column_stack([np.cos(np.radians(AZIMUTHS)), np.sin(np.radians(AZIMUTHS))])
     rise, diagonal = np.tan(np.radians(ELEVATION)), np.hypot(*box[:2])
     apart = np.minimum(1.05 * rise * storeys * (np.abs(towards) @ box[:2]), TALLEST * diagonal)

@@ -28,8 +28,7 @@ from crowdfv.storage.describe import describe
 from crowdfv.storage.journal import draft_of
 from crowdfv.storage.rebuild import Salvager
 
-FORMAT, VERSION = "crowdfv result", 2
-FLAT_VERSION = 1  # A reader of version 1 would miss the heights, and take a building for one floor.
+FORMAT, VERSION = "crowdfv result", 1
 SCENARIO_VERSION = 1
 LIBRARIES = ("fipy", "gmsh", "h5py", "numba", "numpy", "scipy", "shapely")
 CHUNK_BYTES = 4096  # at least; a chunk is rewritten whenever a row is added to it
@@ -149,8 +148,7 @@ def read_state(file: h5py.File) -> tuple[int, dict[str, Array]]:
 
 def write_header(file: h5py.File, result: Result) -> None:
     """All that does not change during a run."""
-    version = FLAT_VERSION if result.mesh.heights is None else VERSION
-    file.attrs.update(format=FORMAT, version=version, id=uuid.uuid4().hex)
+    file.attrs.update(format=FORMAT, version=VERSION, id=uuid.uuid4().hex)
     versions = file.create_group("versions").attrs
     versions["python"], versions["crowdfv"] = platform.python_version(), __version__
     for library in LIBRARIES:
