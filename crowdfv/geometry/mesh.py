@@ -118,7 +118,7 @@ class Mesh(fipy_access.CentroidMesh):
 
         In a mesh from `load_mesh`, every sloping cell is in one. Those of a gmsh file may overlap.
         """
-        sloping = self.slopes.any(axis=1)
+        sloping = self.arrays.sloping
         return tuple(name for name, cells in self.regions.items() if len(cells) and sloping[cells].all())
 
     @cached_property
@@ -126,7 +126,7 @@ class Mesh(fipy_access.CentroidMesh):
         """The elevation in m of each level region that lies within no other; none in a flat room."""
         if self.heights is None:
             return {}
-        heights, taken, found = self.arrays.cell_heights, self.slopes.any(axis=1), {}
+        heights, taken, found = self.arrays.cell_heights, self.arrays.sloping, {}
         for name, cells in sorted(self.regions.items(), key=lambda item: -len(item[1])):
             if len(cells) and not taken[cells].any() and np.ptp(heights[cells]) <= SAME_HEIGHT:
                 taken[cells], found[name] = True, float(heights[cells[0]])

@@ -100,6 +100,11 @@ class MeshArrays:
         return slopes * (np.hypot(*slopes.T) > LEVEL)[:, None]
 
     @property
+    def sloping(self) -> Array:
+        """(cells,): a new mask of the cells that are not level."""
+        return np.abs(self.slopes).sum(axis=1) > 0
+
+    @property
     def cell_places(self) -> Array:
         """(cells, 3): the centroids with their heights, which tell the floors of a building apart."""
         return np.column_stack([self.centroids, self.cell_heights])

@@ -206,7 +206,7 @@ def _lines(mesh: Mesh, roles: Mapping[str, str]) -> list[tuple[Array, dict[str, 
         is_wall[arrays.cell_faces.ravel()[mesh.sides_of(JOINTS)]] = False
     lines.append((ends[is_wall], {"colors": "black", "linewidths": 1.2}))
     if mesh.heights is not None:  # where flights start and end
-        sloping = mesh.slopes.any(axis=1)
+        sloping = mesh.arrays.sloping
         creases = ends[sloping[arrays.left] != sloping[arrays.right]], mesh.curves.get(JOINTS, ends[:0])
         lines.append((np.vstack(creases), {"colors": "0.45", "linewidths": 0.6}))
     for name, role in sorted(roles.items(), key=lambda item: item[1] != "Wall"):

@@ -47,8 +47,8 @@ class Layout(NamedTuple):
         for axis, (low, high), shifts in zip((ax.xaxis, ax.yaxis), self.frame.T, self.shifts.T, strict=True):
             if len(self.shifts) > 1:
                 shifts = np.unique(shifts)
-                ticks = MaxNLocator(max(2, 9 // len(shifts)), min_n_ticks=1).tick_values(low, high)
-                ticks = np.array([tick for tick in ticks if low - 1e-9 <= tick <= high + 1e-9])
+                round_ones = MaxNLocator(max(2, 9 // len(shifts)), min_n_ticks=1).tick_values(low, high)
+                ticks = np.array([tick for tick in round_ones if low - 1e-9 <= tick <= high + 1e-9])
                 labels = [f"{tick + 0:.10g}" for tick in ticks] * len(shifts)
                 axis.set_ticks((shifts[:, None] + ticks).ravel(), labels, size=size)
 
@@ -68,7 +68,7 @@ def cells_shown(mesh: Mesh, floor: str | int | None) -> Array:
     arrays, shown = mesh.arrays, np.zeros(len(mesh.cells), bool)
     shown[floor_cells(mesh, floor)] = True
     if floor is not None:
-        sloping = mesh.slopes.any(axis=1)
+        sloping = mesh.arrays.sloping
         parts, border = pieces(arrays, sloping), shown[arrays.left] != shown[arrays.right]
         shown |= sloping & np.isin(parts, parts[np.append(arrays.left[border], arrays.right[border])])
     return np.flatnonzero(shown)
@@ -111,7 +111,7 @@ def _side_by_side(mesh: Mesh, floor: str | int | None) -> Layout:
 
 def _panels(mesh: Mesh, shown: Array) -> list[Array]:
     """From the top down, each panel takes whole levels and flights until one would lie under another."""
-    arrays, sloping = mesh.arrays, mesh.slopes.any(axis=1)
+    arrays, sloping = mesh.arrays, mesh.arrays.sloping
     polygons, layer, units = outlines(arrays), layers(arrays), []
     for unit in groups_of(np.where(sloping, -1 - pieces(arrays, sloping), layer)[shown]):
         cells = shown[unit]

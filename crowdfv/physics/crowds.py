@@ -68,7 +68,7 @@ class Crowd(Value, kw_only=True):
 def spread(crowd: Crowd, mesh: Mesh, floor: Array) -> Array:
     """The density of a crowd without positions. `floor` marks the cells to cover if it has no region."""
     arrays = mesh.arrays
-    share = coverage(crowd.region, mesh, crowd.floor) * (floor if crowd.region is None else 1)
+    share: Any = coverage(crowd.region, mesh, crowd.floor) * (floor if crowd.region is None else 1)
     if not share.any():
         where = "the room" if crowd.floor is None else f"the floor {crowd.floor!r}"
         raise CrowdError(f"The crowd's region {crowd.region!s:.80} lies outside {where}. Move it inside.")

@@ -136,7 +136,7 @@ def _check_strip(name: str, bottom: Edge, top: Edge) -> None:
             f"The flight {name!r} does not rise: its bottom is at {bottom.height:g} m and its top at "
             f"{top.height:g} m. Swap them, or draw a level passage as part of one floor."
         )
-    facing = bottom.outward @ -top.outward
+    facing = float(bottom.outward @ -top.outward)
     twist = np.degrees(np.arccos(min(abs(facing), 1)))
     if twist > TWISTED:
         raise CrowdError(

@@ -26,7 +26,7 @@ def mesh_building(origin: str, building: Building, meshing: Meshing) -> RawMesh:
     check_cell_count(origin, sum(areas) / size / size, meshing["max_cells"])
     flights, whole = building._edges(), _Assembly()
     edges = [edge for pair in flights.values() for edge in pair]
-    meshes, notes = {}, list[str]()
+    meshes, notes = dict[str, RawMesh](), list[str]()
     for floors, raw in _floor_meshes(building, edges, meshing):
         meshes |= dict.fromkeys(floors, raw)
         notes += [f"{_listed(floors)}: {note}" for note in (*raw.notes, *raw.warnings)]

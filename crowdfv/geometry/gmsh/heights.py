@@ -53,7 +53,7 @@ def with_levels_named(raw: RawMesh) -> RawMesh:
     """The mesh with a region for each level, and for each slope, that its file does not name."""
     mesh = build_mesh(raw.points, raw.cells, regions=raw.regions, heights=raw.heights, renumber=False)
     arrays, regions = mesh.arrays, dict(raw.regions)
-    sloping = mesh.slopes.any(axis=1)
+    sloping = mesh.arrays.sloping
     levels = level_of(arrays.cell_heights, ~sloping)
     for level in np.unique(levels[~sloping]):
         cells = np.flatnonzero(~sloping & (levels == level))

@@ -22,7 +22,7 @@ def layers(arrays: MeshArrays) -> Array:
 
     A layer is all the level cells at one height, or all the sloping cells in one band of heights.
     """
-    heights, sloping = arrays.cell_heights, arrays.slopes.any(axis=1)
+    heights, sloping = arrays.cell_heights, arrays.sloping
     band = np.floor(heights / BAND)
     return np.unique(
         np.where(sloping, (band + 0.5) * BAND + 1j, level_of(heights, ~sloping)), return_inverse=True
@@ -71,7 +71,8 @@ def is_stacked(arrays: MeshArrays) -> bool:
     if arrays.heights is None:
         return False
     if arrays not in _STACKED:
-        _STACKED[arrays] = len(overlapping(outlines(arrays))) > 0
+        overfills_its_box = arrays.volumes.sum() > 1.001 * np.ptp(arrays.points, axis=0).prod()
+        _STACKED[arrays] = overfills_its_box or len(overlapping(outlines(arrays))) > 0
     return _STACKED[arrays]
 
 

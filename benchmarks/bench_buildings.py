@@ -1,0 +1,30 @@
+"""Meshing a tower of 1,500 square metres a floor with two stairs, at size 1, as its storeys grow."""
+
+import time
+from collections.abc import Iterator
+
+from shapely import box
+from timing import Row, at_most, ratio_row
+
+import crowdfv as cf
+
+FLOOR = cf.Plan(box(0, 0, 50, 30), {"exit": "LINESTRING (22 0, 28 0)"})
+STAIRS = {"west": [(0, 14), (0, 16.4)], "east": [(50, 14), (50, 16.4)]}
+
+
+def tower(storeys: int) -> cf.Scenario:
+    crowds = [cf.Crowd(people=200, floor=number) for number in range(storeys)]
+    return cf.Scenario(cf.Stack(FLOOR, storeys, STAIRS), cf.Hughes(), crowds, size=1)
+
+
+def seconds_to_mesh(storeys: int, grade: bool) -> float:
+    start = time.perf_counter()
+    tower(storeys).replace(grade=grade).mesh  # noqa: B018
+    return time.perf_counter() - start
+
+
+def rows() -> Iterator[Row]:
+    seconds_to_mesh(2, True)
+    for grade, what in ((False, "Meshing"), (True, "Meshing and grading")):
+        ratios = [seconds_to_mesh(50, grade) / seconds_to_mesh(10, grade) for _ in range(3)]
+        yield ratio_row(f"{what} 50 storeys of 1,500 m², over the time for 10", ratios, 5, at_most)
