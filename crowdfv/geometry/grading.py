@@ -8,6 +8,7 @@ On a mesh with heights, the creases between slopes stay too.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from crowdfv.geometry.mesh import Mesh, build_mesh, inherited_regions
 from crowdfv.numerics.arrays import Array, measure_cells, side_ends
@@ -31,17 +32,19 @@ def graded_everywhere(mesh: Mesh, size: float) -> Mesh:
     corners = find_corners(mesh.arrays, np.empty(0, int))
     posts = np.concatenate([np.empty(0, int), *(find_corners(mesh.arrays, faces).posts for faces in named)])
     finest = np.append(finest_beside(corners.widths), np.full(len(posts), MILD))
-    return graded(mesh, np.append(corners.reentrant, posts), size, finest)
+    return graded(mesh, mesh.arrays.point_places[np.append(corners.reentrant, posts)], size, finest)
 
 
-def graded(mesh: Mesh, points: Array, size: float, finest: Array) -> Mesh:
-    """The mesh with edges that shrink from `size` to `finest` times that toward some of its `points`."""
-    if not len(points):
+def graded(mesh: Mesh, places: Array, size: float, finest: Array) -> Mesh:
+    """The mesh with edges that shrink from `size` to `finest` times that toward each of the `places`.
+
+    In a building they need their heights: (count, 3).
+    """
+    if not len(places):
         return mesh
     reach, shares = max(REACH, 2 * size), np.append(finest, 0)
-    cell_at = np.zeros(len(mesh.points) + 1, int)  # the spare entry takes the padding
-    cell_at[mesh.cells] = np.arange(len(mesh.cells))[:, None]
-    search = InSight(mesh.arrays, mesh.points[points], cell_at[points], reach + size)
+    beside = KDTree(mesh.arrays.cell_places[:, : places.shape[1]]).query(places)[1]
+    search = InSight(mesh.arrays, places[:, :2], beside, reach + size)
 
     def wanted(at: Array, cells: Array) -> Array:
         distances, nearest = search.nearest(at, cells, 8, within=reach)

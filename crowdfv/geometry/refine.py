@@ -42,7 +42,7 @@ def split_cells(mesh: Mesh) -> Mesh:
     edges = np.unique(sides[cells >= 0])
     middles = count + np.searchsorted(edges, sides)
     is_quad = (cells >= 0).sum(axis=1) == 4
-    old = mesh.points if mesh.heights is None else np.column_stack([mesh.points, mesh.heights])
+    old = mesh.arrays.point_places
     points = [old, (old[edges // count] + old[edges % count]) / 2]
 
     # Rows of corners and then middles; a triangle's ends in the padding, a quad's in its centre.

@@ -105,8 +105,13 @@ class MeshArrays:
         return np.abs(self.slopes).sum(axis=1) > 0
 
     @property
+    def point_places(self) -> Array:
+        """(points, 3): the points with their heights, which tell the floors of a building apart."""
+        return np.insert(self.points, 2, 0.0 if self.heights is None else self.heights, axis=1)
+
+    @property
     def cell_places(self) -> Array:
-        """(cells, 3): the centroids with their heights, which tell the floors of a building apart."""
+        """(cells, 3): the same for the centroids."""
         return np.column_stack([self.centroids, self.cell_heights])
 
     @property

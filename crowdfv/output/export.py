@@ -68,10 +68,7 @@ def _write_frame(result: Result, path: Path, t: float | None) -> None:
         escaped = re.sub(r"[^ \w]", lambda match: f"&#{max(ord(match[0]), 32)};", name, flags=re.ASCII)
         data[escaped] = [values[block] for block in blocks.values()]
     cells = [(CELL_TYPES[count], mesh.cells[block, :count]) for count, block in blocks.items()]
-    points = np.column_stack(
-        [mesh.arrays.points, np.zeros(len(mesh.points)) if mesh.heights is None else mesh.heights]
-    )
-    meshio.vtu.write(path, meshio.Mesh(points, cells, cell_data=data))
+    meshio.vtu.write(path, meshio.Mesh(mesh.arrays.point_places, cells, cell_data=data))
 
 
 def _write_series(result: Result, path: Path) -> None:

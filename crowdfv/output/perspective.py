@@ -33,9 +33,7 @@ def draw_in_space(
     ax: Any, mesh: Mesh, shown: Array, lines: Sequence[tuple[Array, dict]], **style: Any
 ) -> Any:
     """Some cells as a collection, which is returned, and `lines`: each has edges and a style."""
-    places = np.column_stack(
-        [mesh.points, np.zeros(len(mesh.points)) if mesh.heights is None else mesh.heights]
-    )
+    places = mesh.arrays.point_places
     corners = filled_corners(mesh.cells[shown])
     cells = Poly3DCollection(places[corners], zorder=1, **style)
     ax.computed_zorder = False  # or the floors would hide their own walls

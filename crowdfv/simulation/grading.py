@@ -59,7 +59,7 @@ def graded_for(scenario: "Scenario", mesh: Mesh) -> Mesh:
         np.where(queued, finest_beside(corners.widths), MILD), np.full(len(corners.posts), MILD)
     )
     passed = (passing[points] > FEW * min(people.sum(), MANY)) | (finest < MILD)
-    return graded(mesh, points[passed], scenario.size or mesh.size, finest[passed])
+    return graded(mesh, mesh.arrays.point_places[points[passed]], scenario.size or mesh.size, finest[passed])
 
 
 def _is_wanted(scenario: "Scenario") -> bool:

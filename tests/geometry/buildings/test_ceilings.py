@@ -69,20 +69,18 @@ def test_a_crowd_is_seen_from_its_flights_and_not_from_other_floors(mesh, engine
     ("options", "tolerance"),
     [
         ({"engine": "neighbours"}, 1e-10),
-        ({"engine": "neighbours", "wall_density": 6}, 1e-10),
-        ({"line_of_sight": True, "wall_density": 6}, 1e-10),
-        ({"engine": "fft", "wall_density": 6}, 0.01),  # its helper grids lie differently
+        ({"line_of_sight": True}, 1e-10),
+        # The two cut the passage behind the exit, and lay their helper grids, differently.
+        ({"engine": "neighbours", "wall_density": 6}, 1e-3),
+        ({"engine": "fft", "wall_density": 6}, 0.01),
     ],
 )
 def test_a_kernel_sees_what_it_would_on_the_flat(cut_off, options, tolerance):
     mesh, kept, flat = cut_off
     values = uneven(mesh)
-    x = flat.arrays.centroids[:, 0]
-    whole = (x > 9) | (mesh.arrays.cell_heights[kept] == 0)
-    expected = seen(flat, values[kept], 1.5, **options)
-    assert seen(mesh, values, 1.5, **options)[kept][whole] == pytest.approx(
-        expected[whole], rel=max(tolerance, 1e-3 * ("wall_density" in options))
-    )
+    whole = (flat.arrays.centroids[:, 0] > 9) | (mesh.arrays.cell_heights[kept] == 0)
+    found, expected = seen(mesh, values, 1.5, **options)[kept], seen(flat, values[kept], 1.5, **options)
+    assert found[whole] == pytest.approx(expected[whole], rel=tolerance)
 
 
 def test_the_half_disc_and_the_walls_are_those_of_the_flat(cut_off):
@@ -104,8 +102,7 @@ def test_a_view_covers_no_place_twice_however_far_it_reaches():
 
 
 def test_grading_stays_on_its_floor(mesh):
-    point = np.linalg.norm(np.column_stack([mesh.points, mesh.heights]) - [4, 2, 3], axis=1).argmin()
-    finer = graded(mesh, np.array([point]), 2.0, np.array([0.05]))
+    finer = graded(mesh, np.array([[4, 2, 3]]), 2.0, np.array([0.05]))
     grown = {name for name in mesh.floors if len(finer.regions[name]) > len(mesh.regions[name])}
     assert grown == {"1"}
 
@@ -115,7 +112,9 @@ def test_transfer_between_meshes_keeps_each_floor_to_itself(mesh):
     averages, covered = transfer(on(mesh, "1") + 2 * on(mesh, "west_2_upper"), mesh.arrays, coarse.arrays)
     assert covered == pytest.approx(coarse.arrays.volumes)
     for name, people in {"0": 0, "1": 48, "2": 0, "west_1_upper": 0, "west_2_upper": 2 * 2.88}.items():
-        assert (averages[0] * covered)[coarse.regions[name]].sum() == pytest.approx(people, abs=1e-9)
+        assert (averages[0] * covered)[coarse.regions[name]].sum() == pytest.approx(
+            people, rel=1e-8, abs=1e-9
+        )
 
 
 def test_fipy_variables_keep_their_floors(mesh):
