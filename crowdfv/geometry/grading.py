@@ -116,9 +116,9 @@ class _Patch:
 
         for name, edges in self.curves.items():
             middle = middle_of(edges)
-            cut = middle >= 0
+            cut = np.flatnonzero(middle >= 0)
             halves = [np.column_stack([edges[cut, end], middle[cut]]) for end in (0, 1)]
-            self.curves[name] = np.vstack([edges[~cut], *halves])
+            self.curves[name] = np.vstack([edges[middle < 0], *halves])
         for _ in range(3):  # each triangle is cut across its longest marked side, and so are its halves
             sides = self._sides()
             middle = middle_of(sides).reshape(-1, 3)
@@ -159,7 +159,7 @@ class _Patch:
         moving[start[bound]] = moving[end[bound]] = False
         spokes = self.points[end] - self.points[start]
         shift = np.column_stack([np.bincount(start, x, len(count)) for x in spokes.T])
-        shift /= np.maximum(count, 1)[:, None]
+        shift = shift / np.maximum(count, 1)[:, None]
         least = measure_cells(self.points, self.triangles, 2)[0] / 3
         while True:
             moved = self.points + shift * moving[:, None]

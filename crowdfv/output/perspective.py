@@ -46,7 +46,8 @@ def draw_in_space(
     low, high = places[corners].min(axis=(0, 1)), places[corners].max(axis=(0, 1))
     width, depth, height = high - low
     storeys = len(lay_out(mesh).shifts) - 1 if len(shown) == len(mesh.cells) else 0
-    azimuth, drawn = _viewpoint(high - low, storeys, mesh.slopes[shown])
+    stairs = (mesh.arrays.centroids - (low + high)[:2] / 2)[shown][mesh.arrays.sloping[shown]].sum(axis=0)
+    azimuth, drawn = _viewpoint(high - low, storeys, mesh.slopes[shown], stairs)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2] + (height == 0)))
     ax.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
     ax.locator_params("x", nbins=3)
@@ -58,12 +59,16 @@ def draw_in_space(
     return cells
 
 
-def _viewpoint(box: Array, storeys: int, slopes: Array) -> tuple[float, float]:
-    """An azimuth that shows no flight edge-on, and a height to draw at which no floor hides another."""
+def _viewpoint(box: Array, storeys: int, slopes: Array, stairs: Array) -> tuple[float, float]:
+    """An azimuth that shows no flight edge-on, and a height to draw at which no floor hides another.
+
+    Of those that do equally well, it is the one nearest to the direction of the `stairs`.
+    """
     towards = np.column_stack([np.cos(np.radians(AZIMUTHS)), np.sin(np.radians(AZIMUTHS))])
     rise, diagonal = np.tan(np.radians(ELEVATION)), np.hypot(*box[:2])
     apart = np.minimum(1.05 * rise * storeys * (np.abs(towards) @ box[:2]), TALLEST * diagonal)
     heights = np.maximum(apart, max(box[2], 0.02 * diagonal))
     stretched = slopes @ towards.T * heights / (box[2] or 1)
-    best = np.minimum(np.abs(rise - stretched), rise).min(axis=0).argmax()
+    clear = np.minimum(np.abs(rise - stretched), rise / 2).min(axis=0)
+    best = np.lexsort([-towards @ stairs, -clear])[0]
     return AZIMUTHS[best], heights[best]

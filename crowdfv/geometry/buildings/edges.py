@@ -52,9 +52,9 @@ def edge_on(what: str, floor: str, plan: Plan, height: float, line: Any) -> Edge
     if not chord.length or shapely.hausdorff_distance(line, chord, densify=0.1) > REACH:
         raise CrowdError(f"{what} is not one straight line. Give its two ends.")
     ends = shapely.get_coordinates(shapely.shortest_line(shapely.points(drawn), outline))[1::2]
-    along = np.linspace(*ends, 2 + int(min(chord.length, 100) / REACH))
+    along = np.linspace(ends[0], ends[1], 2 + int(min(chord.length, 100) / REACH))
     misses = shapely.distance(shapely.points(np.vstack([drawn, along])), outline)
-    if misses[:2].max() > REACH or misses[2:].max() > STRAIGHT or np.allclose(*ends, rtol=0, atol=1e-6):
+    if misses[:2].max() > REACH or misses[2:].max() > STRAIGHT or np.ptp(ends, axis=0).max() < 1e-6:
         x, y = np.vstack([drawn, along])[misses.argmax()]
         raise CrowdError(
             f"{what} is not on the outline of the floor {floor!r}: at ({x:.6g}, {y:.6g}) it is "
