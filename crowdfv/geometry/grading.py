@@ -158,8 +158,8 @@ class _Patch:
         moving = count > 0
         moving[start[bound]] = moving[end[bound]] = False
         spokes = self.points[end] - self.points[start]
-        shift = np.column_stack([np.bincount(start, x, len(count)) for x in spokes.T])
-        shift = shift / np.maximum(count, 1)[:, None]
+        pulls = np.column_stack([np.bincount(start, x, len(count)) for x in spokes.T])
+        shift = pulls / np.maximum(count, 1)[:, None]
         least = measure_cells(self.points, self.triangles, 2)[0] / 3
         while True:
             moved = self.points + shift * moving[:, None]
