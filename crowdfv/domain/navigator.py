@@ -1,11 +1,11 @@
-"""`Navigator`: one group's route over a site, kept up to date as the crowd moves and doors close."""
+"""`Navigator`: one stream's route over a site, kept up to date as the crowd moves and doors close."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from crowdfv.domain.queues import Queues
-from crowdfv.domain.site import Site, faces_of
+from crowdfv.domain.site import Door, Site, faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.sidestep import sidestep_projection
@@ -25,7 +25,9 @@ UNSETTLED = 10.0  # seconds by which one toll may move against another, and they
 
 
 class Navigator:
-    """One group's route. `update` sets these attributes.
+    """The route of the site's stream number `row`, which is a group unless crowds name their exits.
+
+    Its clock starts when people first move. `update` sets these attributes.
 
     `direction` is the route's unit vector `mu` in each cell, and `across` and `along` are its components on
     each face. `areas` is zero on whatever is closed, and scaled by an exit's `factor`; people cross an open
@@ -47,9 +49,9 @@ class Navigator:
         self, route: Route, site: Site, free_speed: float, row: int = 0, queues: Queues | None = None
     ) -> None:
         self.route, self.site, self.row, self._free_speed = route, site, row, free_speed
-        arrays = site.arrays
-        if not isinstance(route, Direction) and not site.open_exits(None, row):
-            who = f" for the group {site.groups[row]!r}" if len(site.groups) > 1 else ""
+        arrays, self._stream = site.arrays, site.cohorts.streams[row]
+        if not isinstance(route, Direction) and not self.exits(None):
+            who = f" for the group {site.groups[self._stream.group]!r}" if len(site.groups) > 1 else ""
             raise CrowdError(
                 f"The route {type(route).__name__} needs an exit{who}, and has none. Name a curve 'exit', "
                 f"give one of {list(site.mesh.curves)} the rule Exit(), or use a Direction."
@@ -90,11 +92,16 @@ class Navigator:
             self._stencil = self.site.stencil(self._passable)
         return self._stencil
 
+    def exits(self, t: float | None) -> list[Door]:
+        """Those that it may lead to at time `t`, or at any time."""
+        return self.site.open_exits(t, self._stream.group, only=self._stream.exits)
+
     def update(self, t: float, walking_speed: Callable[[], Array]) -> bool:
         """Bring the route to time `t`, and say if it changed. `walking_speed()` gives each cell's speed."""
         period = self.site.period(t)
         if period != self._period:
             self._set_doors(t)
+        t = max(t - self.site.cohorts.start, 0.0)
         refreshed = isinstance(self.route, Quickest) and t >= self._due[0]
         if refreshed:
             self._take_in(t, walking_speed())
@@ -134,8 +141,8 @@ class Navigator:
         self.areas = arrays.areas * passable
         self.sidestep_rate = arrays.sum_over_faces(self.areas * self.sidestep.stiffness) / arrays.volumes
         self._outward = np.zeros(arrays.face_count - arrays.inner)
-        exits = site.open_exits(t, self.row)
-        for door in exits + site.open_inflows(t, self.row):
+        exits = self.exits(t)
+        for door in exits + site.open_inflows(t, self._stream.group):
             leaving = door in exits
             self.areas[door.faces] = arrays.areas[door.faces] * (door.rule.factor if leaving else 1)
             self._outward[door.faces - arrays.inner] = 1 if leaving else -1
@@ -182,7 +189,7 @@ class Navigator:
             time, direction, across, along = self._eikonal.solve(cost)
         if site.events and (shut_in := np.isinf(time)).any():  # they walk to a door that they hope will open
             if self._when_all_open is None:
-                exits = faces_of(site.open_exits(None, self.row))
+                exits = faces_of(self.exits(None))
                 self._when_all_open = Eikonal(arrays, site.passable(None), exits)
             _, hoped, hoped_across, hoped_along = self._when_all_open.solve(cost)
             faces = shut_in[arrays.left]

@@ -1,4 +1,4 @@
-"""`Queues`: the exits that a site's groups choose between, and the wait to be expected at each."""
+"""`Queues`: the exits that a site's streams choose between, and the wait to be expected at each."""
 
 import numpy as np
 
@@ -9,30 +9,34 @@ from crowdfv.numerics.routing.tolls import Choices, find_tolls
 
 
 class Queues:
-    """Shared by the navigators of one crowd, whose (groups, cells) `density` its owner keeps up to date.
+    """Shared by the navigators of one crowd, whose (cohorts, cells) `density` its owner keeps up to date.
 
     Each of the site's `exit_pieces` has a queue of its own, and `labels` gives their number on their faces.
-    `capacity` is the diagram's.
+    `capacity` and `free_speed` are the diagram's.
     """
 
     density: Array
 
-    def __init__(self, site: Site, capacity: float) -> None:
-        self._site, arrays = site, site.arrays
+    def __init__(self, site: Site, capacity: float, free_speed: float) -> None:
+        self._site, arrays, pace = site, site.arrays, site.cohorts.mean_pace(free_speed)
+        self._turns = pace / site.cohorts.paces(free_speed)  # the slow take longer over a door
         self.pieces = site.exit_pieces
         self.labels = np.zeros(arrays.face_count, np.int32)
         factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
         self._capacities = np.zeros(len(self.pieces))
         for number, (door, faces) in enumerate(self.pieces):
             self.labels[faces] = number
-            passes = capacity * door.rule.factor * (arrays.areas[faces] @ factor[arrays.left[faces]])
+            passes = pace * capacity * door.rule.factor * (arrays.areas[faces] @ factor[arrays.left[faces]])
             self._capacities[number] = max(min(passes, door.rule.capacity or np.inf), 1e-9)
         self._widths = arrays.volumes ** (1 / arrays.dimension)
         self._plans: dict[int, tuple[Eikonal, Array, Array, Array, Array]] = {}
 
     def people(self, row: int) -> Array:
-        """The people of a group in each cell."""
-        return self.density[row] * self._site.arrays.volumes
+        """The people of a stream who walk in each cell, by how long they hold up an exit."""
+        cohorts = np.flatnonzero(self._site.cohorts.followed == row)
+        return (
+            sum(self._turns[cohort] * self.density[cohort] for cohort in cohorts) * self._site.arrays.volumes
+        )
 
     def times(self, row: int, eikonal: Eikonal, cost: Array, tolls: Array, new_tolls: bool) -> Array:
         """At each node, the least walk plus toll. `tolls[0]` picks two exits there, and `tolls[1]` decides.

@@ -1,7 +1,7 @@
 """`Site`: a mesh with its boundary rules laid on its faces. Every operator starts from one."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from crowdfv.domain.cohorts import Cohorts
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.fipy_access import cell_and_face_places, periodic_faces
 from crowdfv.geometry.mesh import Mesh
@@ -59,6 +60,8 @@ class Site:
         A name for each row of the values.
     fipy_mesh : fipy mesh, optional
         The mesh by whose numbers the user's arrays go. By default `mesh`.
+    t : float, default 0
+        The time that `speed_factor` is for, in s. A run starts its solver anew whenever that changes.
 
     Attributes
     ----------
@@ -70,13 +73,15 @@ class Site:
     exits, inflows, gates : list of Door
         Each has a `name`, a `rule`, its `faces`, and the `rows` of the groups that it serves.
     speed_factor : ndarray or None
-        Each cell's `SpeedFactor`; None if it is 1 everywhere.
+        Each cell's `SpeedFactor`; None if it is 1 everywhere and always.
     floor : ndarray of bool
         The cells outside exit regions.
     counted : ndarray of bool
         The cells outside the `held` regions, those with a `FixedDensity`.
     events : list of float
-        The times at which a door opens or closes, in s.
+        The times at which a door opens or closes, or a `SpeedFactor` begins or ends, in s.
+    rates : dict of str to float
+        The most that each inflow lets in during the present step, in people/s, unless it has a `density`.
     """
 
     def __init__(
@@ -86,6 +91,7 @@ class Site:
         groups: tuple[str, ...] = (DEFAULT_GROUP,),
         *,
         fipy_mesh: Any = None,
+        t: float = 0.0,
     ) -> None:
         self.mesh, self.groups = mesh, groups
         self.fipy_mesh = mesh if fipy_mesh is None else fipy_mesh  # whose numbers the user's arrays go by
@@ -98,6 +104,8 @@ class Site:
                 raise unknown_name("curve or region", name, names)
             if not isinstance(rule, Boundary):
                 raise CrowdError(f"boundaries[{name!r}] is {rule!r}. Give a rule such as Exit() or Wall().")
+            if fipy_mesh is not None:
+                _refuse_in_fipy(name, rule)
         implied = {name: Exit() for name in mesh.exit_names if name not in listed}
         self.rules: dict[str, Boundary] = listed | implied
 
@@ -114,16 +122,22 @@ class Site:
         self.exits, self.inflows, self.gates = (
             [door for door in doors if isinstance(door.rule, kind)] for kind in (Exit, Inflow, Gate)
         )
-        self.speed_factor = self._speed_factor()
+        self.speed_factor = self._speed_factor(t)
+        self.rates = {door.name: door.rule.rate or 0.0 for door in self.inflows if door.rule.density is None}
         self.held = [
             self._hold(name, rule) for name, rule in listed.items() if isinstance(rule, FixedDensity)
         ]
         self.counted = self._counted()
-        times = {time for door in doors for window in door.rule.windows for time in window}
-        self.events: list[float] = sorted(times - {0.0, np.inf})
+        self.factor_changes = _times_of([rule for rule in listed.values() if isinstance(rule, SpeedFactor)])
+        self.events = sorted({*_times_of([door.rule for door in doors]), *self.factor_changes})
+
+    @cached_property
+    def cohorts(self) -> Cohorts:
+        """The people by their exits and speeds. A run sets it from its crowds; otherwise, the groups."""
+        return Cohorts(self)
 
     def period(self, t: float) -> int:
-        """A number that changes whenever a door opens or closes.
+        """A number that changes at each of the `events`.
 
         Parameters
         ----------
@@ -212,7 +226,7 @@ class Site:
             self._fipy_faces = fipy_mesh, self._match_faces(fipy_mesh)
         return self._fipy_faces[1]
 
-    def open_exits(self, t: float | None, row: int) -> list[Door]:
+    def open_exits(self, t: float | None, row: int, *, only: Collection[str] = ()) -> list[Door]:
         """The exits that a group can use.
 
         Parameters
@@ -221,15 +235,16 @@ class Site:
             The time in s; None for any time at all.
         row : int
             The group's place in `groups`.
+        only : collection of str, optional
+            The names of the exits to consider. By default, all.
 
         Returns
         -------
         list of Door
             Those of `exits` that are open to it.
         """
-        return [
-            door for door in self.exits if row in door.rows and _is_open(door, t) and door.rule.factor > 0
-        ]
+        wanted = [door for door in self.exits if row in door.rows and (not only or door.name in only)]
+        return [door for door in wanted if _is_open(door, t) and door.rule.factor > 0]
 
     def open_inflows(self, t: float, row: int) -> list[Door]:
         """The inflows that feed a group.
@@ -248,23 +263,27 @@ class Site:
         """
         return [door for door in self.inflows if row in door.rows and _is_open(door, t)]
 
-    def reaches_exit(self, row: int) -> Array:
-        """Where a group has a way to an exit, with every door open.
+    def reaches_exit(self, row: int, *, only: Collection[str] = (), t: float | None = None) -> Array:
+        """Where a group has a way to an exit.
 
         Parameters
         ----------
         row : int
             The group's place in `groups`.
+        only : collection of str, optional
+            The names of the exits to consider. By default, all.
+        t : float, optional
+            The time, in s. By default, every door counts as open.
 
         Returns
         -------
         ndarray of bool
             (cells,).
         """
-        arrays, passable = self.arrays, self.passable(None)
+        arrays, passable = self.arrays, self.passable(t)
         links = np.ones(passable.sum(), bool), (arrays.left[passable], arrays.right[passable])
         _, parts = connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)
-        return np.isin(parts, parts[arrays.left[faces_of(self.open_exits(None, row))]])
+        return np.isin(parts, parts[arrays.left[faces_of(self.open_exits(t, row, only=only))]])
 
     def hold_to_capacity(self, flux: Array) -> None:
         """Scale down the flux through each exit that is over its `capacity`.
@@ -389,17 +408,33 @@ class Site:
             counted[region.cells] = False
         return counted
 
-    def _speed_factor(self) -> Array | None:
-        factor = np.ones(self.arrays.cell_count)
+    def _speed_factor(self, t: float) -> Array | None:
+        factor, varies = np.ones(self.arrays.cell_count), False
         for name, rule in self.rules.items():
             if isinstance(rule, SpeedFactor):
-                factor[self.region_cells(name)] *= rule.factor
-        return None if np.all(factor == 1) else factor
+                holds = any(start <= t < end for start, end in rule.windows)
+                factor[self.region_cells(name)] *= rule.factor if holds else 1
+                varies |= rule.during is not None
+        return factor if varies or np.any(factor != 1) else None
 
 
 def faces_of(doors: list[Door]) -> Array:
     """All the faces of some doors."""
     return np.concatenate([np.empty(0, int), *(door.faces for door in doors)])
+
+
+def _times_of(rules: list[Any]) -> list[float]:
+    return sorted({time for rule in rules for window in rule.windows for time in window} - {0.0, np.inf})
+
+
+def _refuse_in_fipy(name: str, rule: Boundary) -> None:
+    """What needs the time loop, or more rows than a FiPy variable has."""
+    for argument in ("people", "speed", "exits", "during"):
+        if isinstance(rule, Inflow | SpeedFactor) and getattr(rule, argument, None) is not None:
+            raise CrowdError(
+                f"A FiPy term cannot obey the {argument}= of {name!r}. Run a Scenario with simulate or, for "
+                "a rate or factor that changes, give a fipy.Variable."
+            )
 
 
 def _is_open(door: Door, t: float | None) -> bool:

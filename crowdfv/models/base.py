@@ -50,6 +50,7 @@ class Model(Value):
     _order_with_dt: ClassVar[int | None] = None  # if it differs from the default
     groups_share_limit: ClassVar[bool] = True  # if not, `density_limit` holds for each group alone
     uses_velocity: ClassVar[bool] = False  # whether it reads the `velocity` of crowds and inflows
+    _obeys: ClassVar[tuple[str, ...]] = ()  # of their `delay`, `speed` and `exits`, and an inflow's `people`
 
     def start(self, setup: Setup) -> "Solver":
         """Begin a run.
@@ -127,6 +128,9 @@ class Solver:
         (groups, cells), in people/m². A step changes it in place.
     added, removed : ndarray
         Running totals, one for each group, of people who appear or vanish other than through a face.
+    events : list of float
+        The times at which something will happen, in s, such as people setting off. Add to it before the first
+        step. A step ends at each, and until the last the run is not called stalled or steady.
     can_hold : bool
         Whether the loop may overwrite `density` between steps, as a `FixedDensity` region needs.
     """
@@ -136,6 +140,7 @@ class Solver:
     def __init__(self, setup: Setup, speed: float = 1.0) -> None:
         self.site, self.density, self.speed = setup.site, setup.density.copy(), speed
         self.added, self.removed = np.zeros((2, len(self.density)))
+        self.events: list[float] = list(setup.site.cohorts.events)
         self._own_fields: dict[str, Array] = {}
 
     def add_field(self, name: str, value: ArrayLike = 0.0) -> Array:

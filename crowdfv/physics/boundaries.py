@@ -5,9 +5,10 @@ from dataclasses import KW_ONLY
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from crowdfv.errors import CrowdError
+from crowdfv.physics.distributions import Speed
 from crowdfv.physics.routes import Vector
 from crowdfv.values import NonNegative, Positive, Value
 
@@ -24,6 +25,15 @@ def _windows(given: Any) -> tuple[tuple[float, float], ...]:
 
 
 Schedule = Annotated[tuple[Window, ...] | Window, AfterValidator(_windows)]
+
+
+def _some_names(given: Any) -> Any:
+    if isinstance(given, tuple | list | set) and not given:
+        raise ValueError("name at least one exit, or be left out for all of them")
+    return (given,) if isinstance(given, str) else sorted(given) if isinstance(given, set) else given
+
+
+ExitNames = Annotated[tuple[str, ...] | str | None, BeforeValidator(_some_names)]
 
 
 class Boundary(Value):
@@ -96,9 +106,10 @@ class Exit(Opening, kw_only=True):
 
 
 class Inflow(Opening, kw_only=True):
-    """People enter through this curve. Give either `density` or `rate`.
+    """People enter through this curve. Give `density` or `rate`; or `people`, with or without a `rate`.
 
-    Only as many enter as the room takes in; `Result.passed` tells how many did.
+    Only as many enter as the room takes in; `Result.passed` tells how many did. With `people`, the rest wait
+    outside, as `Result.backlog` tells, and the room is not empty until they too have left it.
 
     Parameters
     ----------
@@ -114,16 +125,41 @@ class Inflow(Opening, kw_only=True):
         they follow the model's route.
     group : str, optional
         The group that they join. By default the unnamed one.
+    people : float, optional
+        How many there are in all, as in a train. They arrive when it first opens, and enter at most at
+        `rate`. It does not close for the last time until they are in. By default there is no end to them.
+    speed : float, (float, float), distribution or "IMO passengers", optional
+        Their free speed in m/s, as in `Crowd`. By default the diagram's.
+    exits : list of str, optional
+        The only exits that they use. By default all that are open to their group.
     """
 
     density: NonNegative | None = None
     rate: NonNegative | None = None
     velocity: Vector | Callable[..., Any] | None = None
     group: str | None = None
+    people: NonNegative | None = None
+    speed: Speed = None
+    exits: ExitNames = None
 
     def check(self) -> None:
-        if (self.density is None) == (self.rate is None):
+        if self.density is not None and self.rate is not None:
             raise CrowdError("Inflow: give either density= or rate=, and not both.")
+        if self.density is None and self.rate is None and self.people is None:
+            raise CrowdError("Inflow: give either density= or rate=, or a number of people=.")
+        if self.people is not None and self.density is not None:
+            raise CrowdError("Inflow: density= is a crowd without end. With people=, give rate= or neither.")
+        if self.people and (self.rate == 0 or self.open == ()):
+            raise CrowdError("Inflow: its people= would never enter. Let it open, at a rate above 0.")
+
+    @property
+    def windows(self) -> Any:
+        """Every `(from, to)` in which it is open, in s. With `people`, the last has no end."""
+        windows = super().windows
+        if self.people is None:
+            return windows
+        last = max((end for _, end in windows), default=0)
+        return tuple((start, np.inf if end == last else end) for start, end in windows)
 
 
 class SpeedFactor(Boundary):
@@ -133,9 +169,19 @@ class SpeedFactor(Boundary):
     ----------
     factor : float
         Above 0; no unit.
+    during : (float, float) or list of such, optional
+        The times `(from, to)` in which it holds, as for smoke, in s; `to` may be None or infinite. By
+        default it always does.
     """
 
     factor: Positive
+    _: KW_ONLY
+    during: Schedule | None = None
+
+    @property
+    def windows(self) -> Any:
+        """Every `(from, to)` in which it holds, in s."""
+        return ((0.0, np.inf),) if self.during is None else self.during
 
 
 class FixedDensity(Boundary):

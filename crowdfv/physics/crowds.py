@@ -13,6 +13,8 @@ from crowdfv.geometry.locate import coverage
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.mesh.quadrature import cell_averages
+from crowdfv.physics.boundaries import ExitNames
+from crowdfv.physics.distributions import Delay, Speed
 from crowdfv.physics.functions import evaluate
 from crowdfv.physics.positions import Positions
 from crowdfv.physics.routes import Vector
@@ -46,6 +48,15 @@ class Crowd(Value, kw_only=True):
     floor : str, optional
         In a building, the floor or flight that they are on. It is needed for a shape or for positions that
         would otherwise lie on several. By default, any.
+    delay : float, (float, float) or distribution, optional
+        The time before they set off, in s: a number, `(from, to)` for an even spread, or a frozen
+        `scipy.stats` distribution. Until then they stand where they are, take up room, and count as inside.
+        By default they set off at once.
+    speed : float, (float, float), distribution or "IMO passengers", optional
+        Their free speed on the level in m/s, in the same forms. It scales the diagram for them. By default
+        the diagram's.
+    exits : list of str, optional
+        The only exits that they use. By default all that are open to their group.
     """
 
     people: NonNegative | None = None
@@ -57,6 +68,9 @@ class Crowd(Value, kw_only=True):
     velocity: Vector | Callable[..., Any] | None = None
     group: str | None = None
     floor: Name | None = None
+    delay: Delay = None
+    speed: Speed = None
+    exits: ExitNames = None
 
     def check(self) -> None:
         if sum(given is not None for given in (self.people, self.density, self.positions)) != 1:

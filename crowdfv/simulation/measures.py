@@ -32,6 +32,17 @@ def flow_curve(times: Array, passed: Array) -> tuple[Array, Array]:
     return (times[1:] + times[:-1]) / 2, np.diff(passed) / np.diff(times)
 
 
+def time_below(times: Array, people: Array, threshold: float) -> float | None:
+    """When the people fell to the threshold for the last time; None if they end above it."""
+    above = np.flatnonzero(people > threshold)
+    if not len(above):
+        return 0.0
+    last = above[-1]
+    if last == len(times) - 1:
+        return None
+    return float(np.interp(threshold, people[[last + 1, last]], times[[last + 1, last]]))
+
+
 def time_above(densities: Series, threshold: float, cells: int) -> Array:
     """How long each cell's density was above the threshold."""
     return sum((end - start for start, end in _spells(densities, threshold)), np.zeros(cells))

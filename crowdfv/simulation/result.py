@@ -16,6 +16,7 @@ from crowdfv.geometry.locate import coverage
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.simulation import measures
+from crowdfv.simulation.backlog import outside
 from crowdfv.simulation.ending import empty_below
 from crowdfv.simulation.head_count import HeadCount
 from crowdfv.simulation.observed_diagram import ObservedDiagram, floor_areas, observe
@@ -77,7 +78,7 @@ class Result:
     def field(self, name: str = "density", t: float | None = None, group: str | None = None) -> Array:
         """A field's value in each cell, linear in time between frames.
 
-        Over groups, density and flux are summed and other fields are averaged by density.
+        Over groups, density, waiting and flux are summed and other fields are averaged by density.
 
         Parameters
         ----------
@@ -120,6 +121,28 @@ class Result:
         """
         return self._at(t, self.count.inside, group)
 
+    def backlog(self, t: ArrayLike | None = None, *, group: str | None = None) -> Any:
+        """The people who wait outside: those of an `Inflow(people=)` who have arrived, but not yet entered.
+
+        Parameters
+        ----------
+        t : float or array_like, optional
+            A time, or several, in s. By default, the end.
+        group : str, optional
+            Only this group. By default, everyone.
+
+        Returns
+        -------
+        float or ndarray
+            People, in the shape of `t`.
+        """
+        times, wanted = self._checked(t), self.groups[self._rows(group)]
+        people = np.zeros(times.shape)
+        for each in outside(self.count, self.scenario, self.groups):
+            if self.groups[each.row] in wanted:
+                people += (times >= each.arrival) * np.interp(times, self.count.times, each.to_come)
+        return people if people.ndim else float(people)
+
     def passed(self, name: str, t: ArrayLike | None = None, *, group: str | None = None) -> Any:
         """The people through a curve or exit so far: net, in the way that each group mostly went.
 
@@ -144,13 +167,24 @@ class Result:
         """The head count's largest error, as a fraction of all who were inside."""
         return self.count.imbalance
 
-    def time_to_clear(self, fraction: float) -> float | None:
-        """When a share of all who were ever inside had left for good.
+    def time_to_clear(
+        self, fraction: float, *, group: str | None = None, region: Any = None, floor: str | int | None = None
+    ) -> float | None:
+        """When a share of all who were ever inside, or were still to come by an `Inflow`, had left for good.
+
+        A group or a region counts as clear, at the latest, when a run that empties the room ends.
 
         Parameters
         ----------
         fraction : float
             The share, above 0 and at most 1, such as 0.99.
+        group : str, optional
+            Only this group. By default, everyone.
+        region : str, shapely.Geometry or (float, float), optional
+            A region's name, a Shapely geometry or, in 1D, `(a, b)`, in m. The share is then of the most that
+            it ever held, and the time is found between saved frames. By default, the whole room.
+        floor : str, optional
+            In a building, only this floor or flight. A shape that lies on several needs it.
 
         Returns
         -------
@@ -166,12 +200,22 @@ class Result:
                 CrowdWarning,
                 stacklevel=2,
             )
-        return self._time_below((1 - fraction) * self.count.people)
+        is_region = region is not None or floor is not None
+        if is_region:
+            areas = self._areas_within(region, floor)
+            times, people = self.times, np.array([density @ areas for _, density in self._densities(group)])
+            everyone = people.max()
+        else:
+            times, (people, everyone) = self.count.times, self._remaining(group)
+        time = measures.time_below(times, people, (1 - fraction) * everyone)
+        is_part = is_region or group is not None
+        return float(self.times[-1]) if time is None and is_part and self.status == "empty" else time
 
     @property
     def evacuation_time(self) -> float | None:
         """When less than half a person and less than 1% remained, in s, or None if that never came."""
-        return self._time_below(empty_below(self.count.people))
+        people, everyone = self._remaining(None)
+        return measures.time_below(self.count.times, people, empty_below(everyone))
 
     def flow(self, name: str, t: ArrayLike, *, window: float = 1.0, group: str | None = None) -> Any:
         """The flow through a curve or exit, averaged over a short time.
@@ -218,10 +262,7 @@ class Result:
             A named tuple of arrays: `times` (s), `people`, `density` (people/m²) and `speed` (m/s). The speed
             is NaN while the region is empty, and for a model that saves no velocity.
         """
-        areas = coverage(region, self.mesh, floor) * self.mesh.arrays.volumes
-        if not areas.any():
-            raise CrowdError(f"The region {region!s:.80} lies outside the room. Move it inside.")
-        moving = "speed" in self.field_names
+        areas, moving = self._areas_within(region, floor), "speed" in self.field_names
         frames = (
             (density, self.field("speed", t, group) if moving else density * np.nan)
             for t, density in self._densities(group)
@@ -293,6 +334,7 @@ class Result:
             "Status": f"{self.status} at {self.times[-1]:.4g} s, after {self.steps:,} steps",
             "Mesh": f"{len(self.mesh.cells):,} cells of size {self.mesh.size:.3g} m",
             "People": f"{self.inside(0):.6g} at the start, {self.inside():.4g} at the end",
+            **({"Waiting outside": f"{self.backlog():.4g} at the end"} if self.backlog() else {}),
             "Evacuation time": "not reached" if time is None else f"{time:.4g} s",
             **{f"Through {name}": f"{self.passed(name):.5g}" for name in self.used_lines},
             **{f"{label} inside the room": f"{people:.5g}" for label, people in booked.items() if people},
@@ -354,6 +396,8 @@ class Result:
 
     def plot_inside(self, *, ax: Any = None) -> Any:
         """Draw the people inside against time, for each group, and mark the evacuation time.
+
+        Those who have not yet set off, and the `backlog`, get lines of their own.
 
         Parameters
         ----------
@@ -610,16 +654,20 @@ class Result:
         values = np.interp(self._checked(t), self.count.times, curves[:, self._rows(group)].sum(axis=1))
         return values if np.ndim(values) else float(values)
 
-    def _time_below(self, people: float) -> float | None:
-        """When the head count fell to `people` for the last time, linear within the step."""
-        inside, times = self.count.inside.sum(axis=1), self.count.times
-        above = np.flatnonzero(inside > people)
-        if not len(above):
-            return 0.0
-        last = above[-1]
-        if last == self.steps:
-            return None
-        return float(np.interp(people, inside[[last + 1, last]], times[[last + 1, last]]))
+    def _remaining(self, group: str | None) -> tuple[Array, float]:
+        """At each step, the people who are inside or still to come; and all that there ever were."""
+        rows, count = self._rows(group), self.count
+        to_come = np.zeros_like(count.inside)
+        for each in outside(count, self.scenario, self.groups):
+            to_come[:, each.row] += each.to_come
+        own = count if group is None else HeadCount(count.times, count.table[:, rows], count.lines)
+        return (count.inside + to_come)[:, rows].sum(axis=1), own.people + to_come[-1, rows].sum()
+
+    def _areas_within(self, region: Any, floor: str | int | None) -> Array:
+        areas = coverage(region, self.mesh, floor) * self.mesh.arrays.volumes
+        if not areas.any():
+            raise CrowdError(f"The region {region!s:.80} lies outside the room. Move it inside.")
+        return areas
 
     def _from_frame(self, frame: Frame, name: str, group: str | None) -> Array:
         """One field of one frame, for a group or for all together: (cells,) or (2, cells)."""
@@ -638,7 +686,7 @@ class Result:
             values = density[..., None] * saved("velocity")
         if values.ndim == 3:  # a vector's components go first, as in FiPy
             values = np.moveaxis(values, 2, 0)
-        if name in ("density", "flux") or values.shape[-2] == 1:
+        if name in ("density", "waiting", "flux") or values.shape[-2] == 1:
             return values.sum(axis=-2)
         weights = density + 1e-300  # in an empty cell, the groups count alike
         return (values * (weights / weights.sum(axis=0))).sum(axis=-2)

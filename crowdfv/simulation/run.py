@@ -4,13 +4,14 @@ import copy
 import math
 import re
 import warnings
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
-from crowdfv.domain.admissions import Admissions
+from crowdfv.domain.admissions import Admissions, Backlog
 from crowdfv.errors import CrowdError, CrowdWarning, StepFailed
 from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import Array
@@ -128,9 +129,7 @@ class Run:
     def step(self) -> None:
         """Take one step, count, save a frame if one is due, and set `status` if the run is over."""
         if self._parameters.changed():
-            saved = Saved(self.times, self.frames, self.counter.count, self._state())
-            self._start_solver(saved.count)
-            self._restore(saved)
+            self._restart_solver()
         t = self.t
         dt, end, flux = self._advance_solver()
         shape = (len(self.solver.density), self.solver.site.arrays.face_count)
@@ -138,10 +137,14 @@ class Run:
             raise _bad_return(self.solver, "step", flux, f"the flux of people, (groups, faces) = {shape}")
         self.t = end
         self.admissions.record(self.solver.site, t, dt, flux)
+        self._backlog.record(dt, flux)
         self.counter.record(end, dt, flux, self._holder.restore(dt, flux))
         if not math.isfinite(self.counter.inside):
             raise CrowdError(f"The density became NaN or infinite at t = {end:.6g}. Try a smaller cfl.")
-        self._limit = self.solver.prepare(end)
+        if end in self.solver.site.factor_changes:
+            self._restart_solver()
+        else:
+            self._limit = self.solver.prepare(end)
         self.status = self.ending.status(end) or self.status
         if end >= self._frame_due:
             self._save(self._frame())
@@ -160,28 +163,39 @@ class Run:
         return self._result(self.times, self.frames)
 
     def _start_solver(self, so_far: HeadCount | None) -> None:
-        """From what the scenario's FiPy variables, if it has any, hold now."""
+        """From what the scenario's FiPy variables, if it has any, hold now, and the speed factors of now."""
         model, crowds, boundaries = self._parameters.renewed()
         present = copy.copy(self.scenario)
         vars(present).update(
             model=model, crowds=crowds, boundaries=boundaries, mesh=self.mesh, _made_from=(None, {})
         )
-        self.solver = model.start(set_up(present))
+        self.solver = model.start(set_up(present, float(so_far.times[-1]) if so_far else 0.0))
         if not isinstance(self.solver, Solver):
             raise _bad_return(model, "start", self.solver, "a Solver")
         self._holder = Holder(self.solver, type(model).__name__)
         self.counter = Counter(self.solver, so_far)
-        self.ending = Ending(self.scenario.until, self.solver, self.counter)
-        self._stops = [*self.solver.site.events, math.inf]
+        self._backlog = Backlog(self.solver.site)
+        self.ending = Ending(self.scenario.until, self.solver, self.counter, self._backlog.to_come)
+        self._stops = [*self.ending.events, math.inf]
+
+    def _restart_solver(self) -> None:
+        """Go on with a new solver, in the state of the old one."""
+        saved = Saved(self.times, self.frames, self.counter.count, self._state())
+        self._start_solver(saved.count)
+        self._restore(saved)
 
     def _advance_solver(self) -> tuple[float, float, Array]:
         """The step's length, its end and its flux. It lands exactly on a stop, and is halved if it fails."""
-        t, dt, stop = self.t, self._step_length(), self._next_stop()
+        t, dt, stop, site = self.t, self._step_length(), self._next_stop(), self.solver.site
+        if t < site.cohorts.start:  # everyone still waits
+            end = min(stop, self._frame_due)
+            return end - t, end, np.zeros((len(site.groups), site.arrays.face_count))
         end = t + dt
         if t + dt * (1 + 1e-9) >= stop:
             end, dt = stop, stop - t
         halvings = 0
         while True:
+            self._backlog.offer(dt)
             try:
                 return dt, end, self.solver.step(t, dt)
             except StepFailed as error:
@@ -212,6 +226,7 @@ class Run:
         """The live arrays which, with the head count, decide the rest of the run."""
         solver = self.solver
         own = {"density": solver.density, "added": solver.added, "removed": solver.removed}
+        own |= {"to_come": self._backlog.to_come} if self._backlog.to_come.size else {}
         memory = {f"solver_{name}": array for name, array in solver.memory().items() if array.size}
         return own | {"frame_due": np.array([self._frame_due])} | self.ending.memory() | memory
 
@@ -233,7 +248,7 @@ class Run:
         """The next time that a step must land on."""
         until = math.inf if isinstance(self.ending.until, str) else self.ending.until
         frame = self._frame_due if self.scenario.save_every else math.inf
-        return min(self._stops[self.solver.site.period(self.t)], until, frame)
+        return min(self._stops[bisect_right(self._stops, self.t)], until, frame)
 
     def _save(self, frame: Frame) -> None:
         self._frame_due = self._next_frame_time(_bytes(frame))
@@ -249,7 +264,8 @@ class Run:
         if interval is None:
             frames = min(max(FRAME_BYTES // frame_bytes, 4), 100)
             if isinstance(until, str):  # the end is unknown, so the frames thin out as the run goes on
-                return self.t + max(2 * self.ending.crossing_time, 2 * self.t) / frames
+                moving = self.t - (start := self.solver.site.cohorts.start)
+                return start if moving < 0 else self.t + 2 * max(self.ending.crossing_time, moving) / frames
             interval = until / frames
         due = (math.floor(self.t / interval + 1e-9) + 1) * interval
         return until if not isinstance(until, str) and math.isclose(due, until) else due

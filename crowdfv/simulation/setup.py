@@ -2,11 +2,13 @@
 
 import dataclasses
 import warnings
+from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.cohorts import Cohorts
 from crowdfv.domain.site import DEFAULT_GROUP, Site
-from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.errors import CrowdError, CrowdWarning, unknown_name
 from crowdfv.models.base import Setup
 from crowdfv.numerics.arrays import Array
 from crowdfv.physics.boundaries import FixedDensity, Inflow
@@ -17,25 +19,34 @@ from crowdfv.simulation.scenario import Scenario
 DEFAULT_CFL = 0.9
 
 
-def set_up(scenario: Scenario) -> Setup:
-    """Mesh the room, lay the rules on it and place the crowds."""
+def set_up(scenario: Scenario, t: float = 0.0) -> Setup:
+    """Mesh the room, lay the rules on it and place the crowds. Speed factors are those of time `t`."""
     model, mesh = scenario.model, scenario.mesh
     rules = (scenario.boundaries or {}).values()
     sources = [rule for rule in rules if isinstance(rule, Inflow | FixedDensity)]
     groups = model.group_names([crowd.group for crowd in scenario.crowds] + [rule.group for rule in sources])
-    site = Site(mesh, scenario.boundaries, groups)
+    site = Site(mesh, scenario.boundaries, groups, t=t)
+    _refuse_disobeyed(scenario)
     _warn_of_ignored(scenario)
     crowds = _place(scenario, site)
     density = np.zeros((len(groups), len(mesh.cells)))
-    for crowd, share in crowds:
-        density[groups.index(crowd.group or DEFAULT_GROUP)] += share
+    placed = [(groups.index(crowd.group or DEFAULT_GROUP), crowd, share) for crowd, share in crowds]
+    for row, _, share in placed:
+        density[row] += share
     for sharing in [density] if model.groups_share_limit else density[:, None]:
         _check_fit(site, sharing, model.density_limit())
     if scenario.until == "empty":
         _check_can_empty(site, density)
+    for row, crowd, share in placed:
+        _check_own_exits(site, row, crowd, share > 0, "the crowd")
+    for door in site.inflows:
+        _check_own_exits(
+            site, door.rows[0], door.rule, site.arrays.left[door.faces], f"the inflow {door.name!r}"
+        )
     if site.exits:
         _check_ways_out(site, density, strict=scenario.until == "empty")
     _fill_held(site, density, model.density_limit())
+    site.cohorts = Cohorts(site, placed)
     cfl = None if scenario.dt else scenario.cfl or DEFAULT_CFL
     return Setup(site, density, crowds, order_of(scenario), cfl)
 
@@ -51,13 +62,30 @@ def describe_place(site: Site, cell: int | np.integer) -> str:
     return site.mesh._place(cell)
 
 
+def _movers(scenario: Scenario) -> dict[str, Any]:
+    """The crowds and the inflows, by what a message calls them."""
+    crowds = {f"crowds[{number}]": crowd for number, crowd in enumerate(scenario.crowds)}
+    rules = (scenario.boundaries or {}).items()
+    return crowds | {repr(name): rule for name, rule in rules if isinstance(rule, Inflow)}
+
+
+def _refuse_disobeyed(scenario: Scenario) -> None:
+    for place, mover in _movers(scenario).items():
+        own = {"people": mover.people} if isinstance(mover, Inflow) else {"delay": mover.delay or None}
+        for name, given in (own | {"speed": mover.speed, "exits": mover.exits}).items():
+            if given is not None and name not in scenario.model._obeys:
+                raise CrowdError(
+                    f"{type(scenario.model).__name__} cannot obey the {name}= of {place}. Leave it out, or "
+                    "use Hughes."
+                )
+
+
 def _warn_of_ignored(scenario: Scenario) -> None:
     model, name = scenario.model, type(scenario.model).__name__
     defaults = {field.name: field.default for field in dataclasses.fields(model)}
     ignored = {f"{key}=": why for key, why in model.ignored().items() if getattr(model, key) != defaults[key]}
-    movers = {f"crowds[{number}]": crowd for number, crowd in enumerate(scenario.crowds)}
-    for place, mover in (movers | {repr(k): rule for k, rule in (scenario.boundaries or {}).items()}).items():
-        if getattr(mover, "velocity", None) is not None and not model.uses_velocity:
+    for place, mover in _movers(scenario).items():
+        if mover.velocity is not None and not model.uses_velocity:
             ignored[f"the velocity= of {place}"] = "it has no desired velocity (its uses_velocity is False)"
     for what, why in ignored.items():
         warnings.warn(f"{name} ignores {what}, since {why}. Leave it out.", CrowdWarning, stacklevel=5)
@@ -116,13 +144,41 @@ def _check_can_empty(site: Site, density: Array) -> None:
             f"of {list(site.mesh.curves)} the rule Exit() in boundaries, or give until= a time."
         )
     for door in site.inflows:
-        if door.rule.is_open(np.finfo(float).max):
+        if door.rule.people is None and door.rule.is_open(np.finfo(float).max):
             raise CrowdError(
-                f"The inflow {door.name!r} never closes, so the room never empties. Give it open=(from, to), "
-                "or give until= a time or 'steady'."
+                f"The inflow {door.name!r} never closes, so the room never empties. Give it open=(from, to) "
+                "or people=, or give until= a time or 'steady'."
             )
     if not density.any() and not site.inflows:
         raise CrowdError("There is nobody in the room. Give crowds=[Crowd(people=...)], or an Inflow.")
+
+
+def _check_own_exits(site: Site, row: int, mover: Any, cells: Array, who: str) -> None:
+    """That each exit which a crowd or inflow names is of use to some of them, and one to each."""
+    if mover.exits is None:
+        return
+    cells = np.arange(site.arrays.cell_count)[cells]
+    reached = np.zeros(len(cells), bool)
+    for name in mover.exits:
+        if name not in (names := [door.name for door in site.exits]):
+            raise unknown_name("exit", name, names)
+        if not site.open_exits(None, row, only=[name]):
+            raise CrowdError(
+                f"The exit {name!r} is never open to the group {site.groups[row]!r}, so {who} cannot use it. "
+                "Change its rule, or take it out of exits=."
+            )
+        reaching = site.reaches_exit(row, only=[name])[cells]
+        if len(cells) and not reaching.any():
+            raise CrowdError(
+                f"Nobody of {who} around {describe_place(site, cells[0])} can reach the exit {name!r}. Open "
+                "a way to it, or take it out of exits=."
+            )
+        reached |= reaching
+    if not reached.all():
+        raise CrowdError(
+            f"Those of {who} around {describe_place(site, cells[~reached][0])} cannot reach any of their "
+            f"exits, {list(mover.exits)}. Add one that they can reach, or keep them out of that part."
+        )
 
 
 def _check_ways_out(site: Site, density: Array, strict: bool) -> None:

@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.numerics.mesh.neighbourhood import machine_memory
+from crowdfv.simulation.backlog import overruns
 from crowdfv.simulation.result import Result
 from crowdfv.simulation.run import Run
 from crowdfv.simulation.scenario import Scenario
@@ -148,6 +149,9 @@ def drive(run: Run, progress: bool | None, callbacks: Iterable[Callback]) -> Res
     run.admissions.warn()
     if result.status == "stalled":
         warnings.warn(result.message, CrowdWarning, stacklevel=3)
+    locked = run.ending.lock_message(run.times, run.frames) if result.status == "time" else ""
+    for message in filter(None, [locked, *overruns(result.count, run.scenario, result.groups)]):
+        warnings.warn(message, CrowdWarning, stacklevel=3)
     return result
 
 

@@ -14,6 +14,7 @@ from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.geometry.interval import interval
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.plans.plan import Plan
+from crowdfv.physics.distributions import Distribution
 from crowdfv.storage.toml_text import Table
 from crowdfv.values import Value
 
@@ -71,6 +72,8 @@ def describe(thing: Any) -> Any:
         return os.fsdecode(thing).replace(os.sep, "/")
     if isinstance(thing, shapely.Geometry):
         return shapely.to_wkt(thing, rounding_precision=40)  # the shortest digits that read back exactly
+    if isinstance(thing, Distribution):
+        return {"type": thing.name, **thing.parameters}
     if isinstance(thing, Value | Plan):
         fields = {
             field.name: describe(getattr(thing, field.name))

@@ -20,6 +20,7 @@ from crowdfv.geometry.interval import interval
 from crowdfv.geometry.load import load_plan
 from crowdfv.geometry.plans.plan import Plan, Shapes
 from crowdfv.physics.boundaries import Opening
+from crowdfv.physics.distributions import Distribution
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.storage.describe import Absent, inside, type_name
 from crowdfv.storage.toml_text import Table
@@ -136,6 +137,8 @@ class Builder:
     def _table(self, table: Table, options: list[Any], place: str) -> Any:
         if table == {"type": "None"}:
             return None
+        if Distribution in options:  # its field reads the table
+            return table
         if any(get_origin(option) in (Mapping, dict) for option in options) or (
             options == [Any] and not _shapes_at(place) and "type" not in table
         ):

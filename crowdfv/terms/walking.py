@@ -1,16 +1,20 @@
 """The operator of `SendingReceivingTerm` and its kin: a site and a diagram, laid out for compiled loops."""
 
+from functools import cache, partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from crowdfv.domain.cohorts import Walkers
 from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.passing import exchange_speed, leaving_rates, passing_velocity
 from crowdfv.domain.queues import Queues
 from crowdfv.domain.site import Site, faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.numerics.fluxes import walking
-from crowdfv.numerics.fluxes.conservation import swept_rates
+from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
 from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, envelope_of, worst_of
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
@@ -27,18 +31,33 @@ UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains 
 
 
 class SendingReceiving(FluxOperator):
-    """The operator. The total of the groups sets the flux, and each has its upwind share of it."""
+    """The operator. The total density sets the flux, and each of the site's cohorts has its upwind share.
+
+    It is given, and returns, a row for each group. Where those are not the cohorts, it keeps these itself.
+    """
 
     longest_direction = 1.0  # the most that `w`, with whatever is added to it, can measure
 
     def __init__(self, site: Site, diagram: Diagram, route: Route, order: int) -> None:
         self._fifth = FifthOrder(site, diagram) if order == 5 else None
         super().__init__(site, order)
-        self.diagram, self.route, arrays, rows = diagram, route, site.arrays, len(site.groups)
-        self._queues = Queues(site, diagram.capacity)
+        self.diagram, self.route, arrays, cohorts = diagram, route, site.arrays, site.cohorts
+        rows, paces = len(cohorts.groups), cohorts.paces(diagram.free_speed)
+        self._walkers = None if cohorts.are_groups else Walkers(cohorts)
+        if self._fifth and (self._walkers or np.any(paces != 1)):
+            raise CrowdError(
+                "order=5 is for groups that each walk as one, at the diagram's speed. With delay=, speed= or "
+                "exits=, use order=1 or order=2."
+            )
+        self.conservation = Conservation(arrays, rows, stages=min(order, 3))
+        self._queues = Queues(site, diagram.capacity, diagram.free_speed)
+        streams = range(len(cohorts.streams))
+        self._stream_paces = np.array([cohorts.mean_pace(diagram.free_speed, row) for row in streams])
         self.navigators = [
-            Navigator(route, site, diagram.free_speed, row, self._queues) for row in range(rows)
+            Navigator(route, site, pace * diagram.free_speed, row, self._queues)
+            for row, pace in enumerate(self._stream_paces)
         ]
+        self._time = 0.0
         self._pace: Array | float = 1.0
         self._local: LocalSteps | None = None
         self._period = -1
@@ -48,15 +67,14 @@ class SendingReceiving(FluxOperator):
         left, right, inside = face_states(arrays, 2 if order == 2 else 1)
         self._faces = walking.Faces(arrays.left, arrays.right, left, right)
         self._law = walking.law_of(self.humps(), diagram.speed_at, diagram.max_density, self._fixed_factor)
-        self._routes = walking.routes_for(arrays, np.arange(rows), np.ones(rows))
+        self._routes = walking.routes_for(arrays, cohorts.followed, paces)
         self._doors = walking.doors_of([(door.faces, door.rule.capacity) for door in site.exits])
         self._state = walking.state_for(arrays, rows, len(self._law.humps), inside)
         if self._fifth:
             self._state = self._state._replace(projections=self._fifth.projections)
-        # Outside, an exit takes everyone, and an inflow sends what its rule says.
-        for door in site.inflows:
-            offered = self.offered(door.rule, arrays.areas[door.faces].sum())
-            self._state.supply[:, right[door.faces], 0] = np.array(offered)[:, None]
+        if self._walkers:
+            self._state = self._state._replace(standing=self._walkers.standing)
+        self._offer()
         # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
         caps = (
             [*(2 * speed for speed in diagram.wave_speeds), diagram.capacity]
@@ -80,6 +98,11 @@ class SendingReceiving(FluxOperator):
             )
         return [float(self.diagram.flux(min(inflow.density, self.diagram.peak_density)))]
 
+    def let_pass(self, passing: float) -> None:
+        """Let streams with different exits change places; see `domain.passing`. Call it before all else."""
+        if len({tuple(guide.exits(None)) for guide in self.navigators}) > 1:
+            self._routes = self._routes._replace(passing=float(passing))
+
     def use_local_steps(self, cfl: float | None, *, coupled: bool = False) -> None:
         """From now on, let each cell take as many steps within one as it needs, and skip empty floor.
 
@@ -90,11 +113,16 @@ class SendingReceiving(FluxOperator):
         site, volumes = self.site, self.site.arrays.volumes
         if cfl is None or self._fifth or (coupled and volumes.min() * UNEVEN > np.median(volumes)):
             return
-        fastest = max(self.diagram.wave_speeds) * float(np.max(self._law.factor))
+        fastest = max(self.diagram.wave_speeds) * float(np.max(self._law.factor) * self._routes.paces.max())
         width = np.median(volumes) ** (1 / site.mesh.dim) / (4 if coupled else 1)
         doors = faces_of(site.exits), faces_of(site.inflows)
         self._local, self._cfl = LocalSteps(site.arrays, width / fastest, 1.5 * width, *doors), cfl
         self._envelope = envelope_of(self.diagram.flux, self.diagram.max_density)
+        if self._routes.passing:
+            forward, densities = self._envelope.forward_above, np.linspace(0, self.diagram.max_density, 257)
+            forward[:] = np.maximum(
+                forward, exchange_speed(self.diagram, self._routes.passing, densities).max()
+            )
 
     def slow_down(self, factor: Array) -> None:
         """From now on, multiply each cell's speed by its `factor`, from 0 to 1. Call it before `prepare`."""
@@ -111,11 +139,13 @@ class SendingReceiving(FluxOperator):
 
     def navigator(self, row: int) -> Navigator:
         """A group's route, for whatever else must follow it. `prepare` keeps it up to date."""
-        return self.navigators[row]
+        return self.navigators[self._routes.followed[np.searchsorted(self.site.cohorts.groups, row)]]
 
     def prepare(self, t: float, values: Array) -> float:
-        self._queues.density, total = values, total_of(values)
-        changed = [guide.update(t, lambda: self.walking_speed(total)) for guide in self.navigators]
+        self._time, total = t, total_of(values)
+        self._queues.density = self._walkers.values if self._walkers else values
+        speeds = cache(partial(self._stream_speeds, total))
+        changed = [guide.update(t, lambda row=guide.row: speeds()[row]) for guide in self.navigators]  # type: ignore[misc]
         if self.site.period(t) != self._period:
             self._period, self._cells = (
                 self.site.period(t),
@@ -134,8 +164,7 @@ class SendingReceiving(FluxOperator):
         return self._limit
 
     def fill_flux(self, values: Array, out: Array) -> None:
-        state = self._state._replace(values=values, total=total_of(values), flux=out)
-        walking.ticks.in_threads(0, 1, 0.0, *self._everywhere, self._scheme(), self._caps, state)  # type: ignore[attr-defined]
+        state = self._fill_first_flux(values, self._scheme(), out)
         if self._fifth:
             accurate = self._fifth.flux(state.total)
             for flux, shares in zip(accurate, state.shares, strict=True) if len(values) > 1 else ():
@@ -148,20 +177,18 @@ class SendingReceiving(FluxOperator):
                     shares,
                     flux,
                 )
+            if self._routes.passing:  # the exchange stays at first order
+                alone = self._scheme()._replace(routes=self._routes._replace(passing=0.0))
+                accurate += out - self._fill_first_flux(values, alone, np.empty_like(out)).flux
             self._fifth.limit(values, self._limit, accurate, out)
 
     def advance(self, values: Array, dt: float) -> Array:
-        if not self._local:
-            return super().advance(values, dt)
-        site, scheme, mean = self.site, self._scheme(), self.conservation.latest_flux
-        if site.held:  # they keep their density through the step, and then take all that it brought
-            volumes = np.where(site.counted, site.arrays.volumes, np.inf)
-            scheme = scheme._replace(cells=scheme.cells._replace(volumes=volumes))
-        state = self._state._replace(values=values, total=total_of(values), mean_flux=mean)
-        self._local.advance(scheme, state, dt, self._cfl)
-        if site.held:
-            values[:, ~site.counted] -= dt * self.conservation.divergence(mean)[:, ~site.counted]
-        return mean
+        if self.site.rates != self._rates:
+            self._offer()
+        if not self._walkers:
+            return self._advance_cohorts(values, dt)
+        self._walkers.set_off(self._time + dt / 2)
+        return self._walkers.add_up(self._advance_cohorts(self._walkers.values, dt), values)
 
     def occupancy(self, total: Array) -> Array:
         """The density as a fraction of its maximum."""
@@ -172,29 +199,88 @@ class SendingReceiving(FluxOperator):
         return self.diagram.speed_at(total) * self._pace
 
     def projection_range(self) -> tuple[Array, Array]:
-        """The greatest and the least projection that any group can have on each face, sidestep aside."""
+        """The greatest and the least projection that any stream can have on each face, sidestep aside."""
         if len(self.navigators) == 1:
             return self.navigators[0].projection, self.navigators[0].projection
         projections = np.array([navigator.projection for navigator in self.navigators])
         return projections.max(axis=0), projections.min(axis=0)
 
     def fields(self, values: Array) -> dict[str, Array]:
-        """Each group's `velocity`, and its route's `direction`: (groups, cells, 2)."""
-        total = total_of(values)
-        speed = self.walking_speed(total) * self._fixed_factor
-        occupancy = self.occupancy(total)
-        return {
-            "velocity": np.array(
-                [speed[:, None] * navigator.heading(occupancy) for navigator in self.navigators]
-            ),
-            "direction": np.array([navigator.direction for navigator in self.navigators]),
+        """Each group's `velocity` and `direction`, (groups, cells, 2); and with delays, those `waiting`."""
+        total, walkers, routes = total_of(values), self._walkers, self._routes
+        cohorts = walkers.values if walkers else values
+        speed, occupancy = self.walking_speed(total) * self._fixed_factor, self.occupancy(total_of(cohorts))
+        headings = np.array([navigator.heading(occupancy) for navigator in self.navigators])[routes.followed]
+        direction = np.array([navigator.direction for navigator in self.navigators])[routes.followed]
+        velocity = routes.paces[:, None, None] * speed[:, None] * headings
+        if routes.passing:
+            added = passing_velocity(self.diagram, routes.passing, total, cohorts, direction, routes.paces)
+            velocity += self._law.factor[:, None] * added
+        if not walkers:
+            return {"velocity": velocity, "direction": direction}
+        waiting = walkers.waiting(self._time, values)
+        fields = {
+            "velocity": walkers.mean(velocity, waiting) * (self._time >= self.site.cohorts.start),
+            "direction": walkers.mean(direction, 0 * waiting),
         }
+        return fields | ({"waiting": waiting} if self.site.cohorts.events else {})
 
     def memory(self) -> dict[str, Array]:
-        live = {name: array for navigator in self.navigators for name, array in navigator.memory().items()}
+        keepers: list[Any] = [*self.navigators, *filter(None, [self._walkers])]
+        live = {name: array for keeper in keepers for name, array in keeper.memory().items()}
         return live | (
             {"noticed_gradient": self._local.noticed} if self._local and self.route.sidestep else {}
         )
+
+    def _stream_speeds(self, total: Array) -> Array:
+        """(streams, cells): how fast each gets on. Routes blind to the exchange swing in a mixed jam."""
+        speeds, routes = self._stream_paces[:, None] * self.walking_speed(total), self._routes
+        if routes.passing and all(guide.changes for guide in self.navigators):
+            directions = np.array([guide.direction for guide in self.navigators])
+            streams = np.add.reduceat(self._queues.density, np.unique(routes.followed, return_index=True)[1])
+            added = passing_velocity(
+                self.diagram, routes.passing, total, streams, directions, self._stream_paces
+            )
+            speeds += self._pace * np.einsum("scd,scd->sc", directions, added)
+        return speeds
+
+    def _offer(self) -> None:
+        """Outside, an exit takes everyone, and an inflow sends what its rule and the site's `rates` say."""
+        site, state, paces = self.site, self._state, self._routes.paces
+        self._rates = dict(site.rates)
+        for door in site.inflows:
+            outside, mix, rate = self._faces.right_state[door.faces], site.cohorts.mixes[door.name], None
+            if door.name in site.rates:  # the slow must stand denser, to come in their share of the rate
+                slowness = float((mix / paces).sum())
+                mix, rate = mix / paces / slowness, site.rates[door.name] * slowness
+            width = site.arrays.areas[door.faces].sum()
+            offered = self.offered(SimpleNamespace(rate=rate, density=door.rule.density), width)
+            state.supply[:, outside, 0] = np.array(offered)[:, None]
+            state.shares[:, outside] = mix[:, None]
+
+    def _state_of(self, cohorts: Array, **arrays: Any) -> walking.State:
+        several = len(cohorts) > 1 or (self._walkers and self._walkers.anyone_stands)
+        return self._state._replace(
+            several=(0, 0) if several else (0,), values=cohorts, total=total_of(cohorts), **arrays
+        )
+
+    def _fill_first_flux(self, cohorts: Array, scheme: walking.Scheme, out: Array) -> walking.State:
+        """The flux of the compiled loops, which is at most of second order."""
+        state = self._state_of(cohorts, flux=out)
+        walking.ticks.in_threads(0, 1, 0.0, *self._everywhere, scheme, self._caps, state)  # type: ignore[attr-defined]
+        return state
+
+    def _advance_cohorts(self, cohorts: Array, dt: float) -> Array:
+        if not self._local:
+            return super().advance(cohorts, dt)
+        site, scheme, mean = self.site, self._scheme(), self.conservation.latest_flux
+        if site.held:  # they keep their density through the step, and then take all that it brought
+            volumes = np.where(site.counted, site.arrays.volumes, np.inf)
+            scheme = scheme._replace(cells=scheme.cells._replace(volumes=volumes))
+        self._local.advance(scheme, self._state_of(cohorts, mean_flux=mean), dt, self._cfl)
+        if site.held:
+            cohorts[:, ~site.counted] -= dt * self.conservation.divergence(mean)[:, ~site.counted]
+        return mean
 
     def _scheme(self) -> walking.Scheme:
         states = self._cells.slots if self.order == 2 else (0,)
@@ -209,7 +295,14 @@ class SendingReceiving(FluxOperator):
             if self._local and self.order == 2:
                 run(walking.find_drift, arrays.cell_count, self._cells, guide.projection, routes.drift[row])
         leaving, arriving = swept_rates(arrays, *self.projection_range())
-        self._sweeps = Sweeps(leaving, arriving, self.navigators[0].sidestep_rate, self._around)
+        around, fastest = self._around, routes.paces.max()
+        if routes.passing:
+            leaving, exchanged = leaving_rates(
+                arrays, np.array([guide.projection for guide in self.navigators])
+            )
+            around = around + exchanged
+        leaving, arriving = fastest * leaving, fastest * arriving
+        self._sweeps = Sweeps(leaving, arriving, fastest * self.navigators[0].sidestep_rate, fastest * around)
         if not self._local:
             # At fifth order, the shorter step keeps the third-order error in time small.
             rate = self.order * np.maximum(

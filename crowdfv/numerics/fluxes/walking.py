@@ -4,9 +4,12 @@ A tick of the clock has three loops. Cells whose step ends are updated. They the
 sides can send and receive. Faces whose step begins take the lesser of the two, along the route's direction
 after the sidestep. `local_steps` says which cells and faces take part in which tick.
 
-The crowd has one or more *rows*. Their total sets the flux, and each has its upwind share of it.
+The crowd has one or more *rows*. Their total sets the flux, and each has its upwind share of it. People who
+stand count toward the density and keep their share, but nobody sidesteps them: walkers squeeze past. Rows on
+different routes may also change places; `domain.passing` gives that exchange.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -73,6 +76,7 @@ class Routes(NamedTuple):
     along: Array  # (routes, faces): and along the face
     drift: Array  # (routes, 3, cells): the mean direction in a cell, and its divergence
     extra: Array  # (routes, faces) or empty: added to the projection after the sidestep
+    passing: float = 0.0  # the strength of the exchange between routes
 
 
 class Caps(NamedTuple):
@@ -98,14 +102,17 @@ class Doors(NamedTuple):
 class State(NamedTuple):
     """With one row, `total` is that row. Arrays that are not wanted are empty."""
 
-    several: tuple  # of one entry for one row, and of two for more
+    several: tuple  # of one entry for one row, and of two for more, or if anyone stands
     values: Array  # (rows, cells)
-    total: Array
+    total: Array  # of the rows
+    standing: Array
     gradient: Array  # (cells, 2): of the total as a fraction of the jam
     supply: Array  # (humps, states, 2): sending and receiving
     shares: Array  # (rows, states)
     side_supply: Array  # (humps, sides, cells, 2): the same two, for the cells to write
     side_shares: Array  # (rows, sides, cells)
+    exchange: Array  # (states,)
+    side_exchange: Array  # (sides, cells)
     projections: Array  # (routes, faces): `area * w.n`
     flux: Array  # (rows, faces)
     mean_flux: Array  # (rows, faces)
@@ -186,19 +193,22 @@ def state_for(arrays: MeshArrays, rows: int, humps: int, inside: int) -> State:
         np.empty((0, 0)),
     )
     supply[:, inside:, 1] = np.inf
-    gradient, flux = np.zeros((arrays.cell_count, 2)), np.zeros((rows, arrays.face_count))
+    side_exchange = np.zeros((sides, arrays.cell_count))
     return State(
-        (0,) * min(rows, 2),
-        nothing,
-        np.empty(0),
-        gradient,
-        supply,
-        shares,
-        side_supply,
-        side_shares,
-        nothing,
-        flux,
-        nothing,
+        several=(0,) * min(rows, 2),
+        values=nothing,
+        total=np.empty(0),
+        standing=np.zeros(arrays.cell_count),
+        gradient=np.zeros((arrays.cell_count, 2)),
+        supply=supply,
+        shares=shares,
+        side_supply=side_supply,
+        side_shares=side_shares,
+        exchange=side_exchange.reshape(-1),
+        side_exchange=side_exchange,
+        projections=nothing,
+        flux=np.zeros((rows, arrays.face_count)),
+        mean_flux=nothing,
     )
 
 
@@ -245,6 +255,11 @@ def _rows(state: State) -> Any:
     return span(0, 1 if len(state.several) == 1 else len(state.values))
 
 
+@in_body
+def _density(cell: Any, state: State) -> Any:
+    return state.total[cell] + state.standing[cell] if len(state.several) > 1 else state.total[cell]
+
+
 @in_packs
 def _update(cell: Any, weight: float, dt: float, cells: Cells, state: State) -> None:
     pace = dt * weight / cells.volumes[cell]
@@ -259,7 +274,7 @@ def _update(cell: Any, weight: float, dt: float, cells: Cells, state: State) -> 
 
 @in_packs
 def _supply(cell: Any, weight: float, dt: float, scheme: Scheme, caps: Caps, state: State) -> None:
-    law, own = scheme.law, state.total[cell]
+    law, own = scheme.law, _density(cell, state)
     if len(scheme.states) > 1:
         _reconstruct(cell, dt * weight / 2, scheme.cells, law, scheme.routes, state)
     elif scheme.sidestep.length > 0:
@@ -270,19 +285,29 @@ def _supply(cell: Any, weight: float, dt: float, scheme: Scheme, caps: Caps, sta
     may_send = where(own > VACUUM_TOLERANCE, min(caps.drain[cell] * own, most), 0.0)
     may_receive = where(room > SLACK * at(law.jam, cell), min(caps.fill[cell] * room, most), 0.0)
     for side in range(len(scheme.states)):
-        density, jam, sent = own, at(law.jam, cell), 0 * own
+        density, jam, sent, lost = own, at(law.jam, cell), 0 * own, 0 * own
+        filled = standing = (
+            state.standing[cell] * at(law.per_jam, cell) if len(state.several) > 1 else 0 * own
+        )
         if len(scheme.states) > 1:
-            jam, filled = at_row(law.side_jams, side, cell), 0 * own
+            jam = at_row(law.side_jams, side, cell)
             for group in _rows(state):
-                filled += state.side_shares[group][side][cell]
+                filled = filled + state.side_shares[group][side][cell]
             density = filled * jam
         for number in range(len(law.humps)):
             sending, receiving = sending_and_receiving(law.humps[number], density, jam)
+            lost = law.humps[number].capacity - receiving
             sending, receiving = min(sending, may_send), min(receiving, may_receive)
             set_pair(state.side_supply[number][side], cell, factor * sending, factor * receiving)
             sent = max(sent, sending)
         if len(state.several) > 1:
-            _share_out(cell, side, may_send / max(sent, VACUUM_TOLERANCE), len(scheme.states), state)
+            spare = may_send / max(sent, VACUUM_TOLERANCE)
+            if scheme.routes.passing > 0:
+                allowed, free_speed = caps.drain[cell] * own, law.speeds[0][0]
+                exchange = max(min(2 * scheme.routes.passing * lost, min(allowed, free_speed * own)), 0.0)
+                state.side_exchange[side][cell] = where(may_send > 0, factor * exchange, 0.0)
+                spare = min(spare, allowed / max(exchange, VACUUM_TOLERANCE))
+            _share_out(cell, side, spare, standing, filled, len(scheme.states), state)
 
 
 @in_body
@@ -304,7 +329,7 @@ def _reconstruct(cell: Any, half_step: float, cells: Cells, law: Law, routes: Ro
 
     Barth and Jespersen's limiter keeps a side between the cell's neighbours.
     """
-    total = state.total[cell]
+    total = _density(cell, state)
     place = min(max(total * law.per_piece, 0.0), PIECES - 1e-9)
     walking, walking_rise, wave, wave_rise = row(law.speeds, index(place), 4)
     walking, wave = walking + place * walking_rise, wave + place * wave_rise
@@ -339,28 +364,37 @@ def _reconstruct(cell: Any, half_step: float, cells: Cells, law: Law, routes: Ro
 
 
 @in_body
-def _share_out(cell: Any, side: int, spare: Any, states: int, state: State) -> None:
+def _share_out(
+    cell: Any, side: int, spare: Any, standing: Any, filled: Any, states: int, state: State
+) -> None:
     """Turn one side's shares into fractions of its flux, none over `spare` times its part of the cell.
 
-    What that holds back goes to the rows that have some to spare, so the fractions add up to 1.
+    What that holds back goes to the rows that have some to spare, so the fractions add up to 1 with that of
+    those `standing`. They and the rows have `filled` so much of the jam on this side.
     """
-    per_total = 1 / max(state.total[cell], VACUUM_TOLERANCE)
+    per_total = 1 / max(_density(cell, state), VACUUM_TOLERANCE)
     if states == 1:
         for group in _rows(state):
-            state.shares[group][cell] = state.values[group][cell] * per_total
+            state.shares[group][cell] = _beyond_a_trace(state.values[group][cell]) * per_total
         return
-    filled = kept = 0 * per_total
-    for group in _rows(state):
-        filled += state.side_shares[group][side][cell]
     per_filled, spare = 1 / max(filled, VACUUM_TOLERANCE), min(max(spare, 1.0), 100.0)
+    most = spare * per_total
+    kept = min(standing * per_filled, most * state.standing[cell])
     for group in _rows(state):
         shares = state.side_shares[group][side]
-        shares[cell] = share = min(shares[cell] * per_filled, spare * state.values[group][cell] * per_total)
+        shares[cell] = share = min(
+            shares[cell] * per_filled, most * _beyond_a_trace(state.values[group][cell])
+        )
         kept += share
     topping = min(max(1 - kept, 0.0) / max(spare - kept, VACUUM_TOLERANCE), 1.0)
     for group in _rows(state):
         shares = state.side_shares[group][side]
-        shares[cell] += topping * (spare * state.values[group][cell] * per_total - shares[cell])
+        shares[cell] += topping * (most * _beyond_a_trace(state.values[group][cell]) - shares[cell])
+
+
+@in_body
+def _beyond_a_trace(density: Any) -> Any:
+    return where(density > VACUUM_TOLERANCE, density, 0.0)
 
 
 @in_packs
@@ -368,18 +402,24 @@ def _cross(
     face: Any, weight: float, faces: Faces, routes: Routes, sidestep: Sidestep, per_jam: Any, state: State
 ) -> None:
     left, right = faces.left_state[face], faces.right_state[face]
-    onward = back = projection = 0 * routes.areas[0][face]
+    onward = back = projection = ahead = behind = 0 * routes.areas[0][face]
     for number in span(0, len(state.supply)):
         sends, takes = row(state.supply[number], left, 2)
         returns, admits = row(state.supply[number], right, 2)
         onward, back = max(onward, min(sends, admits)), max(back, min(returns, takes))
-    filled, rise, slope = (onward, onward), 0 * onward, 0 * onward
+    filled = rooms = onward, onward
+    rise = slope = 0 * onward
     if sidestep.length > 0:
         a, b = faces.left[face], faces.right[face]
         filled = state.total[a] * at(per_jam, a), state.total[b] * at(per_jam, b)
         rise, slope = face_gradient(
             face, sidestep, filled, (row(state.gradient, a, 2), row(state.gradient, b, 2))
         )
+        if len(state.several) > 1:
+            rooms = (
+                sidestep.stiffness[face] * max(1 - filled[0] - state.standing[a] * at(per_jam, a), 0.0),
+                sidestep.stiffness[face] * max(1 - filled[1] - state.standing[b] * at(per_jam, b), 0.0),
+            )
         if len(state.lags):
             kept = 1 - 1 / max(weight * state.lags[face], 1.0)
             state.noticed[0][face] = rise = rise + kept * (state.noticed[0][face] - rise)
@@ -389,18 +429,45 @@ def _cross(
         if group == 0 or route != routes.followed[group - np.uint64(1)]:
             across = routes.across[route][face]
             if sidestep.length > 0:
-                across = sidestepped(face, sidestep, across, routes.along[route][face], filled, rise, slope)
+                stepped = sidestepped(face, sidestep, across, routes.along[route][face], filled, rise, slope)
+                if (
+                    len(state.several) > 1
+                ):  # it sees only those who walk, and must not fill the room of the rest
+                    stepped = min(max(stepped, min(across, 0.0) - rooms[0]), max(across, 0.0) + rooms[1])
+                across = stepped
             projection = routes.areas[route][face] * across
             if len(routes.extra):
                 projection += routes.extra[route][face]
             if len(state.projections):
                 state.projections[route][face] = projection
+            if len(state.several) > 1 and routes.passing > 0:
+                ahead, behind = _oncoming(face, route, left, right, routes, state)
         flux = routes.paces[group] * projection * where(projection > 0, onward, back)
         if len(state.several) > 1:
-            flux *= where(projection > 0, state.shares[group][left], state.shares[group][right])
+            on_left, on_right = state.shares[group][left], state.shares[group][right]
+            flux *= where(projection > 0, on_left, on_right)
+            if routes.passing > 0:
+                flux += math.sqrt(routes.paces[group]) * (on_left * ahead - on_right * behind)
         state.flux[group][face] = flux
         if len(state.mean_flux):
             state.mean_flux[group][face] += weight * flux
+
+
+@in_body
+def _oncoming(face: Any, route: int, left: Any, right: Any, routes: Routes, state: State) -> tuple[Any, Any]:
+    """How many of other routes would change places with this one's: from the right cell, and from the left.
+
+    Two rows do so at the geometric mean of their paces, and this has the other's half of that.
+    """
+    ahead = behind = 0 * routes.areas[route][face]
+    for other in _rows(state):
+        if routes.followed[other] != route:
+            lead = routes.across[route][face] - routes.across[routes.followed[other]][face]
+            lead *= math.sqrt(routes.paces[other])
+            ahead += max(lead, 0.0) * state.shares[other][right]
+            behind += max(-lead, 0.0) * state.shares[other][left]
+    strength = routes.areas[route][face] * min(state.exchange[left], state.exchange[right]) / 2
+    return strength * ahead, strength * behind
 
 
 @compiled_loop
