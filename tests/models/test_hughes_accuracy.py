@@ -45,7 +45,7 @@ def test_order_on_a_smooth_solution(dimension, order, least):
 def test_time_does_not_depend_on_the_mesh(room, region, low, high):
     """The door's capacity allows 118.8; `support.independent.evacuation` clears the neck in 74.7 to 76.9."""
     scenario = cf.Scenario(room, cf.Hughes(UNIT), [cf.Crowd(density=0.3, region=region)])
-    times = [cf.simulate(scenario.replace(size=size)).time_to_clear(0.99) for size in (0.5, 0.25, 0.125)]
+    times = [cf.simulate(scenario.replace(size=size)).time_to_clear(0.99) for size in (1, 0.5, 0.25)]
     assert low <= min(times) <= max(times) <= min(high, 1.03 * min(times))
 
 

@@ -53,7 +53,7 @@ CYCLE = Exchange(((0, 0, 0.5), (1, 0, 0), (0, 2, 0)), (1, 2, 0.5))
 
 def test_people_who_change_group_count_once():
     crowd = cf.Crowd(people=2, region=(0, 5), group="a")
-    changing, plain = (cf.simulate(cf.Scenario(line(), model, crowd)) for model in (CYCLE, WALK))
+    changing, plain = (cf.simulate(cf.Scenario(line(), model, crowd, dt=0.05)) for model in (CYCLE, WALK))
     assert changing.count.added[-1].sum() > 10
     assert changing.passed("exit", changing.time_to_clear(0.3)) == pytest.approx(0.6)
     assert changing.evacuation_time == pytest.approx(plain.evacuation_time)

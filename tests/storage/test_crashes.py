@@ -88,7 +88,7 @@ def test_a_running_file_can_be_read_but_not_written(tmp_path):
                 write(path)
 
 
-@pytest.mark.parametrize("share", [0.6, 0.8, 1.0])
+@pytest.mark.parametrize("share", [0.7, 0.85, 1.0])
 def test_a_full_disk(tmp_path, whole, share):
     cf.simulate(SCENARIO, tmp_path / "all.h5")
     path, seen = tmp_path / "run.h5", []

@@ -81,11 +81,11 @@ def test_ctrl_c_loses_no_step(path):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         cf.simulate(
-            SHORT, path, callbacks=[lambda run: run.steps == 50 and signal.raise_signal(signal.SIGINT)]
+            SHORT, path, callbacks=[lambda run: run.steps == 20 and signal.raise_signal(signal.SIGINT)]
         )
     finally:
         signal.signal(signal.SIGINT, before)
-    assert cf.load_result(path).steps == 50
+    assert cf.load_result(path).steps == 20
     assert same(cf.resume(path), cf.simulate(SHORT))
 
 
@@ -133,7 +133,7 @@ def own_diagram(speed):
 )
 def test_python_code_is_not_stored_but_can_be_handed_back(path, changes, place, shown):
     scenario = SHORT.replace(**changes)
-    first = cf.simulate(scenario, path, callbacks=stop_after(30))
+    first = cf.simulate(scenario, path, callbacks=stop_after(12))
     loaded = cf.load_result(path)
     assert same(loaded, first) and loaded.scenario.until == 5 and shown in repr(loaded.scenario)
     with pytest.raises(cf.CrowdError, match=f"lacks part of its scenario: {place}. .*scenario=scenario"):

@@ -32,9 +32,10 @@ STRUCTURED = (
 
 @pytest.fixture
 def room(tmp_path):
-    def build(extra=""):
+    def build(extra="", grade=False):
         (tmp_path / "room.geo").write_text(f"{ROOM}{extra}\n")
-        return cf.Scenario(tmp_path / "room.geo", cf.Hughes(), cf.Crowd(people=40), size=1, until=10)
+        crowd = cf.Crowd(people=40)
+        return cf.Scenario(tmp_path / "room.geo", cf.Hughes(), crowd, size=1, until=10, grade=grade)
 
     return build
 
@@ -56,6 +57,12 @@ def test_cells_that_a_script_holds_are_found(room, pin):
     assert (found.verdict, answer.error) == ("not yet asymptotic", math.inf)
     assert answer.reason == "some cells did not shrink"
     assert "around (3." in str(found)
+
+
+def test_grading_beside_cells_that_a_script_holds_leaves_no_sliver(room):
+    scenario = room(STRUCTURED, grade=True).replace(size=0.25)
+    assert scenario.mesh.arrays.volumes.min() > (0.25 / 8) ** 2
+    assert study(scenario).answers["flow.exit"].reason == "some cells did not shrink"
 
 
 def test_refine_gives_up_on_cells_that_no_size_reaches(room):

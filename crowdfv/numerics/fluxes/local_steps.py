@@ -3,7 +3,8 @@
 A cell of *level* `k` needs `2**k` steps. That follows from its size and from the densities that can reach it
 within the long step: a thin crowd hardly sidesteps, a jam hardly moves, and empty floor is skipped. A face
 steps as often as its finer cell, and a cell is updated as often as its finest face. Between its steps a face
-keeps its flux, so both cells see the same people cross, as in Osher and Sanders (1983).
+keeps its flux, so both cells see the same people cross, as in Osher and Sanders (1983). That is of first order
+where two levels meet, so a second-order run keeps to one level if that is not much dearer.
 
 The sidestep is a diffusion, whose stable step falls with the square of a cell's size. So in small cells
 people go by a gradient that lags the present one by a fraction of a second. That turns the diffusion into
@@ -29,9 +30,9 @@ from crowdfv.numerics.jit.packs import Packs, is_long
 EMPTY = 1e-9  # of the greatest density: people who are thinner than this everywhere around wait
 FORESIGHT = 1.25  # how much the density, or the room that is left, may grow within a long step
 SAFETY = 0.99  # of what would just empty or fill a cell
-LAG_MARGIN = 1.0  # of the step that a lagging sidestep allows
 PHASES = 8  # lengths of the long step to choose from, within a factor of 2
 DEEPEST = 16  # levels
+ONE_LEVEL = 2.0  # times the work of several levels: what second order in time is worth
 
 
 class Sweeps(NamedTuple):
@@ -111,13 +112,12 @@ class LocalSteps:
         self._caps = Caps(*np.zeros((3, count)))
         self._levels = np.full(packs, -1, np.int8), np.full(face_packs + 1, -1, np.int8)
 
-    def choose(self, law: Law, total: Array, sweeps: Sweeps, envelope: Envelope) -> float:
+    def choose(self, law: Law, total: Array, sweeps: Sweeps, envelope: Envelope, order: int) -> float:
         """The long step that wastes least in rounding every cell's step down to a power of two."""
         self._sweeps, self._jam = sweeps, envelope.jam
         _foresee(total, law.per_jam, self._outside, *self._near, envelope, self._foreseen)
-        fastest = float(np.max(law.factor))
-        best = _find_rates(self._foreseen, sweeps, fastest, envelope.jam, self._typical, self._rates)
-        return float(best)
+        fastest, worth = float(np.max(law.factor)), ONE_LEVEL if order > 1 else 1.0
+        return _find_rates(self._foreseen, sweeps, fastest, envelope.jam, self._typical, worth, self._rates)
 
     def advance(self, scheme: Scheme, state: State, dt: float, cfl: float) -> None:
         """Take a long step, in parts of at most `cfl` times the stable ones. It fills `state.mean_flux`."""
@@ -202,17 +202,20 @@ def _foresee(
 
 @compiled_loop
 def _find_rates(
-    foreseen: Array, sweeps: Sweeps, fastest: float, jam: float, typical: float, rates: Array
+    foreseen: Array, sweeps: Sweeps, fastest: float, jam: float, typical: float, worth: float, rates: Array
 ) -> float:
-    """Fill in one over each cell's longest step, and return the best long step."""
-    octaves, greatest = np.zeros((DEEPEST + 2) * PHASES), 0.0
+    """Fill in one over each cell's longest step, and return the best long step.
+
+    All cells get the same if that takes no more than `worth` times the work.
+    """
+    octaves, greatest = np.zeros((DEEPEST + 2) * PHASES), 1e-300
     for number in span(0, len(foreseen)):
         flux, forward, backward = foreseen[number, 0], foreseen[number, 1], foreseen[number, 2]
         if flux > 0:
             worst = 1e-300
             for cell in span(number * WIDTH, min((number + 1) * WIDTH, len(rates))):
                 walking = max(forward * sweeps.leaving[cell], backward * sweeps.arriving[cell])
-                lagging = LAG_MARGIN * max(forward, backward) * sweeps.around[cell]
+                lagging = max(forward, backward) * sweeps.around[cell]
                 rates[cell] = rate = (
                     fastest * min(walking + flux / jam * sweeps.sidestep[cell], lagging) / SAFETY
                 )
@@ -227,7 +230,12 @@ def _find_rates(
             work += octaves[place] * (0.5 + 2 ** max((place - phase + PHASES - 1) // PHASES, 0))
         if work / length < least:
             best, least = typical * length, work / length
-    return min(best, 2**DEEPEST / max(greatest, 1e-300))
+    steps = 2.0 ** min(max(np.round(math.log2(greatest * typical)), 0), DEEPEST)
+    even = min(steps / greatest, math.sqrt(2) * typical)
+    if octaves.sum() * (0.5 + steps) * typical / even <= worth * least:
+        rates[:] = greatest
+        return even
+    return min(best, 2**DEEPEST / greatest)
 
 
 @compiled_loop
