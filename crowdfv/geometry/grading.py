@@ -103,7 +103,13 @@ class _Patch:
         start, end = self.points[sides[first].T]
         middles = (start + end) / 2
         longest = LONGEST * wanted(middles, self.parents[first // 3])
-        too_long = (np.hypot(*(end - start).T) > longest) & ~np.isin(keys, self._whole)
+        lengths, whole = np.hypot(*(end - start).T), np.isin(keys, self._whole)
+        coarse = whole & (lengths > longest)
+        if coarse.any():  # an edge that must stay whole needs cells of nearly its length beside it
+            distances, nearest = KDTree(middles[coarse]).query(middles, 4)
+            beside = np.append(lengths[coarse], 0)[nearest] - distances / 2
+            longest = np.maximum(longest, beside.max(axis=1))
+        too_long = (lengths > longest) & ~whole
         if not too_long.any():
             return False
         keys, numbers = keys[too_long], len(self.points) + np.arange(too_long.sum())

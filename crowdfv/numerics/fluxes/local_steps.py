@@ -3,8 +3,8 @@
 A cell of *level* `k` needs `2**k` steps. That follows from its size and from the densities that can reach it
 within the long step: a thin crowd hardly sidesteps, a jam hardly moves, and empty floor is skipped. A face
 steps as often as its finer cell, and a cell is updated as often as its finest face. Between its steps a face
-keeps its flux, so both cells see the same people cross, as in Osher and Sanders (1983). That is of first order
-where two levels meet, so a second-order run keeps to one level if that is not much dearer.
+keeps its flux, so both cells see the same people cross, as in Osher and Sanders (1983). That is of first
+order where two levels meet, so a second-order run keeps to one level if that is not much dearer.
 
 The sidestep is a diffusion, whose stable step falls with the square of a cell's size. So in small cells
 people go by a gradient that lags the present one by a fraction of a second. That turns the diffusion into
