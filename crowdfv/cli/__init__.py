@@ -1,1 +1,1 @@
-"""Scenario files and commands, thin over the library."""
+"""The commands, thin over the library."""

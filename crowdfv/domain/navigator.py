@@ -21,7 +21,7 @@ RELAXATION = 0.2  # of the change in cost, at each refresh
 # Mean changes in the cost where people are: after the first they bend their way, and after the second, or so
 # many refreshes, they think again about the whole of it and about the exits.
 NOTICED, RETHOUGHT, PATIENCE = 0.005, 0.5, 8
-UNSETTLED = 10.0  # seconds by which one toll may move against another, and they not think again at once
+UNSETTLED = 0.1  # of the highest toll: if one has moved this much against another, patience is halved
 
 
 class Navigator:
@@ -158,11 +158,11 @@ class Navigator:
         self._due[0] = max(self._due[0] + self._interval, np.nextafter(t, np.inf))  # never twice at one time
 
     def _reconsider(self, queues: Queues, t: float, period: int) -> None:
-        people = queues.people(self.row)
+        people, (before, after) = queues.people(self.row), self._tolls
+        moved = np.ptp(after - before) / (UNSETTLED * after.max() + self._interval)
         if (
             period != self._when[2]
-            or t - self._when[0] > (PATIENCE - 0.5) * self._interval
-            or np.ptp(self._tolls[1] - self._tolls[0]) > UNSETTLED
+            or t - self._when[0] > (PATIENCE / (1 + moved) - 0.5) * self._interval
             or mean_change(people, self._found_cost, self._cost) > RETHOUGHT
         ):
             self._found_cost[:], self._bent_cost[:], self._when[:] = self._cost, self._cost, (t, t, period)

@@ -1,1 +1,1 @@
-"""Convergence, sweeps, calibration, exact solutions and the lattice automaton."""
+"""Convergence, sweeps, calibration and exact solutions."""

@@ -19,6 +19,7 @@ CONVERGING, NOT_YET, DIVERGING = VERDICTS = "converging", "not yet asymptotic", 
 
 ROUNDING = 1e-11  # relative changes below this are none
 SETTLED = 0.005  # three values within this share of each other agree, whatever the order of their changes
+GRAIN = 1e-4  # of a value: below it, where the steps happen to fall matters as much as the order
 USEFUL = 0.1  # the widest error bar of an answer that converges, as a share of it
 RUNAWAY = 0.02  # a change of this share that did not shrink is divergence; a smaller one must be seen twice
 LEAP = 0.2  # and so is a change of this share that hardly shrank
@@ -145,7 +146,8 @@ def estimate(sizes: Sequence[float], values: Sequence[float], formal: float) -> 
             limit = value + changes[-1] / (ratio**order - 1)
             distance = abs(changes[-1]) / (ratio ** min(order, formal) - 1)
             is_asymptotic = verdict == CONVERGING and abs(order - formal) <= 0.1 * formal
-            error = 1.25 * distance if is_asymptotic else max(3 * distance, spread)
+            least = min(spread, GRAIN * scale)
+            error = max(1.25 * distance, least) if is_asymptotic else max(3 * distance, spread)
         if verdict == NOT_YET:  # the last change may be small by chance
             error = max(3 * spread / min(1, ratio - 1), error if math.isfinite(error) else 0)
             if spread <= SETTLED * scale:

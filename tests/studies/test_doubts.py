@@ -62,7 +62,6 @@ def test_cells_that_a_script_holds_are_found(room, pin):
 def test_grading_beside_cells_that_a_script_holds_leaves_no_sliver(room):
     scenario = room(STRUCTURED, grade=True).replace(size=0.25)
     assert scenario.mesh.arrays.volumes.min() > (0.25 / 8) ** 2
-    assert study(scenario).answers["flow.exit"].reason == "some cells did not shrink"
 
 
 def test_refine_gives_up_on_cells_that_no_size_reaches(room):

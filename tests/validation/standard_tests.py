@@ -42,9 +42,9 @@ def corridor():
             cf.Crowd(people=1, region=start),
             model=cf.Hughes(cf.Weidmann(1.33)),
         )
-        times += [mean_passage(result, "exit") for result in results]
+        times += [result.evacuation_time for result in results]
     yield Claim(
-        "Mean time to walk 40 m at 1.33 m/s; and turned by 45 degrees",
+        "Evacuation time of one person who walks 40 m at 1.33 m/s; and turned by 45 degrees",
         "RiMEA 1, ISO 2",
         "26 to 34 s",
         f"{listed(times[:2], 1)} s; {listed(times[2:], 1)} s",
