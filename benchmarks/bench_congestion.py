@@ -2,7 +2,7 @@
 
 import fipy
 import numpy as np
-from timing import Row, best_time, room
+from timing import Row, median_time, room
 
 import crowdfv as cf
 
@@ -24,10 +24,10 @@ def rows():
     mesh = room(100_000)
     var = fipy.CellVariable(mesh=mesh, value=mesh.arrays.centroids[:, 0] ** 2)
     equation = fipy.TransientTerm() == fipy.DiffusionTerm(1.0)
-    peer = best_time(lambda: equation.solve(var, dt=0.01), repeats=2)
+    peer = median_time(lambda: equation.solve(var, dt=0.01), repeats=2)
     for order in (1, 2):
         run = jam(mesh, order)
-        ours = best_time(run.step, repeats=2, calls=8)
+        ours = median_time(run.step, repeats=2, calls=8)
         congested = np.average(run.field() > 0.9, weights=mesh.arrays.volumes)
         yield Row(
             f"Dissipative Aw-Rascle step of order {order}, {len(mesh.cells):,} triangles, {congested:.0%} of "

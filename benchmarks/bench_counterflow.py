@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from timing import Row, best_time, flux_step_time, room, step_time, wavy
+from timing import Row, flux_step_time, median_time, room, step_time, wavy
 
 import crowdfv as cf
 
@@ -61,9 +61,9 @@ def numpy_try() -> Callable[[], None]:
 
 
 def rows() -> Iterator[Row]:
-    ours = best_time(ensemble, repeats=2)
-    sweeps = best_time(numpy_sweep(), repeats=3) * END / PAPER_STEP
-    tries = best_time(numpy_try(), calls=300) * END * 80 * SPEEDS[0] / SPACING
+    ours = median_time(ensemble, repeats=2)
+    sweeps = median_time(numpy_sweep(), repeats=3) * END / PAPER_STEP
+    tries = median_time(numpy_try(), calls=300) * END * 80 * SPEEDS[0] / SPACING
     what = "Red-light automaton (1,400 sites, 5,000 runs, to t = 210) against NumPy"
     yield Row(
         f"{what} with the paper's fixed steps, timed on a few",

@@ -10,8 +10,9 @@ from timing import (
     Row,
     at_least,
     at_most,
-    best_time,
+    endless_run,
     flux_step_time,
+    median_time,
     ratio_row,
     room,
     step_time,
@@ -61,13 +62,19 @@ def one_step() -> Iterator[Row]:
     )
     yield ratio_row("Second-order step, in first-order steps", second, 6, at_most)
     yield Row(
-        "Default step (Weidmann, sidestep), in first-order steps", "", f"{np.median(default):.1f}", None
+        "With Weidmann's diagram and a sidestep, in first-order steps", "", f"{np.median(default):.1f}", None
     )
+
+
+def longest_step(scenario: cf.Scenario) -> float:
+    return endless_run(scenario).solver.prepare(0.0)
 
 
 def block_run(size: float, order: int) -> tuple[cf.Scenario, float, int]:
     """The exact 2D case at t = 10: its scenario, relative L1 error, and cells times steps."""
     scenario = emptying_block_scenario(box(10, 5, size), until=10, order=order, save_every=10)
+    if order == 1:  # one step for all cells, as the peers take it
+        scenario = scenario.replace(dt=0.9 * longest_step(scenario))
     result = cf.simulate(scenario)
     error = l1_error(result.mesh, result.field(), lambda x, y: emptying_block(x, 10)) / result.inside()
     return scenario, error, result.steps * len(result.mesh.cells)
@@ -79,7 +86,7 @@ def time_to_one_percent() -> Iterator[Row]:
     first, second = (
         next(run for size in sizes if (run := block_run(size, order))[1] < 0.01) for order in (1, 2)
     )
-    ours = best_time(lambda: cf.simulate(second[0]), 3)
+    ours = median_time(lambda: cf.simulate(second[0]), 3)
     cells = f"{len(second[0].mesh.cells):,} cells, where first order needs {len(first[0].mesh.cells):,}"
     yield Row(
         "Second order reaches 1% L1 error on the exact 2D case", "", f"{ours * 1e3:.0f} ms on {cells}", None

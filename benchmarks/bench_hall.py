@@ -7,7 +7,7 @@ import jupedsim
 import numpy as np
 import shapely
 from support import four_door_hall
-from timing import Row, at_least, best_time
+from timing import Row, at_least, median_time
 
 import crowdfv as cf
 
@@ -38,9 +38,9 @@ def agents_pace() -> tuple[float, float]:
 
 
 def rows() -> Iterator[Row]:
-    scenario = cf.Scenario(cf.load_mesh(four_door_hall(), 0.5), cf.Hughes(), [cf.Crowd(people=1000)])
-    ours = cf.simulate(scenario).times[-1] / best_time(lambda: cf.simulate(scenario), 3)
+    scenario = cf.Scenario(four_door_hall(), cf.Hughes(), [cf.Crowd(people=1000)], size=0.5)
+    ours = cf.simulate(scenario).times[-1] / median_time(lambda: cf.simulate(scenario), 5)
     duration, theirs = agents_pace()
-    what = "RiMEA 9 hall, 1,000 people, size 0.5, defaults, whole run: simulated seconds a second"
+    what = "RiMEA 9 hall, 1,000 people, size 0.5, defaults, whole run but for meshing: simulated seconds a second"
     yield Row(what, "", f"{ours:.0f}; JuPedSim {theirs:.1f} over its {duration:.0f} s", None)
-    yield at_least("... times JuPedSim's", ours / theirs, 50)
+    yield at_least("... times JuPedSim's", ours / theirs, 250)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 from support.peers import hughes2d_mesh
-from timing import Row, best_time, flux_step_time, room, step_time, wavy
+from timing import Row, flux_step_time, median_time, room, step_time, wavy
 
 import crowdfv as cf
 
@@ -32,7 +32,7 @@ def kernel_cost(mesh: cf.Mesh, kernel: cf.Kernel) -> tuple[float, float]:
     run.step()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return best_time(partial(run.solver.operator.views[0].gradient, run.solver.density[0]), 12), peak
+    return median_time(partial(run.solver.operator.views[0].gradient, run.solver.density[0]), 12), peak
 
 
 def hughes2d_step(mesh: cf.Mesh) -> float:

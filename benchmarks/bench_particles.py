@@ -1,7 +1,7 @@
 """How the cost of a step of `Particles` grows with their number, in one room and with one radius."""
 
 import numpy as np
-from timing import ROUNDS, Row, at_most, best_time, ratio_row, room, wavy
+from timing import ROUNDS, Row, at_most, median_time, ratio_row, room, wavy
 
 import crowdfv as cf
 
@@ -16,7 +16,7 @@ def swarm(count):
 
 def rows():
     runs = [swarm(count) for count in COUNTS]
-    times = np.array([[best_time(run.step, repeats=3, calls=3) for run in runs] for _ in range(ROUNDS)])
+    times = np.array([[median_time(run.step, repeats=3, calls=3) for run in runs] for _ in range(ROUNDS)])
     yield ratio_row(
         "A step of 100,000 particles against one of 10,000; linear is 10, and a sum over pairs 100",
         times[:, 2] / times[:, 1],

@@ -24,7 +24,7 @@ def rows() -> Iterator[Row]:
         "Plain loops against vector ones, on one thread: a step of Hughes on 100,000 triangles": lambda: (
             step_time(large, repeats=3, calls=10)
         ),
-        "... the README's whole run": lambda: min(_whole_run(hall), _whole_run(hall)),
+        "... the README's whole run": lambda: _whole_run(hall),
     }.items():
         ratios = []
         with with_threads(1):

@@ -15,7 +15,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from timing import ROUNDS, Row, best_time, ratio_row, room, wavy, with_threads
+from timing import ROUNDS, Row, endless_run, median_time, ratio_row, room, wavy, with_threads
 
 import crowdfv as cf
 from crowdfv.numerics.jit import threads
@@ -51,7 +51,7 @@ def peak_bytes() -> int:
 
 
 def start(name: str, stored_mesh: bytes) -> cf.Run:
-    return cf.Run(cf.Scenario(pickle.loads(stored_mesh), *MODELS[name](), until=1e9, save_every=1e9))
+    return endless_run(cf.Scenario(pickle.loads(stored_mesh), *MODELS[name]()))
 
 
 def measure(name: str, stored_mesh: bytes, thread_count: int) -> tuple[float, int, str]:
@@ -59,7 +59,7 @@ def measure(name: str, stored_mesh: bytes, thread_count: int) -> tuple[float, in
     with with_threads(thread_count):
         run = start(name, stored_mesh)
         count = len(run.mesh.cells)
-        seconds = best_time(run.step, ROUNDS, max(1, min(50, 500_000 // count)))
+        seconds = median_time(run.step, ROUNDS, max(1, min(50, 500_000 // count)))
         digest = hashlib.sha256(run.finish().field().tobytes()).hexdigest()
     return seconds / count, peak_bytes(), digest
 
@@ -70,7 +70,7 @@ def thread_gains(name: str, stored_mesh: bytes) -> list[float]:
 
     def seconds(thread_count: int) -> float:
         with with_threads(thread_count):
-            return best_time(run.step, 2)
+            return median_time(run.step, 2)
 
     return [seconds(1) / seconds(2) for _ in range(ROUNDS)]
 
@@ -92,9 +92,9 @@ def pool_gains(name: str, stored_mesh: bytes) -> list[float]:
 
         def library_seconds() -> float:
             with mock.patch.object(threads, "_together", together):
-                return best_time(run.step, 3, calls)
+                return median_time(run.step, 3, calls)
 
-        return [library_seconds() / best_time(run.step, 3, calls) for _ in range(ROUNDS)]
+        return [library_seconds() / median_time(run.step, 3, calls) for _ in range(ROUNDS)]
 
 
 def pool_rows() -> Iterator[Row]:
@@ -113,9 +113,9 @@ def alone(work: Callable[..., Any], name: str, cells: int, *arguments: int) -> A
 def memory_limit() -> Row:
     """What a second thread can give a loop that waits for memory, as every loop on a million cells does."""
     source, target = np.ones((2, 2, 12_000_000))
-    one = best_time(lambda: np.add(source, 1, out=target), 9)
+    one = median_time(lambda: np.add(source, 1, out=target), 9)
     with ThreadPoolExecutor(2) as pool:
-        two = best_time(lambda: list(pool.map(np.add, source, (1, 1), target)), 9)
+        two = median_time(lambda: list(pool.map(np.add, source, (1, 1), target)), 9)
     rates = " and ".join(f"{2 * source.nbytes / seconds / 1e9:.0f}" for seconds in (one, two))
     what = "NumPy adds 1 to an array of 192 MB: two threads against one"
     return Row(what, "", f"{one / two:.2f} ({rates} GB a second)", None)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
 
-from timing import Row, at_most, best_time
+from timing import Row, at_most, median_time
 
 
 def python(*arguments: str, **environment: str) -> None:
@@ -21,7 +21,7 @@ def rows() -> Iterator[Row]:
     readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
     script = readme.split("```python\n")[1].split("```")[0]
     script = "\n".join(line for line in script.splitlines() if "animate" not in line)
-    yield at_most("`crowdfv --help`, in seconds", best_time(lambda: python("-m", "crowdfv", "--help")), 0.3)
+    yield at_most("`crowdfv --help`, in seconds", median_time(lambda: python("-m", "crowdfv", "--help")), 0.3)
     with tempfile.TemporaryDirectory() as cache:
         start = perf_counter()
         python("-c", script, NUMBA_CACHE_DIR=cache)
@@ -29,5 +29,5 @@ def rows() -> Iterator[Row]:
             "The README's script without pictures, the first time, in seconds", perf_counter() - start, 40
         )
         yield at_most(
-            "... with a warm cache", best_time(lambda: python("-c", script, NUMBA_CACHE_DIR=cache), 3), 5
+            "... with a warm cache", median_time(lambda: python("-c", script, NUMBA_CACHE_DIR=cache), 3), 5
         )

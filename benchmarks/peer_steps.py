@@ -3,7 +3,7 @@
 import numpy as np
 from support import box
 from support.peers import hughes2d_rightward
-from timing import best_time, wavy
+from timing import median_time, wavy
 
 import crowdfv as cf
 from crowdfv.fipy_access import CellVariable, FaceVariable
@@ -30,7 +30,7 @@ def numpy_step(mesh: cf.Mesh) -> float:
         flux = speed * np.minimum((free * (1 - free))[upwind], (congested * (1 - congested))[downwind])
         density[:] -= scale * (np.bincount(upwind, flux, count) - np.bincount(downwind, flux, count))
 
-    return best_time(step, 7, 10) / count
+    return median_time(step, 7, 10) / count
 
 
 def fipy_upwind_step(mesh: cf.Mesh) -> float:
@@ -42,7 +42,7 @@ def fipy_upwind_step(mesh: cf.Mesh) -> float:
         density.updateOld()
         equation.solve(density, dt=DT)
 
-    return best_time(step, 3) / len(mesh.cells)
+    return median_time(step, 3) / len(mesh.cells)
 
 
 def fipy_godunov_step(mesh: cf.Mesh) -> float:
@@ -58,16 +58,16 @@ def fipy_godunov_step(mesh: cf.Mesh) -> float:
         flux.value = np.outer([1, 0], inner * np.minimum(free * (1 - free), congested * (1 - congested)))
         equation.solve(density, dt=DT)
 
-    return best_time(step, 3) / len(mesh.cells)
+    return median_time(step, 3) / len(mesh.cells)
 
 
 def hughes2d_step() -> float:
     """On 750 triangles, since its set-up is quadratic. Its time for each cell is the same on 3,000."""
     mesh = box(10, 5, 0.4)
-    return best_time(hughes2d_rightward(mesh, start(mesh), DT)) / len(mesh.cells)
+    return median_time(hughes2d_rightward(mesh, start(mesh), DT)) / len(mesh.cells)
 
 
 def copy_step(mesh: cf.Mesh) -> float:
     """Reading and writing the 48 bytes a cell that any step must touch."""
     source, target = np.ones((2, 3 * len(mesh.cells)))
-    return best_time(lambda: np.copyto(target, source), 7, 10) / len(mesh.cells)
+    return median_time(lambda: np.copyto(target, source), 7, 10) / len(mesh.cells)

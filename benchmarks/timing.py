@@ -40,8 +40,8 @@ def with_threads(count: int) -> AbstractContextManager:
     return mock.patch.dict(os.environ, CROWDFV_THREADS=str(count))
 
 
-def best_time(work: Callable[[], object], repeats: int = 5, calls: int = 1) -> float:
-    """The seconds that one call takes, in the quickest of several batches, after one call to warm up."""
+def median_time(work: Callable[[], object], repeats: int = 5, calls: int = 1) -> float:
+    """The seconds that one call takes, in the median of several batches, after one call to warm up."""
     work()
     times = []
     for _ in range(repeats):
@@ -49,7 +49,7 @@ def best_time(work: Callable[[], object], repeats: int = 5, calls: int = 1) -> f
         for _ in range(calls):
             work()
         times.append((time.perf_counter() - start) / calls)
-    return min(times)
+    return float(np.median(times))
 
 
 def ratio_row(what: str, ratios: Sequence[float], target: float, judge: Callable[..., Row] = at_least) -> Row:
@@ -70,9 +70,15 @@ def wavy(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return 0.5 + 0.4 * np.sin(2 * x) * np.cos(3 * y)
 
 
+def endless_run(scenario: cf.Scenario) -> cf.Run:
+    """A run in which all cells take each step once. `Hughes` needs a `dt` for that; any short one will do."""
+    steps = {"dt": 1e-5, "until": 1} if isinstance(scenario.model, cf.Hughes) else {"until": 1e3}
+    return cf.Run(scenario.replace(save_every=steps["until"], **steps))
+
+
 def step_time(scenario: cf.Scenario, repeats: int = 7, calls: int = 20) -> float:
     """The seconds for one whole step of the time loop, head count included."""
-    return best_time(cf.Run(scenario.replace(until=1e3, save_every=1e3)).step, repeats, calls)
+    return median_time(endless_run(scenario).step, repeats, calls)
 
 
 def flux_step_time(mesh: cf.Mesh, order: int = 1) -> float:
