@@ -144,7 +144,7 @@ def plot_cells(
         ax = axes_or_new(ax, map_size(layout.mesh))
         corners: Any = layout.mesh.points[filled_corners(layout.mesh.cells)]
         cells = ax.add_collection(PolyCollection(corners, array=values, **style))
-        draw_room(ax, layout.mesh, roles)
+        draw_room(ax, layout.mesh, roles, thinning=max(1, np.sqrt(len(layout.shifts) / 3)))
         layout.label(ax)
         width, height = np.ptp(layout.mesh.points, axis=0)
         bar = {
@@ -183,10 +183,11 @@ def map_size(mesh: Mesh, width: float = 6.4) -> tuple[float, float]:
     return width, float(np.clip((width - 1.7) * up / across + 0.9, 1.8, 7.0))
 
 
-def draw_room(ax: Any, mesh: Mesh, roles: Mapping[str, str] | None = None) -> None:
+def draw_room(ax: Any, mesh: Mesh, roles: Mapping[str, str] | None = None, *, thinning: float = 1) -> None:
     """Walls in black, exits green, inflows blue and gates pink, on equal axes."""
     points: Any = mesh.points
     for edges, style in _lines(mesh, _or_exits(mesh, roles)):
+        style["linewidths"] /= thinning
         ax.add_collection(LineCollection(points[edges], **style))
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     ax.margins(0.015)

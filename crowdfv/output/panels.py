@@ -47,7 +47,9 @@ class Layout(NamedTuple):
         for axis, (low, high), shifts in zip((ax.xaxis, ax.yaxis), self.frame.T, self.shifts.T, strict=True):
             if len(self.shifts) > 1:
                 shifts = np.unique(shifts)
-                round_ones = MaxNLocator(max(2, 9 // len(shifts)), min_n_ticks=1).tick_values(low, high)
+                round_ones = MaxNLocator(
+                    max(2, 9 // len(shifts)), min_n_ticks=1, steps=[1, 2, 5, 10]
+                ).tick_values(low, high)
                 ticks = np.array([tick for tick in round_ones if low - 1e-9 <= tick <= high + 1e-9])
                 labels = [f"{tick + 0:.10g}" for tick in ticks] * len(shifts)
                 axis.set_ticks((shifts[:, None] + ticks).ravel(), labels, size=size)

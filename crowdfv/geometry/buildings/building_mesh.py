@@ -18,6 +18,9 @@ from crowdfv.geometry.plans.plan_mesh import mesh_plan
 from crowdfv.geometry.raw import RawMesh, check_cell_count, outline_edges
 from crowdfv.numerics.arrays import Array
 
+LEAST_KEPT = 0.9  # of the length of a flight's edge, after cleaning
+OUTLINE = ""  # a curve's name that no plan can have
+
 
 def mesh_building(origin: str, building: Building, meshing: Meshing) -> RawMesh:
     """One mesh in plan coordinates, with a height for each point."""
@@ -64,7 +67,7 @@ def _floor_meshes(
     for plan, floors in alike:
         lines = {_curve_of(edge): shapely.LineString(edge.ends) for edge in edges if edge.floor in floors}
         raw = mesh_plan(_listed(floors), plan.add(curves=lines), meshing)
-        yield floors, replace(raw, curves=raw.curves | {"": outline_edges(raw.cells)})
+        yield floors, replace(raw, curves=raw.curves | {OUTLINE: outline_edges(raw.cells)})
 
 
 def _curve_of(edge: Edge) -> str:
@@ -77,7 +80,10 @@ def _points_on(flight: str, edge: Edge, raw: RawMesh, along: Array) -> Array:
     points = np.unique(raw.curves[_curve_of(edge)])
     points = points[np.argsort((raw.points[points] - edge.ends[0]) @ along)]
     steps = np.sort(np.column_stack([points[:-1], points[1:]])) @ [1, 1j]
-    if not len(steps) or not np.isin(steps, raw.curves[""] @ [1, 1j]).all():
+    kept = np.hypot(*(raw.points[points[-1]] - raw.points[points[0]])) / np.hypot(
+        *(edge.ends[1] - edge.ends[0])
+    )
+    if kept < LEAST_KEPT or not np.isin(steps, raw.curves[OUTLINE] @ [1, 1j]).all():
         raise CrowdError(
             f"The flight {flight!r} is not on the outline of the floor {edge.floor!r} once that has been "
             "cleaned for meshing. Look for slivers and thin walls at its edge, or use a smaller size."

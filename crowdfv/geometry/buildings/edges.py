@@ -7,6 +7,7 @@ import shapely
 from pydantic import PlainValidator
 
 from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import Plan
 from crowdfv.numerics.arrays import Array
 
@@ -51,10 +52,12 @@ def edge_on(what: str, floor: str, plan: Plan, height: float, line: Any) -> Edge
     chord, outline = shapely.LineString(drawn), plan.walkable.boundary
     if not chord.length or shapely.hausdorff_distance(line, chord, densify=0.1) > REACH:
         raise CrowdError(f"{what} is not one straight line. Give its two ends.")
-    ends = shapely.get_coordinates(shapely.shortest_line(shapely.points(drawn), outline))[1::2]
+    ends = _onto(outline, drawn)
     along = np.linspace(ends[0], ends[1], 2 + int(min(chord.length, 100) / REACH))
     misses = shapely.distance(shapely.points(np.vstack([drawn, along])), outline)
-    if misses[:2].max() > REACH or misses[2:].max() > STRAIGHT or np.ptp(ends, axis=0).max() < 1e-6:
+    is_off = np.hypot(*(ends - drawn).T).max() > REACH or misses[2:].max() > STRAIGHT
+    if is_off or np.ptp(ends, axis=0).max() < 1e-6:
+        misses[:2] = np.hypot(*(ends - drawn).T)
         x, y = np.vstack([drawn, along])[misses.argmax()]
         raise CrowdError(
             f"{what} is not on the outline of the floor {floor!r}: at ({x:.6g}, {y:.6g}) it is "
@@ -66,3 +69,12 @@ def edge_on(what: str, floor: str, plan: Plan, height: float, line: Any) -> Edge
         shapely.contains_xy(plan.walkable, *(along + side * normal).T).sum() for side in (-0.02, 0.02)
     )
     return Edge(floor, height, ends, normal if left >= right else -normal)
+
+
+def _onto(outline: Any, drawn: Array) -> Array:
+    """The nearest points on walls that run the line's way, so that an end does not slip round a corner."""
+    walls = segments(outline)
+    turns = np.angle((walls[:, 1] - walls[:, 0]) @ [1, 1j] / ((drawn[1] - drawn[0]) @ [1, 1j]))
+    alongside = walls[np.abs(np.sin(turns)) < 0.5]
+    near = shapely.multilinestrings(alongside) if len(alongside) else outline
+    return shapely.get_coordinates(shapely.shortest_line(shapely.points(drawn), near))[1::2]

@@ -13,6 +13,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.convolution.kernel_table import bilinear
 from crowdfv.numerics.jit.compiled import compiled_loop
+from crowdfv.numerics.mesh.levels import is_stacked
 from crowdfv.numerics.mesh.neighbourhood import image_shifts
 from crowdfv.numerics.mesh.points import Simplices
 
@@ -24,6 +25,11 @@ class PointAverage:
     """The kernel is `profile(distance / radius)`. Near a wall, it is scaled to integral 1 over the floor."""
 
     def __init__(self, arrays: MeshArrays, profile: Callable[[Array], Array], radius: float) -> None:
+        if is_stacked(arrays):
+            raise CrowdError(
+                "Particles would feel one another through the ceilings of this building. Use "
+                "DissipativeAwRascle itself, or floors that lie side by side."
+            )
         self._spacing = radius / NODES_IN_RADIUS
         margin = (radius + 2 * self._spacing) * (np.arange(2) < arrays.dimension)
         self._origin = arrays.points.min(axis=0) - margin

@@ -97,6 +97,12 @@ def test_edges_in_any_form(head, area):
     assert np.allclose(mesh.slopes[mesh.regions["stair"]], [0.5, 0])
 
 
+def test_a_line_that_ends_a_little_round_a_corner_keeps_its_width():
+    plan = box(0, 0, 8, 10) - box(3, 3, 5.4, 8)
+    mesh = cf.load_mesh(cf.Stack(plan, 2, {"a": [(3.001, 3.008), (5.399, 3.008)]}, run=2, well=0.1), 0.3)
+    assert cf.mesh_quality(mesh).region_areas["a_1_upper"] == pytest.approx(1.15 * 2, rel=0.002)
+
+
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.integers(1, 9), st.integers(1, 9), st.floats(0.2, 9), st.floats(-3, 3), st.floats(0.1, 2))
 def test_any_strip_is_covered_once(below, above, run, offset, size):

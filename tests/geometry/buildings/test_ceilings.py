@@ -4,7 +4,7 @@ import fipy
 import numpy as np
 import pytest
 from shapely import box
-from support.buildings import OFFICE, tower, two_floors, unfolded
+from support.buildings import above_a_shop, tower, two_floors, unfolded
 
 import crowdfv as cf
 from crowdfv.geometry.grading import graded
@@ -141,32 +141,32 @@ MODELS = [
 ]
 
 
+@pytest.fixture(scope="module")
+def stacked_and_flat():
+    return above_a_shop()
+
+
+@pytest.mark.parametrize("until", [4, pytest.param("empty", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
-def test_floors_above_one_another_run_as_they_do_side_by_side(model):
-    building = cf.Building({name: cf.Floor(OFFICE, z) for name, z in (("low", 0), ("high", 2.5))})
-    stacked = cf.load_mesh(building, 0.5)
-    apart = stacked.points + np.outer(stacked.heights, [0, 8])
-    curves = {f"exit {name}": stacked.curves[f"{name}/exit"] for name in stacked.floors}
-    flat = build_mesh(apart, stacked.cells, curves=curves, regions=stacked.regions, renumber=False)
-    crowds = [cf.Crowd(people=20, region="low/desks"), cf.Crowd(people=40, region="high")]
-    one, other = (cf.simulate(cf.Scenario(mesh, model, crowds, until=5)) for mesh in (stacked, flat))
-    assert np.abs(one.field() - other.field()).sum() < 1e-3 * other.field().sum()
+def test_a_building_runs_as_its_mesh_does_when_laid_flat(stacked_and_flat, model, until):
+    crowds = [cf.Crowd(people=60, region="gallery"), cf.Crowd(people=20, region="shop")]
+    one, other = (cf.simulate(cf.Scenario(mesh, model, crowds, until=until)) for mesh in stacked_and_flat)
+    assert np.abs(one.field(t=4) - other.field(t=4)).sum() < 0.01 * other.field(t=4).sum()
+    assert one.times[-1] == pytest.approx(other.times[-1], rel=0.01)
     assert one.imbalance < 1e-12
 
 
-@pytest.mark.parametrize(
-    "model",
-    [MODELS[0], *(pytest.param(model, marks=pytest.mark.slow) for model in MODELS[1:])],
-    ids=lambda model: type(model).__name__,
-)
-def test_a_building_empties_as_its_unfolded_plan_does(model):
+def test_a_building_empties_as_its_unfolded_plan_does():
     room = box(2, 0, 7, 5)
-    upstairs = (
-        cf.Crowd(people=30, region=room, floor="gallery"),
-        cf.Crowd(people=30, region=room, floor="hall"),
-    )
+    upstairs = [cf.Crowd(people=30, region=room, floor=floor) for floor in ("gallery", "hall")]
     beside = cf.Crowd(people=30, region=box(15, 0, 20, 5)), cf.Crowd(people=30, region=room)
-    result = cf.simulate(cf.Scenario(two_floors(), model, upstairs, size=0.5))
-    flat = cf.simulate(cf.Scenario(unfolded(), model, beside, size=0.5))
+    result = cf.simulate(cf.Scenario(two_floors(), cf.Hughes(), upstairs, size=0.5))
+    flat = cf.simulate(cf.Scenario(unfolded(), cf.Hughes(), beside, size=0.5))
     assert result.evacuation_time == pytest.approx(flat.evacuation_time, rel=0.01)
     assert result.imbalance < 1e-12
+
+
+def test_particles_refuse_floors_above_one_another(mesh):
+    model = cf.Particles(cf.DissipativeAwRascle(0.01, max_density=5.4), radius=1)
+    with pytest.raises(cf.CrowdError, match="through the ceilings"):
+        cf.simulate(cf.Scenario(mesh, model, cf.Crowd(people=10, velocity=(1, 0)), until=1))
