@@ -42,7 +42,7 @@ def unfolded():
 
 
 def above_a_shop():
-    """The gallery above a shop, each with its own exit: as a building, and cell for cell with the shop aside."""
+    """The gallery above a shop with its own exit: as a building, and cell for cell with the shop aside."""
     shop = cf.Plan(box(2, 0, 7, 5), {"exit": "LINESTRING (2 2, 2 3)"})
     porch = cf.Plan(box(10, 0, 12, 5), {"exit": "LINESTRING (10 0, 12 0)"})
     building = two_floors()

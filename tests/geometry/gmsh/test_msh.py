@@ -148,7 +148,7 @@ def test_a_ready_mesh_takes_no_size(saved):
 def test_outside_meshes_match_what_gmsh_measured(outside_file, no_gmsh, name):
     path, expected = outside_file(f"meshes/{name}.msh")
     if expected["refuse"]:
-        with pytest.raises(CrowdError, match=r"3D mesh|not a plane"):
+        with pytest.raises(CrowdError, match=r"3D mesh|closed 3D shell"):
             load_mesh(path)
         return
     mesh = load_mesh(path)
