@@ -85,6 +85,6 @@ def test_a_mesh_study_compares_floor_with_floor(is_ready):
     geometry = cf.load_mesh(tower(2), 1) if is_ready else tower(2)
     crowds = [cf.Crowd(density=1, floor=0), cf.Crowd(density=3, floor=1)]
     scenario = cf.Scenario(geometry, cf.Hughes(), crowds, until=0.001)
-    sizes = [geometry.size, geometry.size / 2] if is_ready else [1, 0.5]
+    sizes = [geometry.size / 2**splits for splits in range(3)] if is_ready else [1, 0.6, 0.35]
     study = cf.convergence(scenario, sizes, t=0.001)
     assert study["L1"][-1] < 0.01 * 4 * 48  # mixing the floors would give half of everyone
