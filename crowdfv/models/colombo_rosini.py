@@ -125,7 +125,10 @@ class ColomboRosini(Model):
             )
         else:
             raise CrowdError("The nonclassical scheme is first order. Use order=1, or nonclassical=False.")
-        return FluxSolver(setup, walking.operator(setup.site), self.diagram.free_speed)
+        operator = walking.operator(setup.site)
+        if setup.site.mesh.dim == 2:  # in 1D the steps stay the paper's
+            operator.use_local_steps(setup.cfl)
+        return FluxSolver(setup, operator, self.diagram.free_speed)
 
     @cached_property
     def _kinetics(self) -> Kinetics:

@@ -63,6 +63,7 @@ class SendingReceiving(FluxOperator):
         self._period = -1
         self._fixed_factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
         self._flat = _beside_corners(site) if order == 2 and route.sidestep else np.empty(0, int)
+        self._flat = np.union1d(self._flat, _beside_jumps(site, self._fixed_factor))
 
         left, right, inside = face_states(arrays, 2 if order == 2 else 1)
         self._faces = walking.Faces(arrays.left, arrays.right, left, right)
@@ -364,6 +365,12 @@ def _beside_corners(site: Site) -> Array:
     )
     first_ring = corners[np.isin(corners, points).any(axis=1)]
     return cells[np.isin(corners, first_ring).any(axis=1)]
+
+
+def _beside_jumps(site: Site, values: Array) -> Array:
+    """Cells between which `values` differ. So does the density, and a slope there would choke the flow."""
+    sides = np.array([site.arrays.left, site.arrays.right])
+    return sides[:, values[sides[0]] != values[sides[1]]]
 
 
 def total_of(values: Array) -> Array:

@@ -52,7 +52,7 @@ def test_small_waves_grow_or_decay_as_linear_theory_says(waves, engine):
 
 
 def test_without_a_correction_it_is_hughes():
-    scenario = cf.Scenario(random_room(1), cf.Hughes(), [cf.Crowd(people=20)], until=2, order=2)
+    scenario = cf.Scenario(random_room(1), cf.Hughes(), [cf.Crowd(people=20)], until=2, order=2, dt=0.01)
     plain = cf.Nonlocal(route=cf.Quickest(), kernel=KERNELS[0], epsilon=0)
     assert np.array_equal(cf.simulate(scenario.replace(model=plain)).field(), cf.simulate(scenario).field())
 

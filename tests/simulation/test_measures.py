@@ -12,7 +12,7 @@ def result():
     mesh, crowd = cf.interval(0, 10, 1000, points={"front": 5}), cf.Crowd(density=0.7, region=(0, 5))
     model = cf.Hughes(UNIT, cf.Direction(1))
     return cf.simulate(
-        cf.Scenario(mesh, model, [crowd], {"right": cf.Exit()}, until=16, order=2, save_every=0.05)
+        cf.Scenario(mesh, model, [crowd], {"right": cf.Exit()}, until=16, order=2, dt=0.004, save_every=0.05)
     )
 
 
