@@ -51,7 +51,7 @@ def mesh(options: Namespace) -> Outcome:
     if quality and not is_scenario:
         quality = replace(quality, notes=tuple(map(in_options, quality.notes)))
     # A misspelt name is what the picture is there to find, so it is no error here.
-    roles = {name: "Exit" for name in [*room.curves, *room.regions] if name.lower().startswith("exit")}
+    roles = dict.fromkeys(room.exit_names, "Exit")
     roles |= {name: type(rule).__name__ for name, rule in rules.items()}
     save_mesh_picture(room, roles, picture, dropped_from(source) if isinstance(source, Plan) else None)
     data = {"cells": len(room.cells), "size": room.size, **(asdict(quality) if quality else {})}

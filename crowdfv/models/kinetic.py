@@ -65,7 +65,7 @@ class Kinetic(KineticForm):
         for row, crowd, density in self._crowds(setup):
             cells = np.flatnonzero(density)
             means = vectors_at(
-                crowd.velocity, "the velocity of a crowd", arrays.centroids[cells], arrays.dimension
+                crowd.velocity, "the velocity of a crowd", arrays.cell_places[cells], arrays.dimension
             )
             for (x, y), share in self._velocities(means, arrays.dimension):
                 if np.any(share):

@@ -20,6 +20,7 @@ from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.output.axes import literal
 from crowdfv.output.layers_picture import strokes
 from crowdfv.output.maps import ROLE_COLOURS, draw_room, map_size
+from crowdfv.output.panels import JOINTS, lay_out
 from crowdfv.output.saving import save_figure
 
 PLAIN_CURVE = "#d55e00"
@@ -41,11 +42,14 @@ def save_mesh_picture(
 
     `dropped` holds, by kind, the shapes of the drawing that did not become part of the floor.
     """
+    layout = lay_out(mesh)
+    mesh = layout.mesh
     width = 10 if len(mesh.curves) + len(mesh.regions) <= MANY_NAMES else 18
     across, up = np.multiply(map_size(mesh, 10), width / 10) if mesh.dim == 2 else (10, 2)
     figure = Figure(figsize=(across, up), layout="constrained")
     ax = figure.subplots()
     (_draw_plane if mesh.dim == 2 else _draw_line)(ax, mesh, roles)
+    layout.label(ax)
     if dropped:
         _draw_dropped(ax, dropped)
     ax.set_title(f"{len(mesh.cells):,} cells of size {mesh.size:.3g} m")
@@ -84,8 +88,8 @@ def _draw_plane(ax: Any, mesh: Mesh, roles: Mapping[str, str]) -> None:
             ax.add_collection(PolyCollection(corners[cells], facecolors=colour, linewidths=0, alpha=0.25))
         _label(ax, name, mesh.arrays.centroids[cells], colour, points)
     draw_room(ax, mesh, {name: role for name, role in roles.items() if name in mesh.curves})
-    for name, ends in mesh.curves.items():
-        edges: Any = mesh.points[ends]
+    for name in (name for name in mesh.curves if name != JOINTS):
+        edges: Any = mesh.points[mesh.curves[name]]
         if name not in roles:
             ax.add_collection(LineCollection(edges, colors=PLAIN_CURVE, linewidths=3.5, zorder=1.5))
         _label(

@@ -92,7 +92,7 @@ def test_in_any_room_nobody_is_lost_or_passes_a_wall_or_another_group_s_exit(see
     while not run.status:
         run.step()
     places, result = run.solver.positions, run.finish()
-    assert locate(run.mesh.arrays, places[np.isfinite(places[:, 0])])[1].max() < 1e-9
+    assert locate(run.mesh, places[np.isfinite(places[:, 0])])[1].max() < 1e-9
     assert result.passed("exit", group="west") == result.passed("left", group="east") == 0
     assert result.imbalance < 1e-12
 
