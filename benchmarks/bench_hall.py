@@ -41,6 +41,6 @@ def rows() -> Iterator[Row]:
     scenario = cf.Scenario(four_door_hall(), cf.Hughes(), [cf.Crowd(people=1000)], size=0.5)
     ours = cf.simulate(scenario).times[-1] / median_time(lambda: cf.simulate(scenario), 5)
     duration, theirs = agents_pace()
-    what = "RiMEA 9 hall, 1,000 people, size 0.5, defaults, whole run but for meshing: simulated seconds a second"
+    what = "RiMEA 9 hall, 1,000 people, size 0.5, defaults, meshing aside: simulated seconds a second"
     yield Row(what, "", f"{ours:.0f}; JuPedSim {theirs:.1f} over its {duration:.0f} s", None)
     yield at_least("... times JuPedSim's", ours / theirs, 250)
