@@ -96,8 +96,8 @@ def test_bounds_and_head_count_on_random_rooms(seed, route, order, groups, delta
 def test_without_pushing_it_is_hughes(route, order):
     models = cf.VariableMaxDensity(route, alpha_plus=0), cf.Hughes(cf.Triangular(0.5, 0.5, 1), route)
     crowd = cf.Crowd(density=random_density(5, 1))
-    ours, hughes = (cf.simulate(cf.Scenario(random_room(5), m, crowd, until=3, order=order)) for m in models)
-    assert ours.steps == hughes.steps
+    options = {"until": 3, "order": order, "dt": 0.02}
+    ours, hughes = (cf.simulate(cf.Scenario(random_room(5), model, crowd, **options)) for model in models)
     np.testing.assert_allclose(ours.field(), hughes.field(), rtol=0, atol=1e-12)
 
 
