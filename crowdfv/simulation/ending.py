@@ -82,7 +82,7 @@ class Ending:
         """Why the run ends at `t`, or None if it goes on."""
         if not isinstance(self.until, str):
             return "time" if t >= self.until else None
-        if self.until == "empty" and t >= self._last_inflow and self._is_empty() and not self._to_come.any():
+        if self.until == "empty" and t >= self._last_inflow and not self._to_come.any() and self._is_empty():
             return "empty"
         return self._check(t) if t >= self._schedule[NEXT_CHECK] else None
 

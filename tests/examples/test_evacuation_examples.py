@@ -35,3 +35,16 @@ def test_maps(example):
     result, seats = example("evacuation/maps", size=0.6)
     assert result.inside(0) == pytest.approx(seats)
     assert result.flow("narrowing", 30, window=10) == pytest.approx(2.4 * CAPACITY, rel=0.03)
+
+
+def test_the_office_is_clear_a_walk_after_its_last_people_set_off(example):
+    result = example("evacuation/office", size=0.7)
+    all_but_half_a_person = result.scenario.crowds[0].delay.frozen().isf(0.5 / 60)
+    assert result.status == "empty"
+    assert 0 < result.evacuation_time - all_but_half_a_person < 60
+
+
+def test_both_trains_deliver_everyone_to_their_own_stairs(example):
+    result = example("evacuation/two_trains", size=0.9)
+    assert result.status == "empty"
+    assert [result.passed(name) for name in ("exit_west", "exit_east")] == pytest.approx([180, 180], abs=0.5)

@@ -1,4 +1,4 @@
-"""Evacuation tests after RiMEA 4.1.1 and ISO 20414, with the default model, each at sizes 0.5 and 0.25.
+"""Evacuation tests after RiMEA 4.1.1, ISO 20414 and IMO, with the default model, each at sizes 0.5 and 0.25.
 
 They follow JuPedSim's public descriptions and not the standards' own texts, so they certify nothing. Only
 the first has a window of its own; the other criteria are our reading of a qualitative expectation.
@@ -7,6 +7,7 @@ the first has a window of its own; the other criteria are our reading of a quali
 import numpy as np
 from shapely import LineString, Polygon, affinity, box
 from support import four_door_hall
+from support.people_cases import arrival_times
 from validation.claims import Claim, listed
 
 import crowdfv as cf
@@ -85,6 +86,59 @@ def diagram():
         "under 1%",
         ", ".join(f"{error:.0e}" for error in errors),
         max(errors) < 0.01,
+    )
+
+
+def pre_movement():
+    plan = cf.Plan(box(0, 0, 8, 5), {"exit": line(8, 2, 8, 3)})
+    results = runs(plan, cf.Crowd(people=10, delay=(10, 100)), save_every=5)
+    early, gaps = [], []
+    for result in results:
+        volumes, times = result.mesh.arrays.volumes, result.times
+        early.append(np.abs(result.field(t=10) - result.field(t=0)) @ volumes)
+        waiting = [result.field("waiting", t) @ volumes for t in times]
+        gaps.append(np.abs(waiting - np.interp(times, (10, 100), (10, 0))).max())
+    ends = [result.evacuation_time for result in results]
+    yield Claim(
+        "10 people set off at 10 to 100 s: those who move early; the largest error in those who wait; the "
+        "end",
+        "RiMEA 5, IMO 5",
+        "none; under 0.1; within the longest walk, 6.3 s, of when half a person still waits, 95.5 s",
+        f"{listed(early)}; {listed(gaps, 2)}; {listed(ends, 1)} s",
+        max(early) == 0 and max(gaps) < 0.1 and 95.5 < min(ends) <= max(ends) < 95.5 + 6.3,
+    )
+
+
+def walking_speeds():
+    plan, shares = cf.Plan(box(0, 0, 40, 20), {"exit": line(40, 0, 40, 20)}), (0.1, 0.5, 0.9)
+    results = runs(plan, cf.Crowd(people=50, region=box(0, 0, 10, 20), speed=(0.97, 1.62)))
+    times = [[result.time_to_clear(share) for share in shares] for result in results]
+    exact = arrival_times(shares, 40, 10, (0.97, 1.62))
+    yield Claim(
+        "When 10, 50 and 90% of 50 people at 0.97 to 1.62 m/s have walked their 30 to 40 m",
+        "RiMEA 7, IMO 7",
+        f"{listed(exact, 1)} s within 3%",
+        "; ".join(listed(each, 1) for each in times) + " s",
+        np.allclose(times, exact, rtol=0.03),
+    )
+
+
+def counterflow():
+    rooms = box(0, 0, 10, 10) | box(10, 4, 20, 6) | box(20, 0, 30, 10)
+    curves = {"exit_west": line(0, 0, 0, 10), "exit_east": line(30, 0, 30, 10)}
+    onward = cf.Crowd(people=100, region=box(0, 0, 3, 10), exits="exit_east", group="onward")
+    times = []
+    for people in (0, 10, 50, 100):
+        against = cf.Crowd(people=people, region=box(27, 0, 30, 10), exits="exit_west", group="against")
+        scenario = cf.Scenario(cf.Plan(rooms, curves), cf.Hughes(), [onward, against])
+        results = [cf.simulate(scenario.replace(size=size)) for size in SIZES]
+        times.append([r.time_to_clear(0.995, group="onward", region=box(0, 0, 20, 10)) for r in results])
+    yield Claim(
+        "When 100 people have passed a 2 m corridor into the next room, against 0; 10; 50; 100",
+        "IMO 8, ISO 6",
+        "the time rises with the counterflow",
+        "; ".join(listed(pair, 1) for pair in times) + " s",
+        np.all(np.diff(times, axis=0) > 0),
     )
 
 
@@ -186,7 +240,10 @@ def claims():
         corridor,
         stair,
         diagram,
+        pre_movement,
         corner,
+        walking_speeds,
+        counterflow,
         locked_doors,
         choice_of_exit,
         two_necks,
