@@ -103,9 +103,9 @@ def pre_movement():
         "10 people set off at 10 to 100 s: those who move early; the largest error in those who wait; the "
         "end",
         "RiMEA 5, IMO 5",
-        "none; under 0.1; within the longest walk, 6.3 s, of when half a person still waits, 95.5 s",
+        "none; under 0.1; within the longest walk, 6.3 s, of when 1% still wait, 99.1 s",
         f"{listed(early)}; {listed(gaps, 2)}; {listed(ends, 1)} s",
-        max(early) == 0 and max(gaps) < 0.1 and 95.5 < min(ends) <= max(ends) < 95.5 + 6.3,
+        max(early) == 0 and max(gaps) < 0.1 and 99.1 < min(ends) <= max(ends) < 99.1 + 6.3,
     )
 
 
