@@ -36,6 +36,7 @@ from .physics.boundaries import Inflow as Inflow
 from .physics.boundaries import SpeedFactor as SpeedFactor
 from .physics.boundaries import Wall as Wall
 from .physics.crowds import Crowd as Crowd
+from .physics.diagrams import SFPE as SFPE
 from .physics.diagrams import Diagram as Diagram
 from .physics.diagrams import Greenshields as Greenshields
 from .physics.diagrams import Triangular as Triangular
@@ -47,6 +48,8 @@ from .physics.panic import Quartic as Quartic
 from .physics.routes import Direction as Direction
 from .physics.routes import Quickest as Quickest
 from .physics.routes import Shortest as Shortest
+from .physics.stairs import Escalator as Escalator
+from .physics.stairs import Stair as Stair
 from .simulation.result import Result as Result
 from .simulation.run import Run as Run
 from .simulation.scenario import Scenario as Scenario

@@ -31,11 +31,12 @@ class Navigator:
 
     `direction` is the route's unit vector `mu` in each cell, and `across` and `along` are its components on
     each face. `areas` is zero on whatever is closed, and scaled by an exit's `factor`; people cross an open
-    door head on. `projection` is `areas * across`. `sidestep_rate` is each cell's
+    door, and each end of a stair, head on. `projection` is `areas * across`. `sidestep_rate` is each cell's
     `sum(area * sidestep / distance) / volume`, which sets the step's diffusive limit. `changes` counts the
     times that the route has changed.
 
-    With `queues`, a `Quickest` route that sidesteps also weighs the wait at each exit.
+    `allowed` is as in `Eikonal`. With `queues`, a `Quickest` route that sidesteps also weighs the wait at
+    each exit, and at each gate of limited capacity.
     """
 
     direction: Array
@@ -72,6 +73,7 @@ class Navigator:
         self._stencil: Stencil | None = None
         self._when_all_open: Eikonal | None = None
         self.sidestep = site.sidestep(route.sidestep)
+        self.allowed = np.array([site.ways >= 0, site.ways <= 0], np.float32)
 
     def memory(self) -> dict[str, Array]:
         """The live arrays from which everything else follows."""
@@ -83,18 +85,30 @@ class Navigator:
                 "when": self._when,
                 "tolls": self._tolls,
             }
+            if throttles := self._queues.throttles:
+                live |= {"gate_tolls": throttles.tolls[self.row], "loads": throttles.loads[self.row]}
         return {f"route_{name}_{self.row}": array for name, array in live.items()}
 
     @property
     def stencil(self) -> Stencil:
-        """The neighbours that no closed gate hides."""
+        """The neighbours that no closed gate hides, nor a stair's end, at which the density jumps."""
         if self._stencil is None:
-            self._stencil = self.site.stencil(self._passable)
+            smooth = self._passable.copy()
+            smooth[self.site._slope_ends[0]] = False
+            self._stencil = self.site.stencil(smooth)
         return self._stencil
 
     def exits(self, t: float | None) -> list[Door]:
         """Those that it may lead to at time `t`, or at any time."""
         return self.site.open_exits(t, self._stream.group, only=self._stream.exits)
+
+    def first_guess(self, t: float) -> Array:
+        """The direction at time `t` if every cell cost the same, to tell up from down before `update`."""
+        if isinstance(self.route, Direction):
+            return self._find_way()[0]
+        if self.site.period(t) != self._period:
+            self._set_doors(t)
+        return self._eikonal.solve(np.ones(len(self._cost)))[1]
 
     def update(self, t: float, walking_speed: Callable[[], Array]) -> bool:
         """Bring the route to time `t`, and say if it changed. `walking_speed()` gives each cell's speed."""
@@ -147,7 +161,8 @@ class Navigator:
             self.areas[door.faces] = arrays.areas[door.faces] * (door.rule.factor if leaving else 1)
             self._outward[door.faces - arrays.inner] = 1 if leaving else -1
         if not isinstance(self.route, Direction):
-            self._eikonal = Eikonal(arrays, passable, faces_of(exits))
+            gates = [gate.faces for gate in site.limited_gates] if self._queues else []
+            self._eikonal = Eikonal(arrays, passable, faces_of(exits), site.ways, gates)
 
     def _take_in(self, t: float, speed: Array) -> None:
         """Move the cost toward that of the present speeds."""
@@ -187,14 +202,18 @@ class Navigator:
             time, direction, across, along = self._eikonal.descend(self._eikonal.sweep(cost, tolls))
         else:
             time, direction, across, along = self._eikonal.solve(cost)
+        self.allowed = self._eikonal.allowed
         if site.events and (shut_in := np.isinf(time)).any():  # they walk to a door that they hope will open
             if self._when_all_open is None:
                 exits = faces_of(self.exits(None))
-                self._when_all_open = Eikonal(arrays, site.passable(None), exits)
+                self._when_all_open = Eikonal(arrays, site.passable(None), exits, site.ways)
             _, hoped, hoped_across, hoped_along = self._when_all_open.solve(cost)
             faces = shut_in[arrays.left]
             direction[shut_in] = hoped[shut_in]
             across[faces], along[faces] = hoped_across[faces], hoped_along[faces]
+            self.allowed = np.where([faces, shut_in[arrays.right]], self._when_all_open.allowed, self.allowed)
+        ends, beside = site._slope_ends
+        across[ends], along[ends] = np.sign(np.einsum("fd,fd->f", direction[beside], arrays.normals[ends])), 0
         return direction, across, along
 
     def _given_direction(self, route: Direction, places: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from crowdfv.domain.site import Site
+from crowdfv.domain.throttles import Throttles
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.routing.eikonal import Eikonal
 from crowdfv.numerics.routing.tolls import Choices, find_tolls
@@ -23,10 +24,12 @@ class Queues:
         self.pieces = site.exit_pieces
         self.labels = np.zeros(arrays.face_count, np.int32)
         factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
+        widths = arrays.areas * (site.layer.shares if site.layer else 1)
+        self.throttles = Throttles(site, pace) if site.slopes or site.limited_gates else None
         self._capacities = np.zeros(len(self.pieces))
         for number, (door, faces) in enumerate(self.pieces):
             self.labels[faces] = number
-            passes = pace * capacity * door.rule.factor * (arrays.areas[faces] @ factor[arrays.left[faces]])
+            passes = pace * capacity * door.rule.factor * (widths[faces] @ factor[arrays.left[faces]])
             self._capacities[number] = max(min(passes, door.rule.capacity or np.inf), 1e-9)
         self._widths = arrays.volumes ** (1 / arrays.dimension)
         self._plans: dict[int, tuple[Eikonal, Array, Array, Array, Array]] = {}
@@ -43,6 +46,15 @@ class Queues:
 
         With `new_tolls`, the second row becomes the first, and is found anew.
         """
+        waited, throttles = np.zeros(len(self.pieces)), self.throttles
+        if throttles and new_tolls and (len(self.pieces) > 1 or throttles.tolls.size):
+            at_targets = tolls[1][self.labels[eikonal.targets]]
+            in_cells = throttles.reconsider(row, eikonal, cost, at_targets, self.people(row))
+            np.maximum.at(
+                waited, self.labels[eikonal.targets], in_cells[self._site.arrays.left[eikonal.targets]]
+            )
+        elif throttles:
+            eikonal.charge(throttles.tolls[row])
         if len(self.pieces) == 1:
             return eikonal.march(cost)
         if new_tolls:
@@ -51,7 +63,7 @@ class Queues:
         self._plans[row] = eikonal, exits, times, cost, tolls[1]
         if new_tolls:
             others = [(self._choices(other), plan[-1]) for other, plan in self._plans.items() if other != row]
-            tolls[1] = find_tolls(self._choices(row), others, self._capacities, tolls[0])
+            tolls[1] = find_tolls(self._choices(row), others, self._capacities, tolls[0], waited)
         totals = times + tolls[1][exits]
         return np.minimum(totals[:, 0], totals[:, 1])
 

@@ -2,16 +2,18 @@
 
 from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from crowdfv.domain.cohorts import Cohorts
+from crowdfv.domain.narrows import BoundaryLayer
+from crowdfv.domain.slopes import ends_of, lay_slopes, one_way_faces
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.fipy_access import cell_and_face_places, periodic_faces
 from crowdfv.geometry.mesh import Mesh
@@ -19,6 +21,7 @@ from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
 from crowdfv.numerics.fluxes.sidestep import Sidestep
 from crowdfv.numerics.mesh.reconstruction import Stencil
 from crowdfv.physics.boundaries import Boundary, Exit, FixedDensity, Gate, Inflow, Opening, SpeedFactor, Wall
+from crowdfv.physics.stairs import Escalator
 
 DEFAULT_GROUP = "crowd"
 
@@ -62,6 +65,8 @@ class Site:
         The mesh by whose numbers the user's arrays go. By default `mesh`.
     t : float, default 0
         The time that `speed_factor` is for, in s. A run starts its solver anew whenever that changes.
+    boundary_layer : float, default 0
+        The width lost along each wall, in m.
 
     Attributes
     ----------
@@ -72,6 +77,13 @@ class Site:
         faces.
     exits, inflows, gates : list of Door
         Each has a `name`, a `rule`, its `faces`, and the `rows` of the groups that it serves.
+    slopes : list of Slope
+        The stairs and escalators. Each has a `name`, a `rule`, its `cells`, and the unit vector `uphill` in
+        each.
+    ways : ndarray of int
+        For each face: 1 if it may be crossed only along its normal, -1 if only against it, and otherwise 0.
+    layer : BoundaryLayer or None
+        What the `boundary_layer` leaves of each narrow place.
     speed_factor : ndarray or None
         Each cell's `SpeedFactor`; None if it is 1 everywhere and always.
     floor : ndarray of bool
@@ -92,6 +104,7 @@ class Site:
         *,
         fipy_mesh: Any = None,
         t: float = 0.0,
+        boundary_layer: float = 0.0,
     ) -> None:
         self.mesh, self.groups = mesh, groups
         self.fipy_mesh = mesh if fipy_mesh is None else fipy_mesh  # whose numbers the user's arrays go by
@@ -122,6 +135,13 @@ class Site:
         self.exits, self.inflows, self.gates = (
             [door for door in doors if isinstance(door.rule, kind)] for kind in (Exit, Inflow, Gate)
         )
+        self.slopes = lay_slopes(mesh, listed)
+        self.rules |= {slope.name: slope.rule for slope in self.slopes if slope.name not in self.rules}
+        self._slope_ends = ends_of(self.arrays, self.slopes)
+        self.limited_gates = [gate for gate in self.gates if gate.rule.capacity is not None]
+        self.ways, self._shut = one_way_faces(self.arrays, self.slopes, self.gates)
+        self.boundary_layer, self.layer = boundary_layer, self._lay_layer(boundary_layer)
+        self._unobeyed = self._needing_obedience(listed)
         self.speed_factor = self._speed_factor(t)
         self.rates = {door.name: door.rule.rate or 0.0 for door in self.inflows if door.rule.density is None}
         self.held = [
@@ -164,7 +184,7 @@ class Site:
         ndarray of bool
             (faces,).
         """
-        passable = np.arange(self.arrays.face_count) < self.arrays.inner
+        passable = (np.arange(self.arrays.face_count) < self.arrays.inner) & ~self._shut
         for gate in self.gates:
             passable[gate.faces] &= _is_open(gate, t)
         return passable
@@ -206,7 +226,10 @@ class Site:
         if length not in self._sidesteps:
             # As at a door, nobody sidesteps out of a held region: they would never stop coming.
             free = self.counted[self.arrays.left] & self.counted[self.arrays.right]
-            self._sidesteps[length] = Sidestep.on(self.arrays, length, free)
+            free[self._slope_ends[0]] = False
+            self._sidesteps[length] = tables = Sidestep.on(self.arrays, length, free)
+            if length:
+                tables.tangents[:, self._slope_ends[0]] = 0
         return self._sidesteps[length]
 
     def fipy_faces(self, fipy_mesh: Any) -> Array:
@@ -281,9 +304,22 @@ class Site:
             (cells,).
         """
         arrays, passable = self.arrays, self.passable(t)
-        links = np.ones(passable.sum(), bool), (arrays.left[passable], arrays.right[passable])
-        _, parts = connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)
-        return np.isin(parts, parts[arrays.left[faces_of(self.open_exits(t, row, only=only))]])
+        forward, backward = passable & (self.ways >= 0), passable & (self.ways <= 0)
+        beyond = np.append(arrays.right[forward], arrays.left[backward]).astype(np.int32)
+        before = np.append(arrays.left[forward], arrays.right[backward]).astype(np.int32)
+        outlets = np.unique(arrays.left[faces_of(self.open_exits(t, row, only=only))])
+        links = coo_array((np.ones(len(before)), (beyond, before)), (arrays.cell_count,) * 2)
+        return np.isfinite(dijkstra(links.tocsr(), indices=outlets, min_only=True))
+
+    def obey(self, *rules: str) -> None:
+        """Say that an operator obeys some rules that not all do. A run refuses those that none obeys.
+
+        Parameters
+        ----------
+        *rules : str
+            Of "Stair", "Escalator", "Gate(capacity=)", "Gate(direction=)" and "boundary_layer".
+        """
+        self._unobeyed = [entry for entry in self._unobeyed if entry[0] not in rules]
 
     def hold_to_capacity(self, flux: Array) -> None:
         """Scale down the flux through each exit that is over its `capacity`.
@@ -315,6 +351,35 @@ class Site:
         if name not in self.mesh.regions:
             raise unknown_name(f"region for {type(self.rules[name]).__name__}", name, self.mesh.regions)
         return self.mesh.regions[name]
+
+    def _refuse_unobeyed(self, who: str, remedy: str, only_listed: bool = False) -> None:
+        for rule, name, is_listed in self._unobeyed:
+            if is_listed or not only_listed:
+                instead = "Give it a SpeedFactor" if rule in ("Stair", "Escalator") else "Leave it out"
+                raise CrowdError(f"{who} cannot obey the {rule} of {name}. {instead}, or use {remedy}.")
+
+    def _needing_obedience(self, listed: Mapping[str, Boundary]) -> list[tuple[str, str, bool]]:
+        """Each rule that `obey` knows, what has it, and whether that is by the user's own word."""
+        needs = [(type(slope.rule).__name__, repr(slope.name), slope.name in listed) for slope in self.slopes]
+        for gate in self.gates:
+            given = [name for name in ("capacity", "direction") if getattr(gate.rule, name) is not None]
+            needs += [(f"Gate({name}=)", repr(gate.name), True) for name in given]
+        return needs + [("boundary_layer", "the scenario", True)] * (self.layer is not None)
+
+    def _lay_layer(self, width: float) -> BoundaryLayer | None:
+        if not width:
+            return None
+        slowing = [name for name, rule in self.rules.items() if isinstance(rule, SpeedFactor | FixedDensity)]
+        regions = [*map(self.region_cells, slowing), *(slope.cells for slope in self.slopes)]
+        riding = np.zeros(self.arrays.cell_count, bool)
+        for slope in self.slopes:
+            riding[slope.cells] = isinstance(slope.rule, Escalator)
+        layer = BoundaryLayer(self, width, regions, riding)
+        exits = [replace(door, faces=door.faces[layer.shares[door.faces] > 0]) for door in self.exits]
+        self.exits = [door for door in exits if len(door.faces)]
+        self._shut |= layer.shut
+        self.floor &= ~layer.pockets
+        return layer
 
     def _match_faces(self, fipy_mesh: Any) -> Array:
         if fipy_mesh is self.mesh:  # by number, since the two halves of a periodic face lie apart
@@ -364,6 +429,8 @@ class Site:
                 continue
             if isinstance(rule, Gate) and np.any(faces >= self.arrays.inner):
                 raise CrowdError(f"The gate {name!r} lies on a wall or an exit. There, use Exit(open=...).")
+            if isinstance(rule, Gate) and rule.capacity is not None and name not in self.mesh.curves:
+                raise CrowdError(f"The gate {name!r} is a region. For a capacity, draw it as a line.")
             if isinstance(rule, Inflow) and np.any(faces < self.arrays.inner):
                 raise CrowdError(f"The inflow {name!r} lies inside the room. Put it on the outline.")
             door = Door(name, rule, faces, self._rows(name, rule))

@@ -18,12 +18,14 @@ import numpy as np
 
 from crowdfv.domain.navigator import Navigator
 from crowdfv.domain.site import faces_of
+from crowdfv.domain.stairways import Stairways
 from crowdfv.errors import CrowdError
 from crowdfv.models.base import Model, Setup, Solver
 from crowdfv.models.desired_velocity import inflow_velocity, starting_velocity
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.carrier import Carrier, in_cells
 from crowdfv.physics.congestion import Congestion, Exponent
+from crowdfv.physics.diagrams import Greenshields
 from crowdfv.physics.routes import Route
 from crowdfv.terms.congestion_diffusion import CongestionDiffusion
 from crowdfv.terms.upwind import Upwind
@@ -123,10 +125,15 @@ class AwRascleSolver(Solver):
         self._inflow_crossing = (self.entering.T * arrays.normals).sum(axis=1) * arrays.areas
         self._crossing = np.zeros((len(site.groups), arrays.face_count))
         self._walked = np.zeros_like(self.density)
+        level = Greenshields(model.speed if route else DissipativeAwRascle.speed, model.max_density)
+        self._stairs = Stairways(site, level, ("Stair",)) if site.slopes else None
 
     def prepare(self, t: float) -> float:
         for row, (crossing, doors) in enumerate(zip(self._crossing, self._inflows, strict=True)):
             self._carrier.fill_crossing(self.density[row], self.desired[row], crossing)
+            if self._stairs:
+                slowing, arrays = self._slowing(row), self.site.arrays
+                crossing *= np.where(crossing > 0, slowing[arrays.left], slowing[arrays.right])
             crossing[doors] = self._inflow_crossing[doors]
         self.walking.set_crossing(self._crossing)
         self.diffusion.set_time(t)
@@ -190,4 +197,10 @@ class AwRascleSolver(Solver):
         push = (in_cells(self.site.arrays, self.diffusion.push) * desired).sum(axis=1) / (
             np.hypot(*desired.T) + 1e-300
         )
-        return self.model.speed + np.minimum(push, 0)
+        return self.model.speed * self._slowing(row) + np.minimum(push, 0)
+
+    def _slowing(self, row: int) -> Array:
+        """Each cell's speed over the desired one: less on a stair, by the way that a group wants to go."""
+        if not self._stairs:
+            return np.ones(self.site.arrays.cell_count)
+        return self._stairs.slowing(self._stairs.kinds_for(self._stairs.climb(self.desired[row].T)))

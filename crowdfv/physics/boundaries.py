@@ -73,15 +73,27 @@ class Opening(Boundary, kw_only=True):
         return any(start <= t < end for start, end in self.windows)
 
 
-class Gate(Opening):
-    """An inner curve that people cross only while it is `open`. With no other way out, they queue at it.
+class Gate(Opening, kw_only=True):
+    """An inner door or turnstile. With no other way out, people queue at one that is closed.
 
     Parameters
     ----------
     open : (float, float) or list of such, optional
         The times `(from, to)` in which it is open, in s; `to` may be None or infinite. Otherwise it is a
         wall. By default it is always open.
+    capacity : float, optional
+        The most that cross it, both ways together, in people/s. By default only the width and the diagram
+        limit them.
+    direction : float or (float, float), optional
+        People cross it only along this vector, whose length does not matter. By default, both ways.
     """
+
+    capacity: Positive | None = None
+    direction: Vector | None = None
+
+    def check(self) -> None:
+        if self.direction is not None and not np.any(self.direction):
+            raise CrowdError("Gate: the direction is zero. Give a vector such as (1, 0).")
 
 
 class Exit(Opening, kw_only=True):
@@ -163,7 +175,7 @@ class Inflow(Opening, kw_only=True):
 
 
 class SpeedFactor(Boundary):
-    """A region, such as a stair, in which every speed, and so the capacity, is `factor` times the usual.
+    """A region, such as a ramp, in which every speed, and so the capacity, is `factor` times the usual.
 
     Parameters
     ----------

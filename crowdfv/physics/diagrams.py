@@ -96,6 +96,9 @@ class Diagram(Value):
     @cached_property
     def ramps(self) -> Array:
         """The flux as the compiled loops take it; see `numerics.fluxes.sending_receiving`."""
+        return self._ramps_in_pieces()
+
+    def _ramps_in_pieces(self) -> Array:
         x = np.linspace(0, 1, PIECES + 1)
         congested = self.max_density - x * (self.max_density - self.peak_density)
         flux = np.array([self.flux(x * self.peak_density), self.flux(congested)])
@@ -205,6 +208,34 @@ class Triangular(Diagram):
         return self.max_flux * np.array([[[0.0, 1, 0, 0]]] * 2)
 
 
+class SFPE(Diagram):
+    """`k * min(0.85, 1 - 0.266 * density)`: the diagram of the SFPE Handbook's hand calculation.
+
+    People stand still at 3.76 people/m². The method also takes 0.15 m off each side of a passage, which is
+    `Scenario(boundary_layer=0.15)`.
+
+    Parameters
+    ----------
+    k : float, default 1.40
+        In m/s. The default is for the level, and passes 1.32 people/(m s). A stair with risers of 7 inches
+        and treads of 11 has 1.08, and passes 1.01.
+    """
+
+    k: Positive = 1.40
+
+    @property
+    def max_density(self) -> float:
+        """The density at which people stand still, in people/m²."""
+        return 1 / 0.266
+
+    def speed_at(self, density: ArrayLike) -> Array:
+        return self.k * np.clip(1 - np.asarray(density) / self.max_density, 0, 0.85)
+
+    @cached_property
+    def peak_density(self) -> float:
+        return self.max_density / 2
+
+
 class SpeedFunction(Diagram):
     """What `Diagram.from_speed` returns."""
 
@@ -233,3 +264,8 @@ class SpeedFunction(Diagram):
 def hump_table(diagram: Diagram) -> HumpTable:
     """A diagram with one hump, as the compiled loops take it."""
     return HumpTable(diagram.ramps, float(diagram.peak_density), diagram.capacity)
+
+
+def stacked_ramps(diagrams: list[Diagram]) -> Array:
+    """The ramps of several diagrams, one after another, in pieces of one length."""
+    return np.concatenate([diagram._ramps_in_pieces() for diagram in diagrams])

@@ -94,7 +94,7 @@ def _streams(site: Site, people: Array) -> Iterator[Array]:
         if not exits:  # they follow a given direction, past anything
             yield np.full(len(own), own.sum())
             continue
-        eikonal = Eikonal(site.arrays, site.passable(None), faces_of(exits))
+        eikonal = Eikonal(site.arrays, site.passable(None), faces_of(exits), site.ways)
         yield eikonal.passing(own)
         pieces = [faces for door, faces in site.exit_pieces if door in exits]
         for faces in pieces if 1 < len(pieces) <= TRIED_ALONE else ():

@@ -12,6 +12,7 @@ from typing import cast
 import numpy as np
 
 from crowdfv.domain.admissions import Admissions, Backlog
+from crowdfv.domain.narrows import Gaps
 from crowdfv.errors import CrowdError, CrowdWarning, StepFailed
 from crowdfv.models.base import Solver
 from crowdfv.numerics.arrays import Array
@@ -25,7 +26,7 @@ from crowdfv.simulation.workload import Workload
 from crowdfv.values import Follower
 
 # Release 0.1 did not store these, and a solver finds them again by itself.
-LATER_ARRAYS = r"solver_(route_(found_cost|bent_cost|when|tolls)_\d+|noticed_gradient)"
+LATER_ARRAYS = r"solver_(route_(found_cost|bent_cost|when|tolls)_\d+|noticed_gradient)|through_gaps"
 RETRIES = 10  # halvings of a step that fails
 FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a hundred would take more
 
@@ -138,6 +139,7 @@ class Run:
         self.t = end
         self.admissions.record(self.solver.site, t, dt, flux)
         self._backlog.record(dt, flux)
+        self.gaps.record(dt, flux)
         self.counter.record(end, dt, flux, self._holder.restore(dt, flux))
         if not math.isfinite(self.counter.inside):
             raise CrowdError(f"The density became NaN or infinite at t = {end:.6g}. Try a smaller cfl.")
@@ -172,6 +174,8 @@ class Run:
         self.solver = model.start(set_up(present, float(so_far.times[-1]) if so_far else 0.0))
         if not isinstance(self.solver, Solver):
             raise _bad_return(model, "start", self.solver, "a Solver")
+        self.solver.site._refuse_unobeyed(type(model).__name__, "Hughes at order 1 or 2")
+        self.gaps = Gaps(self.solver.site)
         self._holder = Holder(self.solver, type(model).__name__)
         self.counter = Counter(self.solver, so_far)
         self._backlog = Backlog(self.solver.site)
@@ -227,6 +231,7 @@ class Run:
         solver = self.solver
         own = {"density": solver.density, "added": solver.added, "removed": solver.removed}
         own |= {"to_come": self._backlog.to_come} if self._backlog.to_come.size else {}
+        own |= {"through_gaps": self.gaps.passed} if self.gaps.passed.size else {}
         memory = {f"solver_{name}": array for name, array in solver.memory().items() if array.size}
         return own | {"frame_due": np.array([self._frame_due])} | self.ending.memory() | memory
 

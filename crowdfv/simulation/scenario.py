@@ -19,7 +19,7 @@ from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.crowds import Crowd
 from crowdfv.simulation.grading import graded_for
 from crowdfv.terms.base import check_order
-from crowdfv.values import Positive, Value
+from crowdfv.values import NonNegative, Positive, Value
 
 Crowds = Annotated[
     Sequence[Crowd],
@@ -40,8 +40,8 @@ class Scenario(Value, eq=False):
     crowds : Crowd or sequence of Crowd, default ()
         Who is inside at the start.
     boundaries : mapping of str to rule, optional
-        An `Exit`, `Inflow`, `Gate`, `Wall`, `SpeedFactor` or `FixedDensity` for a named curve or region. By
-        default, names that start with "exit" are exits.
+        An `Exit`, `Inflow`, `Gate`, `Wall`, `Stair`, `Escalator`, `SpeedFactor` or `FixedDensity` for a named
+        curve or region. By default, names that start with "exit" are exits, and flights are stairs.
     size : float, optional
         The mesh size, in m. The default is that of `load_mesh`.
     parameters : mapping, optional
@@ -68,6 +68,9 @@ class Scenario(Value, eq=False):
         Whether to make the triangles smaller toward the corners and door posts that people pass. By default
         that is done for a plan, and for a `.geo` with a `size`, if the model gains from it and there is no
         `dt`.
+    boundary_layer : float, default 0
+        The width lost along each wall, in m. A passage passes what one narrower by twice this would, and
+        nobody if that leaves nothing. The SFPE hand calculation takes 0.15.
     """
 
     geometry: Any
@@ -86,6 +89,7 @@ class Scenario(Value, eq=False):
     mesh_options: Mapping[str, Any] | None = None
     unit: str | Positive | None = None
     grade: bool | None = None
+    boundary_layer: NonNegative = 0.0
 
     def check(self) -> None:
         if self.order is not None:

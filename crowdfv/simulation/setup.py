@@ -14,6 +14,7 @@ from crowdfv.numerics.arrays import Array
 from crowdfv.physics.boundaries import FixedDensity, Inflow
 from crowdfv.physics.crowds import Crowd, spread
 from crowdfv.physics.positions import spread_positions
+from crowdfv.physics.stairs import Stair
 from crowdfv.simulation.scenario import Scenario
 
 DEFAULT_CFL = 0.9
@@ -25,7 +26,7 @@ def set_up(scenario: Scenario, t: float = 0.0) -> Setup:
     rules = (scenario.boundaries or {}).values()
     sources = [rule for rule in rules if isinstance(rule, Inflow | FixedDensity)]
     groups = model.group_names([crowd.group for crowd in scenario.crowds] + [rule.group for rule in sources])
-    site = Site(mesh, scenario.boundaries, groups, t=t)
+    site = Site(mesh, scenario.boundaries, groups, t=t, boundary_layer=scenario.boundary_layer)
     _refuse_disobeyed(scenario)
     _warn_of_ignored(scenario)
     crowds = _place(scenario, site)
@@ -35,6 +36,7 @@ def set_up(scenario: Scenario, t: float = 0.0) -> Setup:
         density[row] += share
     for sharing in [density] if model.groups_share_limit else density[:, None]:
         _check_fit(site, sharing, model.density_limit())
+    _check_fit_on_stairs(site, density.sum(axis=0))
     if scenario.until == "empty":
         _check_can_empty(site, density)
     for row, crowd, share in placed:
@@ -121,6 +123,16 @@ def _check_fit(site: Site, density: Array, limit: float) -> None:
     density[:, over] = density[:, over] / total[over] * limit  # a room that is full, but for rounding
 
 
+def _check_fit_on_stairs(site: Site, total: Array) -> None:
+    for stair in (slope for slope in site.slopes if isinstance(slope.rule, Stair)):
+        limit, densest = min(stair.rule.down.max_density, stair.rule.up.max_density), total[stair.cells].max()
+        if densest > limit * (1 + 1e-12):
+            raise CrowdError(
+                f"More people than fit on the stair {stair.name!r}: density {densest:.4g}, above its "
+                f"diagram's maximum {limit:.4g}. Use fewer people, or keep the crowd off it."
+            )
+
+
 def _fill_held(site: Site, density: Array, limit: float) -> None:
     for region in site.held:
         if region.density.sum() > limit:
@@ -197,6 +209,10 @@ def _check_ways_out(site: Site, density: Array, strict: bool) -> None:
             causes.append(f"{people.sum():.4g} people{who}, around {describe_place(site, people.argmax())},")
         for cause in causes:
             message = f"{cause} cannot reach an exit. Give that part an exit, or keep the crowd out of it."
+            if site.ways.any():
+                message += " Check the direction of each gate and escalator."
+            if site.layer and site.layer.shut.any():
+                message += f" The boundary_layer shuts gaps of up to {2 * site.boundary_layer:g} m."
             if strict:
                 raise CrowdError(message)
             warnings.warn(message, CrowdWarning, stacklevel=5)

@@ -147,6 +147,7 @@ def drive(run: Run, progress: bool | None, callbacks: Iterable[Callback]) -> Res
             run.step()
         result = run.finish()
     run.admissions.warn()
+    run.gaps.warn()
     if result.status == "stalled":
         warnings.warn(result.message, CrowdWarning, stacklevel=3)
     locked = run.ending.lock_message(run.times, run.frames) if result.status == "time" else ""

@@ -81,6 +81,7 @@ class Binding(Generic[OperatorT]):
         vars(term).update(self._parameters.renewed())
         site = Site(self._mesh, term.boundaries, term.groups, fipy_mesh=self.var.mesh)
         operator: OperatorT = (term if forward else term._reversed()).operator(site)
+        site._refuse_unobeyed(type(term).__name__, "SendingReceivingTerm at order 1 or 2", only_listed=True)
         if (before := self._outdated.pop(forward, None)) is not None:
             for name, array in operator.memory().items():
                 array[...] = before.memory()[name]

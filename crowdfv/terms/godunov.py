@@ -54,6 +54,7 @@ class Godunov(SendingReceiving):
     """The operator. Each hump has its own sending and receiving, and everything else is inherited."""
 
     diagram: Humps
+    slope_rules = ()
 
     def humps(self) -> tuple[HumpTable, ...]:
         return tuple(hump.table for hump in self.diagram.parts)

@@ -13,7 +13,7 @@ import numpy as np
 from crowdfv.domain.site import Site
 from crowdfv.domain.surroundings import EngineName, Perception, Surroundings, wall_faces
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.correction import avoid, away_from_walls, onto_faces
+from crowdfv.numerics.convolution.correction import avoid, away_from_walls, onto_faces
 from crowdfv.numerics.jit.threads import run
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram

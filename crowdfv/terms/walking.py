@@ -11,11 +11,13 @@ from crowdfv.domain.navigator import Navigator
 from crowdfv.domain.passing import exchange_speed, leaving_rates, passing_velocity
 from crowdfv.domain.queues import Queues
 from crowdfv.domain.site import Site, faces_of
+from crowdfv.domain.stairways import Stairways
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array, filled_corners
 from crowdfv.numerics.fluxes import walking
 from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
-from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, envelope_of, worst_of
+from crowdfv.numerics.fluxes.doors import EXIT, GATE, THROAT, doors_of
+from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, around_all, envelope_of, worst_of
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
 from crowdfv.numerics.jit.packs import all_packs
@@ -25,6 +27,7 @@ from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
 from crowdfv.terms.fifth_order import FifthOrder
 from crowdfv.terms.flux_operator import FluxOperator
+from crowdfv.terms.stair_law import StairLaw
 
 UNBOUNDED = 1e200  # a cap that never bites
 UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains from local steps for certain
@@ -37,6 +40,14 @@ class SendingReceiving(FluxOperator):
     """
 
     longest_direction = 1.0  # the most that `w`, with whatever is added to it, can measure
+    slope_rules: tuple[str, ...] = ("Stair", "Escalator")  # those that it obeys
+
+    # `_lay_rules` sets these.
+    _stairs: Stairways | None
+    _diagrams: list[Diagram]
+    _wave_speeds: Array
+    _capacity: float
+    _top_pace: float
 
     def __init__(self, site: Site, diagram: Diagram, route: Route, order: int) -> None:
         self._fifth = FifthOrder(site, diagram) if order == 5 else None
@@ -69,19 +80,16 @@ class SendingReceiving(FluxOperator):
         self._faces = walking.Faces(arrays.left, arrays.right, left, right)
         self._law = walking.law_of(self.humps(), diagram.speed_at, diagram.max_density, self._fixed_factor)
         self._routes = walking.routes_for(arrays, cohorts.followed, paces)
-        self._doors = walking.doors_of([(door.faces, door.rule.capacity) for door in site.exits])
+        self._lay_rules()
         self._state = walking.state_for(arrays, rows, len(self._law.humps), inside)
         if self._fifth:
             self._state = self._state._replace(projections=self._fifth.projections)
         if self._walkers:
             self._state = self._state._replace(standing=self._walkers.standing)
         self._offer()
+        self._cap_narrows()
         # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
-        caps = (
-            [*(2 * speed for speed in diagram.wave_speeds), diagram.capacity]
-            if order == 2
-            else [UNBOUNDED] * 3
-        )
+        caps = [*(2 * self._wave_speeds), self._capacity] if order == 2 else [UNBOUNDED] * 3
         self._caps = walking.Caps(*(np.full(arrays.cell_count, cap) for cap in caps))
         self._everywhere = all_packs(arrays.cell_count), all_packs(arrays.face_count)
 
@@ -114,11 +122,11 @@ class SendingReceiving(FluxOperator):
         site, volumes = self.site, self.site.arrays.volumes
         if cfl is None or self._fifth or (coupled and volumes.min() * UNEVEN > np.median(volumes)):
             return
-        fastest = max(self.diagram.wave_speeds) * float(np.max(self._law.factor) * self._routes.paces.max())
+        fastest = float(self._wave_speeds.max() * np.max(self._law.factor) * self._top_pace)
         width = np.median(volumes) ** (1 / site.mesh.dim) / (4 if coupled else 1)
         doors = faces_of(site.exits), faces_of(site.inflows)
         self._local, self._cfl = LocalSteps(site.arrays, width / fastest, 1.5 * width, *doors), cfl
-        self._envelope = envelope_of(self.diagram.flux, self.diagram.max_density)
+        self._envelope = around_all([envelope_of(one.flux, one.max_density) for one in self._diagrams])
         if self._routes.passing:
             forward, densities = self._envelope.forward_above, np.linspace(0, self.diagram.max_density, 257)
             forward[:] = np.maximum(
@@ -137,6 +145,8 @@ class SendingReceiving(FluxOperator):
             )
         self._pace = np.array(factor, float)
         self._law = self._law._replace(factor=self._pace * self._fixed_factor)
+        self._take_kinds()
+        self._cap_narrows()
 
     def navigator(self, row: int) -> Navigator:
         """A group's route, for whatever else must follow it. `prepare` keeps it up to date."""
@@ -145,6 +155,8 @@ class SendingReceiving(FluxOperator):
     def prepare(self, t: float, values: Array) -> float:
         self._time, total = t, total_of(values)
         self._queues.density = self._walkers.values if self._walkers else values
+        if self._stairs and self._period < 0:
+            self._tell_up_from_down(self._stairs, [guide.first_guess(t) for guide in self.navigators])
         speeds = cache(partial(self._stream_speeds, total))
         changed = [guide.update(t, lambda row=guide.row: speeds()[row]) for guide in self.navigators]  # type: ignore[misc]
         if self.site.period(t) != self._period:
@@ -158,6 +170,8 @@ class SendingReceiving(FluxOperator):
             )
             if self._fifth:
                 self._fifth.set_time(t)
+        if self._stairs and (any(changed) or len(changed) > 1):
+            self._tell_up_from_down(self._stairs, [guide.direction for guide in self.navigators])
         if any(changed):
             self._follow_routes(changed)
         if self._local:
@@ -197,7 +211,8 @@ class SendingReceiving(FluxOperator):
 
     def walking_speed(self, total: Array) -> Array:
         """The diagram's speed in each cell, after `slow_down`."""
-        return self.diagram.speed_at(total) * self._pace
+        speed = self._stairs.speeds(self._kinds, total) if self._stairs else self.diagram.speed_at(total)
+        return speed * self._pace
 
     def projection_range(self) -> tuple[Array, Array]:
         """The greatest and the least projection that any stream can have on each face, sidestep aside."""
@@ -213,7 +228,7 @@ class SendingReceiving(FluxOperator):
         speed, occupancy = self.walking_speed(total) * self._fixed_factor, self.occupancy(total_of(cohorts))
         headings = np.array([navigator.heading(occupancy) for navigator in self.navigators])[routes.followed]
         direction = np.array([navigator.direction for navigator in self.navigators])[routes.followed]
-        velocity = routes.paces[:, None, None] * speed[:, None] * headings
+        velocity = (self._in_cells(routes.paces) * speed)[..., None] * headings
         if routes.passing:
             added = passing_velocity(self.diagram, routes.passing, total, cohorts, direction, routes.paces)
             velocity += self._law.factor[:, None] * added
@@ -233,9 +248,60 @@ class SendingReceiving(FluxOperator):
             {"noticed_gradient": self._local.noticed} if self._local and self.route.sidestep else {}
         )
 
+    def _lay_rules(self) -> None:
+        """The doors, the one-way faces and the stairs. The step allows for the worst of the diagrams."""
+        site, arrays, routes = self.site, self.site.arrays, self._routes
+        doors = [(EXIT, door) for door in site.exits] + [(GATE, gate) for gate in site.gates]
+        limited = [(kind, door.faces, door.rule.capacity) for kind, door in doors if door.rule.capacity]
+        self._doors = doors_of(limited, site.layer.cuts if site.layer else None)
+        self._stairs, self._kinds, self._top_pace = None, np.zeros(arrays.cell_count, int), routes.paces.max()
+        if not self._fifth:
+            site.obey("Gate(capacity=)", "Gate(direction=)", "boundary_layer")
+            if site.slopes and self.slope_rules:
+                self._stairs = Stairways(site, self.diagram, self.slope_rules)
+        if site.ways.any():
+            routes = routes._replace(allowed=np.array([guide.allowed for guide in self.navigators]))
+        if self._stairs and (riding := self._stairs.riding).any():
+            routes = routes._replace(riding=(riding[arrays.left] | riding[arrays.right]).astype(np.float32))
+            self._top_pace = max(self._top_pace, 1.0)
+        self._routes, self._diagrams = routes, self._stairs.diagrams if self._stairs else [self.diagram]
+        self._wave_speeds = np.max([one.wave_speeds for one in self._diagrams], axis=0)
+        self._capacity = max(one.capacity for one in self._diagrams)
+        self._stair_law = StairLaw(self._stairs, arrays.slots) if self._stairs else None
+
+    def _tell_up_from_down(self, stairs: Stairways, directions: list[Array]) -> None:
+        """Give each cell of a stair the diagram for the way that most of its people go."""
+        climbs = np.array([stairs.climb(direction) for direction in directions])[self._routes.followed]
+        weights = self._queues.density[:, stairs.cells] + 1e-12 if len(directions) > 1 else 1
+        kinds = stairs.kinds_for((weights * climbs).sum(axis=0))
+        if not np.array_equal(kinds, self._kinds):
+            self._kinds = kinds
+            self._take_kinds()
+            self._cap_narrows()
+
+    def _take_kinds(self) -> None:
+        if self._stair_law:
+            self._law = self._stair_law.for_kinds(self._kinds, self._law.factor)
+
+    def _cap_narrows(self) -> None:
+        """Let each throat and exit pass what the diagram there does through the width that is left of it."""
+        arrays, layer = self.site.arrays, self.site.layer
+        if layer is None:
+            return
+        capacity = self._law.factor * np.max([hump.capacity for hump in self._law.humps], axis=0)
+        capacity, cuts = np.minimum(capacity[arrays.left], capacity[arrays.right]), abs(layer.cuts)
+        mean = cuts @ (capacity * arrays.areas) / (cuts @ arrays.areas)
+        self._doors.capacities[self._doors.kinds == THROAT] = layer.usable * mean
+        exits = np.flatnonzero(layer.shares < 1)
+        self._state.supply[:, self._faces.right_state[exits], 1] = (layer.shares * capacity)[exits]
+
+    def _in_cells(self, paces: Array) -> Array:
+        """Some paces in each cell. An escalator carries everyone alike."""
+        return np.where(self._stairs.riding, 1, paces[:, None]) if self._stairs else paces[:, None]
+
     def _stream_speeds(self, total: Array) -> Array:
         """(streams, cells): how fast each gets on. Routes blind to the exchange swing in a mixed jam."""
-        speeds, routes = self._stream_paces[:, None] * self.walking_speed(total), self._routes
+        speeds, routes = self._in_cells(self._stream_paces) * self.walking_speed(total), self._routes
         if routes.passing and all(guide.changes for guide in self.navigators):
             directions = np.array([guide.direction for guide in self.navigators])
             streams = np.add.reduceat(self._queues.density, np.unique(routes.followed, return_index=True)[1])
@@ -289,14 +355,16 @@ class SendingReceiving(FluxOperator):
         return walking.Scheme(*tables, states)
 
     def _follow_routes(self, changed: list[bool]) -> None:
-        arrays, diagram, routes = self.site.arrays, self.diagram, self._routes
+        arrays, routes = self.site.arrays, self._routes
         for row in np.flatnonzero(changed):
             guide = self.navigators[row]
             routes.areas[row], routes.across[row], routes.along[row] = guide.areas, guide.across, guide.along
+            if len(routes.allowed):
+                routes.allowed[row] = guide.allowed
             if self._local and self.order == 2:
                 run(walking.find_drift, arrays.cell_count, self._cells, guide.projection, routes.drift[row])
         leaving, arriving = swept_rates(arrays, *self.projection_range())
-        around, fastest = self._around, routes.paces.max()
+        around, fastest = self._around, self._top_pace
         if routes.passing:
             leaving, exchanged = leaving_rates(
                 arrays, np.array([guide.projection for guide in self.navigators])
@@ -306,10 +374,8 @@ class SendingReceiving(FluxOperator):
         self._sweeps = Sweeps(leaving, arriving, fastest * self.navigators[0].sidestep_rate, fastest * around)
         if not self._local:
             # At fifth order, the shorter step keeps the third-order error in time small.
-            rate = self.order * np.maximum(
-                diagram.wave_speeds[0] * leaving, diagram.wave_speeds[1] * arriving
-            )
-            rate += diagram.capacity / diagram.max_density * self._sweeps.sidestep
+            rate = self.order * np.maximum(self._wave_speeds[0] * leaving, self._wave_speeds[1] * arriving)
+            rate += self._capacity / min(one.max_density for one in self._diagrams) * self._sweeps.sidestep
             rate *= self._fixed_factor
             self._limit = float(1 / max(rate.max(), 1e-300))
 
@@ -317,12 +383,21 @@ class SendingReceiving(FluxOperator):
 class LocalMaximum(SendingReceiving):
     """The operator with a maximal density for each cell, which it reads anew in every `prepare`.
 
-    The diagram's own maximum is the lowest allowed. It has the fastest waves, so the step limit stands.
+    The diagram's own maximum is the lowest allowed. It has the fastest waves, so the step limit stands. A
+    stair's diagram has no such maximum, so a stair scales this one to its own free speed.
     """
+
+    slope_rules = ("Stair",)
 
     def __init__(self, site: Site, diagram: Diagram, route: Route, order: int, max_density: Any) -> None:
         super().__init__(site, diagram, route, order)
-        self._given = max_density
+        self._given, self._diagrams = max_density, [diagram]
+        if self._stairs:  # a stair may be quicker than the level
+            quickest = self._stairs.slowing(self._stairs.kinds).max()
+            self._wave_speeds, self._capacity = (
+                quickest * np.array(diagram.wave_speeds),
+                quickest * diagram.capacity,
+            )
 
     def use_local_steps(self, cfl: float | None, *, coupled: bool = False) -> None:
         super().use_local_steps(cfl, coupled=coupled)
@@ -350,7 +425,13 @@ class LocalMaximum(SendingReceiving):
             self._law.jam - critical
         )
         congested = diagram.flux(squeezed) / np.maximum(total, critical)
-        return np.where(total > critical, congested, diagram.speed_at(total)) * self._pace
+        return np.where(total > critical, congested, diagram.speed_at(total)) * self._slowing()
+
+    def _slowing(self) -> Array | float:
+        return self._pace * self._stairs.slowing(self._kinds) if self._stairs else self._pace
+
+    def _take_kinds(self) -> None:
+        self._law = self._law._replace(factor=self._slowing() * self._fixed_factor)
 
 
 def _beside_corners(site: Site) -> Array:

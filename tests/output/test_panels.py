@@ -68,7 +68,7 @@ def test_exports_have_heights(result, tmp_path):
     mesh, exported = result.mesh, meshio.read(result.export(tmp_path / "end.vtu"))
     assert np.array_equal(exported.points[:, 2], mesh.heights)
     east, _, up = exported.cell_data["velocity"][0][mesh.regions["west_2_upper"]].T
-    assert east.max() < 0
+    assert np.median(east) < -0.3
     assert up == pytest.approx(east * 1.5 / 2.4)
     table = np.genfromtxt(
         result.export(tmp_path / "end.csv", t=8), delimiter=",", names=True, encoding="utf-8-sig"

@@ -61,7 +61,7 @@ def claims():
     yield Claim(
         f"Bottleneck, default diagram, nothing fitted: steady flow at sizes {listed(SIZES)}",
         SOURCE,
-        f"conservative: at most the measured {steady['flow']:.2f} people/s",
+        f"at most the measured {steady['flow']:.2f} people/s",
         f"{listed(flows, 2)} people/s; up to {gaps.max():.0f} people behind",
         flows.max() <= steady["flow"],
     )

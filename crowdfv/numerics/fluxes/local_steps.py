@@ -22,7 +22,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.fluxes.walking import Caps, Doors, Law, Scheme, State, ticks
+from crowdfv.numerics.fluxes.doors import Doors
+from crowdfv.numerics.fluxes.walking import Caps, Law, Scheme, State, ticks
 from crowdfv.numerics.jit.compiled import compiled_loop, span
 from crowdfv.numerics.jit.lanes import WIDTH, at
 from crowdfv.numerics.jit.packs import Packs, is_long
@@ -73,6 +74,12 @@ def envelope_of(flux_at: Callable[[Array], Array], jam: float) -> Envelope:
         upward(backward),
         float(jam),
     )
+
+
+def around_all(envelopes: list[Envelope]) -> Envelope:
+    """The envelope that holds whichever of several diagrams a cell has."""
+    below, above, forward, backward = np.max([envelope[:4] for envelope in envelopes], axis=0)
+    return Envelope(below, above, forward, backward, min(envelope.jam for envelope in envelopes))
 
 
 def worst_of(envelope: Envelope) -> Envelope:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.jit.compiled import in_body, in_lanes
 from crowdfv.numerics.jit.lane_arithmetic import index, where
-from crowdfv.numerics.jit.lanes import row
+from crowdfv.numerics.jit.lanes import at, row
 
 # Traces thinner than this stay where they are, before they decay into slow subnormal numbers.
 VACUUM_TOLERANCE = 1e-100
@@ -22,17 +22,22 @@ SLACK = 1e-13
 
 
 class HumpTable(NamedTuple):
-    """It runs from the density `foot` to `gap` below the jam. `critical` counts from the foot."""
+    """It runs from the density `foot` to `gap` below the jam. `critical` counts from the foot.
+
+    Where cells differ in their diagrams, `ramps` holds one pair after another. `critical`, `capacity` and
+    `first`, the cell's own first ramp, then have an entry for each cell.
+    """
 
     ramps: Array
-    critical: float
-    capacity: float
+    critical: Any
+    capacity: Any
     foot: float = 0.0
     gap: float = 0.0
+    first: Any = 0.0
 
 
 @in_body
-def _on_ramp(ramps: Array, congested: Any, x: Any) -> Any:
+def _on_ramp(ramps: Array, first: Any, congested: Any, x: Any) -> Any:
     pieces = ramps.shape[1]
     if pieces == 1:
         c0 = where(congested, ramps[1, 0, 0], ramps[0, 0, 0])
@@ -41,22 +46,23 @@ def _on_ramp(ramps: Array, congested: Any, x: Any) -> Any:
         c3 = where(congested, ramps[1, 0, 3], ramps[0, 0, 3])
     else:
         piece = min(math.floor(x * pieces), pieces - 1)
-        c0, c1, c2, c3 = row(ramps, index(where(congested, piece + pieces, piece)), 4)
+        c0, c1, c2, c3 = row(ramps, index(where(congested, piece + pieces, piece) + first * pieces), 4)
         x = x * pieces - piece
     return c0 + x * (c1 + x * (c2 + x * c3))
 
 
 @in_body
-def sending_and_receiving(hump: HumpTable, density: Any, jam: Any) -> tuple[Any, Any]:
+def sending_and_receiving(hump: HumpTable, cell: Any, density: Any, jam: Any) -> tuple[Any, Any]:
     """What a density can send and receive through a metre. `jam` is the density at which all flow ends."""
-    own, most, critical = density - hump.foot, jam - hump.gap - hump.foot, hump.critical
+    own, most, critical = density - hump.foot, jam - hump.gap - hump.foot, at(hump.critical, cell)
     congested = own > critical
     x = where(congested, (most - own) * (1 / (most - critical)), own * (1 / critical))
-    flow = _on_ramp(hump.ramps, congested, where(x > where(congested, SLACK, VACUUM_TOLERANCE), x, 0.0))
-    return where(congested, hump.capacity, flow), where(congested, flow, hump.capacity)
+    x = where(x > where(congested, SLACK, VACUUM_TOLERANCE), x, 0.0)
+    flow, capacity = _on_ramp(hump.ramps, at(hump.first, cell), congested, x), at(hump.capacity, cell)
+    return where(congested, capacity, flow), where(congested, flow, capacity)
 
 
 @in_lanes
 def fill_supply(state: Any, hump: HumpTable, density: Array, jam: float, out: Array) -> None:
     """The same for an array of densities, into the two rows of `out`."""
-    out[0][state], out[1][state] = sending_and_receiving(hump, density[state], jam)
+    out[0][state], out[1][state] = sending_and_receiving(hump, state, density[state], jam)

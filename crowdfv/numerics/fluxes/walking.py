@@ -17,6 +17,7 @@ import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
 from crowdfv.numerics.fluxes.conservation import net_outflow
+from crowdfv.numerics.fluxes.doors import Doors, hold_to_capacity
 from crowdfv.numerics.fluxes.sending_receiving import (
     SLACK,
     VACUUM_TOLERANCE,
@@ -24,9 +25,9 @@ from crowdfv.numerics.fluxes.sending_receiving import (
     sending_and_receiving,
 )
 from crowdfv.numerics.fluxes.sidestep import Sidestep, face_gradient, sidestepped
-from crowdfv.numerics.jit.compiled import compiled_loop, in_body, in_lanes, span
+from crowdfv.numerics.jit.compiled import in_body, in_lanes, span
 from crowdfv.numerics.jit.lane_arithmetic import index, where
-from crowdfv.numerics.jit.lanes import WIDTH, around, at, at_row, row, set_pair
+from crowdfv.numerics.jit.lanes import around, at, at_row, row, set_pair
 from crowdfv.numerics.jit.packs import Packs, in_packs, run_packs, with_packs
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
@@ -55,7 +56,10 @@ class Faces(NamedTuple):
 
 
 class Law(NamedTuple):
-    """The diagram. `jam` is a number or has an entry for each cell. `factor` scales each cell's speeds."""
+    """The diagram. `jam` is a number or has an entry for each cell. `factor` scales each cell's speeds.
+
+    Where cells differ in their diagrams, `speeds` holds one after another, in the order of the hump's ramps.
+    """
 
     humps: tuple[HumpTable, ...]
     jam: Any
@@ -63,7 +67,7 @@ class Law(NamedTuple):
     side_jams: Any  # (slots, cells)
     factor: Array
     speeds: Array  # (pieces, 4): the walking and the wave speed, and their rises, by equal pieces of density
-    per_piece: float
+    per_piece: Any
 
 
 class Routes(NamedTuple):
@@ -77,6 +81,8 @@ class Routes(NamedTuple):
     drift: Array  # (routes, 3, cells): the mean direction in a cell, and its divergence
     extra: Array  # (routes, faces) or empty: added to the projection after the sidestep
     passing: float = 0.0  # the strength of the exchange between routes
+    allowed: Array = np.empty((0, 0, 0), np.float32)  # (routes, 2, faces): 1 if open along, and against
+    riding: Array = np.empty(0, np.float32)  # (faces,): 1 where an escalator sets everyone's pace
 
 
 class Caps(NamedTuple):
@@ -89,14 +95,6 @@ class Caps(NamedTuple):
     drain: Array
     fill: Array
     most: Array
-
-
-class Doors(NamedTuple):
-    """Door `k` passes at most `capacities[k]` through `faces[starts[k] : starts[k + 1]]`."""
-
-    starts: Array
-    faces: Array
-    capacities: Array
 
 
 class State(NamedTuple):
@@ -172,14 +170,6 @@ def routes_for(arrays: MeshArrays, followed: Array, paces: Array) -> Routes:
     )
 
 
-def doors_of(doors: list[tuple[Array, float | None]]) -> Doors:
-    """From each door's faces and its capacity, if it has one."""
-    limited = [(faces, capacity) for faces, capacity in doors if capacity is not None]
-    starts = np.cumsum([0, *(len(faces) for faces, _ in limited)])
-    faces = np.concatenate([np.empty(0, int), *(faces for faces, _ in limited)]).astype(np.int64)
-    return Doors(starts, faces, np.array([capacity for _, capacity in limited], float))
-
-
 def state_for(arrays: MeshArrays, rows: int, humps: int, inside: int) -> State:
     """Work space, with `inside` states in the cells. Those outside send nobody and receive everyone."""
     sides = -(-(inside + arrays.face_count - arrays.inner) // arrays.cell_count)
@@ -247,7 +237,9 @@ def ticks(
                 level,
                 (scheme.faces, scheme.routes, scheme.sidestep, scheme.law.per_jam, state),
             )
-            hold_to_capacity(scheme.doors, state.flux, state.mean_flux, faces.weights)
+            hold_to_capacity(
+                scheme.doors, scheme.routes.paces, state.flux, state.mean_flux, faces.weights, 1 / 2**level
+            )
 
 
 @in_body
@@ -295,8 +287,8 @@ def _supply(cell: Any, weight: float, dt: float, scheme: Scheme, caps: Caps, sta
                 filled = filled + state.side_shares[group][side][cell]
             density = filled * jam
         for number in range(len(law.humps)):
-            sending, receiving = sending_and_receiving(law.humps[number], density, jam)
-            lost = law.humps[number].capacity - receiving
+            sending, receiving = sending_and_receiving(law.humps[number], cell, density, jam)
+            lost = at(law.humps[number].capacity, cell) - receiving
             sending, receiving = min(sending, may_send), min(receiving, may_receive)
             set_pair(state.side_supply[number][side], cell, factor * sending, factor * receiving)
             sent = max(sent, sending)
@@ -330,8 +322,9 @@ def _reconstruct(cell: Any, half_step: float, cells: Cells, law: Law, routes: Ro
     Barth and Jespersen's limiter keeps a side between the cell's neighbours.
     """
     total = _density(cell, state)
-    place = min(max(total * law.per_piece, 0.0), PIECES - 1e-9)
-    walking, walking_rise, wave, wave_rise = row(law.speeds, index(place), 4)
+    place = min(max(total * at(law.per_piece, cell), 0.0), PIECES - 1e-9)
+    first = at(law.humps[0].first, cell) * (PIECES / 2)
+    walking, walking_rise, wave, wave_rise = row(law.speeds, index(first + place), 4)
     walking, wave = walking + place * walking_rise, wave + place * wave_rise
     total_x = total_y = limited_x = limited_y = 0 * total
     reach = half_step * law.factor[cell]
@@ -442,7 +435,13 @@ def _cross(
                 state.projections[route][face] = projection
             if len(state.several) > 1 and routes.passing > 0:
                 ahead, behind = _oncoming(face, route, left, right, routes, state)
+            if len(routes.allowed):
+                forward, backward = routes.allowed[route][0][face], routes.allowed[route][1][face]
+                projection *= where(projection > 0, forward, backward)
+                ahead, behind = ahead * forward * backward, behind * forward * backward
         flux = routes.paces[group] * projection * where(projection > 0, onward, back)
+        if len(routes.riding):
+            flux *= 1 + routes.riding[face] * (1 / routes.paces[group] - 1)
         if len(state.several) > 1:
             on_left, on_right = state.shares[group][left], state.shares[group][right]
             flux *= where(projection > 0, on_left, on_right)
@@ -468,21 +467,3 @@ def _oncoming(face: Any, route: int, left: Any, right: Any, routes: Routes, stat
             behind += max(-lead, 0.0) * state.shares[other][left]
     strength = routes.areas[route][face] * min(state.exchange[left], state.exchange[right]) / 2
     return strength * ahead, strength * behind
-
-
-@compiled_loop
-def hold_to_capacity(doors: Doors, flux: Array, mean_flux: Array, weights: Array) -> None:
-    """Scale down what leaves by each door that is over its capacity, and its part in the mean, if any."""
-    for door in range(len(doors.capacities)):
-        entries, total = span(doors.starts[door], doors.starts[door + 1]), 0.0
-        for entry in entries:
-            for group in range(len(flux)):
-                total += max(flux[group, doors.faces[entry]], 0.0)
-        if total > doors.capacities[door]:
-            for entry in entries:
-                face = doors.faces[entry]
-                for group in range(len(flux)):
-                    excess = max(flux[group, face], 0.0) * (1 - doors.capacities[door] / total)
-                    flux[group, face] -= excess
-                    if len(mean_flux):
-                        mean_flux[group, face] -= weights[face // WIDTH] * excess

@@ -39,18 +39,23 @@ def corner_nodes(arrays: MeshArrays, passable: Array) -> tuple[int, Array, Array
     return count, labels, following
 
 
-def find_corners(arrays: MeshArrays, doors: Array) -> Corners:
-    """For a 2D mesh whose boundary faces are walls, but for the `doors`."""
+def boundary_turns(arrays: MeshArrays) -> tuple[Array, Array, Array, Array]:
+    """For each boundary face in 2D: its last point, its complex direction, the next, and the turn between.
+
+    The turn is in radians, and positive at a re-entrant vertex.
+    """
     start, end = (ends.ravel() for ends in side_ends(arrays.corners, 2))
-    sides, is_door = (
-        arrays.left_side[arrays.inner :],
-        np.isin(np.arange(arrays.inner, arrays.face_count), doors),
-    )
-    onward = _next_on_boundary(arrays)
-    points, along = end[sides], (arrays.points[end[sides]] - arrays.points[start[sides]]) @ [1, 1j]
+    sides, onward = arrays.left_side[arrays.inner :], _next_on_boundary(arrays)
+    along = (arrays.points[end[sides]] - arrays.points[start[sides]]) @ [1, 1j]
     along /= np.abs(along)
     # The floor lies to the left. A thin wall's tip turns by half a circle, which rounding may put either way.
-    turn = -np.angle(along[onward] / along * np.exp(1e-6j)) + 1e-6
+    return end[sides], along, onward, -np.angle(along[onward] / along * np.exp(1e-6j)) + 1e-6
+
+
+def find_corners(arrays: MeshArrays, doors: Array) -> Corners:
+    """For a 2D mesh whose boundary faces are walls, but for the `doors`."""
+    points, along, onward, turn = boundary_turns(arrays)
+    is_door = np.isin(np.arange(arrays.inner, arrays.face_count), doors)
     reentrant = ~is_door & ~is_door[onward] & (turn > SHARP)
     posts = (is_door != is_door[onward]) & (turn > SHARP - np.pi / 2)
 

@@ -1,5 +1,10 @@
-"""The eikonal equation `|grad(time)| = cost`, by fast marching on the cells' corners, and its directions."""
+"""The eikonal equation `|grad(time)| = cost`, by fast marching on the cells' corners, and its directions.
 
+At a gate that is one way, or has a toll, the nodes of its two sides are kept apart and joined by *links*. A
+link is a cell of length 1 whose cost is the toll, and a front crosses it only against the way that people do.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +16,7 @@ from crowdfv.numerics.mesh.corners import corner_nodes
 
 # A face is a way out of a cell if at least this much of the direction points across it.
 WAY_OUT = 0.05
+LEAST_TOLL = 1e-6  # so that the nodes of a link are in a definite order
 ONE = np.uint64(1)  # unsigned numbers index arrays without a test for negative ones
 
 
@@ -213,9 +219,13 @@ def _drain(
 
 @compiled_loop
 def _open_traps(
-    outlets: Array, faces: Array, signs: Array, neighbours: Array, time: Array, across: Array, along: Array
+    outlets: Array, faces: Array, sides: tuple, neighbours: Array, time: Array, across: Array, along: Array
 ) -> None:
-    """The mean of two cells' directions can leave a pocket with no way out. Turn one face of each."""
+    """The mean of two cells' directions can leave a pocket with no way out. Turn one face of each.
+
+    `sides` are the signs of those that are passable, and whether people may leave by each.
+    """
+    signs, may_leave = sides
     drained, stack = np.zeros(len(time), np.bool_), np.empty(len(time), INDEX)
     _drain(outlets, faces, signs, neighbours, across, drained, stack)
     trapped = np.flatnonzero(~drained & np.isfinite(time)).astype(INDEX)
@@ -224,8 +234,10 @@ def _open_traps(
         for number, cell in enumerate(trapped):
             for slot in range(faces.shape[1]):
                 beside = neighbours[cell, slot]
-                if drained[beside] and signs[cell, slot] and time[beside] < soonest:
+                if drained[beside] and may_leave[cell, slot] and time[beside] < soonest:
                     soonest, row, way = time[beside], number, slot
+        if soonest == np.inf:
+            break
         face = faces[trapped[row], way]
         across[face], along[face] = signs[trapped[row], way], 0
         _drain(trapped[row : row + 1], faces, signs, neighbours, across, drained, stack)
@@ -234,7 +246,7 @@ def _open_traps(
 
 @compiled_loop
 def _accumulate(
-    order: Array, faces: Array, signs: Array, neighbours: Array, projection: Array, out: Array
+    order: Array, faces: Array, signs: Array, neighbours: Array, projection: Array, out: Array, crossed: Array
 ) -> None:
     """Each cell in turn hands all that it has got on to those later in `order` that the route leads to."""
     done, shares = np.zeros(len(out), np.bool_), np.zeros(faces.shape[1])
@@ -242,19 +254,53 @@ def _accumulate(
         done[cell], leaving = True, 1e-300
         for slot in range(len(shares)):
             onward = max(signs[cell, slot] * projection[faces[cell, slot]], 1e-9)
-            shares[slot] = 0.0 if done[neighbours[cell, slot]] else onward
+            shares[slot] = 0.0 if done[neighbours[cell, slot]] or not signs[cell, slot] else onward
             leaving += shares[slot]
         for slot in range(len(shares)):
             out[neighbours[cell, slot]] += shares[slot] / leaving * out[cell]
+            crossed[faces[cell, slot]] += shares[slot] / leaving * out[cell]
+
+
+def _with_links(tables: tuple, owners: Array, others: Array, cells: Array) -> tuple:
+    """The march's tables, with an entry in which each of the `owners` has another node a metre away."""
+    slots, first, own_cells, nodes, places = tables
+    order = np.argsort(owners, kind="stable")
+    at, count = first[owners[order]], len(first) - 1
+    ends, offsets = np.full((len(at), len(slots)), count), np.zeros((len(at), len(slots), 2))
+    ends[:, 0], offsets[:, 0, 0] = others[order], 1
+    first = (first + np.searchsorted(owners[order], np.arange(count + 1))).astype(INDEX)
+    at = at.astype(int)
+    added = (
+        np.insert(old, at, new, 0)
+        for old, new in [(own_cells, cells[order]), (nodes, ends), (places, offsets)]
+    )
+    return slots, first, *added
 
 
 class Eikonal:
-    """Directions to the `targets` (boundary faces), over the inner faces that are `passable`."""
+    """Directions to the `targets` (boundary faces), over the inner faces that are `passable`.
 
-    def __init__(self, arrays: MeshArrays, passable: Array, targets: Array) -> None:
-        self._arrays = arrays
+    `ways` is 1 or -1 on the faces that are crossed only along or against their normal. `gates` are sets of
+    faces for which `charge` sets a toll. With `ways`, `descend` also sets `allowed`, (2, faces): whether
+    people on this route may go along each normal, and against it. They take no one-way face that would lead
+    them further from their exit, since they could not turn back.
+    """
+
+    def __init__(
+        self,
+        arrays: MeshArrays,
+        passable: Array,
+        targets: Array,
+        ways: Array | None = None,
+        gates: Sequence[Array] = (),
+    ) -> None:
+        self._arrays, tolled = arrays, np.zeros(arrays.face_count, int)
+        for number, faces in enumerate(gates, 1):
+            tolled[faces] = number
+        ways = np.zeros(arrays.face_count, np.int8) if ways is None else ways
+        linked = passable & ((ways != 0) | (tolled > 0))
         used, own = arrays.corners >= 0, np.arange(arrays.corners.size).reshape(arrays.corners.shape)
-        count, labels, following = corner_nodes(arrays, passable)
+        count, labels, following = corner_nodes(arrays, passable & ~linked)
         self._nodes = np.where(used, labels.reshape(used.shape), -1).astype(np.int32)
         by_node = own[used][np.argsort(labels[used.ravel()], kind="stable")]
         first = np.searchsorted(labels[by_node], np.arange(count + 1)).astype(INDEX)
@@ -263,7 +309,21 @@ class Eikonal:
         places = arrays.points[arrays.corners[others]] - arrays.points[arrays.corners[cells, slots]]
         nodes = np.where(used[others], self._nodes[others], count).astype(INDEX)
         self._tables = (0,) * (arrays.slots - 1), first, cells.ravel().astype(INDEX), nodes, places
+        self._pulling, self._tolls = self._tables, np.full(len(gates) + 1 if linked.any() else 0, LEAST_TOLL)
         self._count, self.targets = count, targets
+
+        forward, backward = np.flatnonzero(linked & (ways >= 0)), np.flatnonzero(linked & (ways <= 0))
+        crossed = np.append(forward, backward)
+        near = np.append(arrays.left_side[forward], arrays.right_side[backward]).astype(int)
+        far = np.append(arrays.right_side[forward], arrays.left_side[backward]).astype(int)
+        before, beyond = labels[np.array([near, following[near]])], labels[np.array([following[far], far])]
+        if len(crossed):  # the march pushes times along its table, and the sweep pulls them
+            links = np.tile(arrays.cell_count + tolled[crossed], 2)
+            self._pulling = _with_links(self._tables, before.ravel(), beyond.ravel(), links)
+            self._tables = _with_links(self._tables, beyond.ravel(), before.ravel(), links)
+        one_way = ways[crossed] != 0
+        self._one_way = crossed[one_way], near[one_way], before[:, one_way], beyond[:, one_way]
+        self.allowed = np.array([ways >= 0, ways <= 0], np.float32)
         sides = arrays.left_side[targets]
         self._starts = labels[np.append(sides, following[sides])]
 
@@ -273,6 +333,13 @@ class Eikonal:
         ]
         self._weights.reshape(-1, 2)[following[used.ravel()]] += self._weights[used]
         self._signs = arrays.cell_signs * passable[arrays.cell_faces]
+        self._may_leave = self._signs != 0
+        self._may_leave.ravel()[far[one_way]] = False
+
+    def charge(self, tolls: Array) -> None:
+        """From now on, crossing each of the gates takes so many seconds."""
+        if len(self._tolls):
+            self._tolls[1:] = np.maximum(tolls, LEAST_TOLL)
 
     def solve(self, cost: Array, chosen: Array | None = None) -> tuple[Array, Array, Array, Array]:
         """For each cell the time to a target and the direction; for each face that across and along it.
@@ -282,22 +349,23 @@ class Eikonal:
         """
         return self.descend(self.march(cost, chosen), chosen)
 
-    def march(self, cost: Array, chosen: Array | None = None) -> Array:
-        """The time from each node to the nearest target."""
+    def march(self, cost: Array, chosen: Array | None = None, tolls: Array | None = None) -> Array:
+        """The time from each node to the nearest target, with the `tolls` of those if they have any."""
         time = np.append(np.full(self._count, np.inf), -1)
-        time[self._starts if chosen is None else self._starts[np.tile(chosen, 2)]] = 0
-        _march(self._tables, (0,), cost, np.zeros(len(time), np.int32), time)
+        starts = self._starts if chosen is None else self._starts[np.tile(chosen, 2)]
+        np.minimum.at(time, starts, 0 if tolls is None else np.tile(tolls, 2))
+        _march(self._tables, (0,), self._with_tolls(cost), np.zeros(len(time), np.int32), time)
         return time[:-1]
 
     def plan_sweeps(self, time: Array) -> None:
         """Let `sweep` take the nodes in the order of these times."""
-        self._plan = _plan_sweep(self._tables, np.argsort(time)[: np.isfinite(time).sum()].astype(INDEX))
+        self._plan = _plan_sweep(self._pulling, np.argsort(time)[: np.isfinite(time).sum()].astype(INDEX))
 
     def sweep(self, cost: Array, tolls: Array) -> Array:
         """Like `march`, with a toll at each target, and far quicker; for a cost near to that of the plan."""
         time = np.full(self._count, np.inf)
         np.minimum.at(time, self._starts, np.tile(tolls, 2))
-        _sweep(*self._plan, cost, time)
+        _sweep(*self._plan, self._with_tolls(cost), time)
         return time
 
     def two_best(self, cost: Array, labels: Array, tolls: Array) -> tuple[Array, Array]:
@@ -308,7 +376,7 @@ class Eikonal:
         time, exits = np.full((self._count + 1, 2), np.inf), np.full((self._count + 1, 2), -1, np.int32)
         time[-1] = -1
         _start_fronts(self._starts, np.tile(labels, 2), tolls, exits.ravel(), time.ravel())
-        _march(self._tables, (0, 0), cost, exits.ravel(), time.ravel())
+        _march(self._tables, (0, 0), self._with_tolls(cost), exits.ravel(), time.ravel())
         exits, time = exits[:-1], time[:-1]
         alone = exits[:, 1] < 0
         exits[alone, 1], time[alone, 1] = exits[alone, 0], time[alone, 0]
@@ -316,11 +384,20 @@ class Eikonal:
 
     def passing(self, people: Array, chosen: Array | None = None) -> Array:
         """How many of the `people` in the cells pass through each, on the shortest way to a target."""
-        arrays = self._arrays
         time, _, across, _ = self.solve(np.ones(len(people)), chosen)
-        through, order = people * np.isfinite(time), np.argsort(-time).astype(INDEX)
-        _accumulate(order, arrays.cell_faces, self._signs, arrays.neighbours, across * arrays.areas, through)
-        return through
+        return self.follower(time, across)(people)[0]
+
+    def follower(self, time: Array, across: Array) -> Callable[[Array], tuple[Array, Array]]:
+        """A function of amounts in the cells: how much of them a route takes through each cell and face."""
+        arrays, order = self._arrays, np.argsort(-time).astype(INDEX)
+        route = arrays.cell_faces, self._signs * self._may_leave, arrays.neighbours, across * arrays.areas
+
+        def follow(amounts: Array) -> tuple[Array, Array]:
+            through, crossed = amounts * np.isfinite(time), np.zeros(arrays.face_count)
+            _accumulate(order, *route, through, crossed)
+            return through, crossed
+
+        return follow
 
     def onto_nodes(self, amounts: Array) -> Array:
         """Each cell's amount, shared among its nodes."""
@@ -328,11 +405,18 @@ class Eikonal:
 
     def descend(self, time: Array, chosen: Array | None = None) -> tuple[Array, Array, Array, Array]:
         """What `solve` returns, from the time at each node."""
-        arrays = self._arrays
+        arrays, (faces, near, before, beyond) = self._arrays, self._one_way
+        leads_on = ((time[beyond] <= time[before] + LEAST_TOLL) & np.isfinite(time[beyond])).any(axis=0)
         time, direction = _descend(self._nodes, self._weights, time)
         across, along = _onto_faces(arrays.left, arrays.right, arrays.normals, direction)
-        outlets = arrays.left[self.targets if chosen is None else self.targets[chosen]]
-        _open_traps(
-            np.unique(outlets), arrays.cell_faces, self._signs, arrays.neighbours, time, across, along
-        )
+        if len(faces):
+            way, self._may_leave.ravel()[near] = arrays.cell_signs.ravel()[near], leads_on
+            self.allowed[(way < 0).astype(int), faces] = leads_on
+            across[faces] *= leads_on & (way * across[faces] > 0)
+        outlets = np.unique(arrays.left[self.targets if chosen is None else self.targets[chosen]])
+        sides = self._signs, self._may_leave
+        _open_traps(outlets, arrays.cell_faces, sides, arrays.neighbours, time, across, along)
         return time, direction, across, along
+
+    def _with_tolls(self, cost: Array) -> Array:
+        return np.append(cost, self._tolls) if len(self._tolls) else cost

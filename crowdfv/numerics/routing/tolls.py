@@ -33,15 +33,18 @@ class Choices(NamedTuple):
 
 
 def find_tolls(
-    choices: Choices, others: list[tuple[Choices, Array]], capacities: Array, tolls: Array
+    choices: Choices, others: list[tuple[Choices, Array]], capacities: Array, tolls: Array, waited: Array
 ) -> Array:
-    """The tolls for one route, from a guess. `others` are other routes' choices, each with its own tolls."""
+    """The tolls for one route, from a guess. `others` are other routes' choices, each with its own tolls.
+
+    Those bound for each exit have `waited` so long on their way, which spreads their arrivals by as much.
+    """
     latest = max(float(each.times.max(initial=1.0)) for each, _ in [(choices, tolls), *others])
     fixed = sum((_arrivals(*other, latest) for other in others), np.zeros((len(tolls), BINS + 1)))
     for _ in range(ROUNDS):
         arrivals = _arrivals(choices, tolls, latest)
-        waits = _waits(arrivals + fixed, capacities, latest)
-        if np.abs(waits - tolls).max() < 0.01:
+        waits = _waits(arrivals + fixed, capacities, latest) - waited
+        if np.abs(np.maximum(waits, 0) - tolls).max() < 0.01:
             break
         tolls = _newton(choices, arrivals.sum(axis=1) - capacities * waits, capacities, tolls)
     return tolls

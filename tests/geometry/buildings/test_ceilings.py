@@ -9,8 +9,8 @@ from support.buildings import above_a_shop, tower, two_floors, unfolded
 import crowdfv as cf
 from crowdfv.geometry.grading import graded
 from crowdfv.geometry.mesh import build_mesh
+from crowdfv.numerics.convolution.correction import away_from_walls
 from crowdfv.numerics.convolution.half_disc import HalfDisc
-from crowdfv.numerics.fluxes.correction import away_from_walls
 from crowdfv.numerics.mesh.sight import views
 from crowdfv.numerics.mesh.transfer import transfer
 
@@ -150,7 +150,10 @@ def stacked_and_flat():
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 def test_a_building_runs_as_its_mesh_does_when_laid_flat(stacked_and_flat, model, until):
     crowds = [cf.Crowd(people=60, region="gallery"), cf.Crowd(people=20, region="shop")]
-    one, other = (cf.simulate(cf.Scenario(mesh, model, crowds, until=until)) for mesh in stacked_and_flat)
+    rules = {"stair": cf.Stair(uphill=(0, 1))}
+    one, other = (
+        cf.simulate(cf.Scenario(mesh, model, crowds, rules, until=until)) for mesh in stacked_and_flat
+    )
     assert np.abs(one.field(t=4) - other.field(t=4)).sum() < 0.01 * other.field(t=4).sum()
     assert one.times[-1] == pytest.approx(other.times[-1], rel=0.01)
     assert one.imbalance < 1e-12
@@ -161,7 +164,8 @@ def test_a_building_empties_as_its_unfolded_plan_does():
     upstairs = [cf.Crowd(people=30, region=room, floor=floor) for floor in ("gallery", "hall")]
     beside = cf.Crowd(people=30, region=box(15, 0, 20, 5)), cf.Crowd(people=30, region=room)
     result = cf.simulate(cf.Scenario(two_floors(), cf.Hughes(), upstairs, size=0.5))
-    flat = cf.simulate(cf.Scenario(unfolded(), cf.Hughes(), beside, size=0.5))
+    plan = unfolded().add(regions={"stair": box(10, 5, 12, 11)})
+    flat = cf.simulate(cf.Scenario(plan, cf.Hughes(), beside, {"stair": cf.Stair(uphill=(0, 1))}, size=0.5))
     assert result.evacuation_time == pytest.approx(flat.evacuation_time, rel=0.01)
     assert result.imbalance < 1e-12
 

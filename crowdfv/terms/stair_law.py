@@ -1,0 +1,29 @@
+"""The walking loops' `Law` for a site whose cells differ in their diagrams."""
+
+import numpy as np
+
+from crowdfv.domain.stairways import Stairways
+from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.fluxes.sending_receiving import HumpTable
+from crowdfv.numerics.fluxes.walking import PIECES, Law, law_of
+from crowdfv.physics.diagrams import stacked_ramps
+
+
+class StairLaw:
+    """The tables of all the stairways' diagrams, one after another. A cell has so many `sides`."""
+
+    def __init__(self, stairways: Stairways, sides: int) -> None:
+        diagrams, self._sides = stairways.diagrams, sides
+        self._ramps = stacked_ramps(diagrams)
+        self._speeds = np.vstack(
+            [law_of((), one.speed_at, one.max_density, np.empty(0)).speeds for one in diagrams]
+        )
+        self._numbers = np.array(
+            [stairways.of_each(name) for name in ("peak_density", "capacity", "max_density")]
+        )
+
+    def for_kinds(self, kinds: Array, factor: Array) -> Law:
+        """The law in which each cell has the diagram of its kind, and its speeds scaled by `factor`."""
+        critical, capacity, jam = (numbers[kinds] for numbers in self._numbers)
+        hump = HumpTable(self._ramps, critical, capacity, first=2.0 * kinds)
+        return Law((hump,), jam, 1 / jam, np.tile(jam, (self._sides, 1)), factor, self._speeds, PIECES / jam)
