@@ -62,6 +62,7 @@ class Nonlocal(Model):
 
     orders: ClassVar[tuple[int, ...]] = (1, 2, 5)
     default_order: ClassVar[int] = 2
+    _obeys: ClassVar[tuple[str, ...]] = ("people",)
 
     def check(self) -> None:
         self._term(self.default_order)

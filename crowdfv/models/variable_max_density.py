@@ -16,7 +16,7 @@ density, Applied Mathematics and Computation (2025), doi:10.1016/j.amc.2025.1294
 
 import math
 from dataclasses import KW_ONLY
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -99,6 +99,8 @@ class VariableMaxDensity(Model):
     delta: Positive = 1.0
     nu: NonNegative = 0.1
     scale_by_density: bool = False
+
+    _obeys: ClassVar[tuple[str, ...]] = ("delay", "speed", "people")
 
     def check(self) -> None:
         if self.critical_density >= self.tau_min:

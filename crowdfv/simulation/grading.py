@@ -2,12 +2,14 @@
 
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from crowdfv.domain.cohorts import Stream
 from crowdfv.domain.site import DEFAULT_GROUP, Site, faces_of
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.geometry.grading import MILD, finest_beside, graded
@@ -58,7 +60,11 @@ def graded_for(scenario: "Scenario", mesh: Mesh) -> Mesh:
     finest = np.append(
         np.where(queued, finest_beside(corners.widths), MILD), np.full(len(corners.posts), MILD)
     )
-    passed = (passing[points] > FEW * min(people.sum(), MANY)) | (finest < MILD)
+    everyone = sum(own.sum() for own in people.values())
+    few = FEW * min(everyone, MANY)
+    if len({stream.exits for stream in people}) > 1:  # streams that meet push each other round corners
+        few /= 10
+    passed = (passing[points] > few) | (finest < MILD)
     return graded(mesh, mesh.arrays.point_places[points[passed]], scenario.size or mesh.size, finest[passed])
 
 
@@ -71,26 +77,31 @@ def _is_wanted(scenario: "Scenario") -> bool:
     return has_size and scenario.dt is None and scenario.model.gains_from_grading()
 
 
-def _people(scenario: "Scenario", site: Site) -> Array:
-    """(groups, cells): roughly who starts or enters where. A source with no end counts as a multitude."""
-    arrays, people = site.arrays, np.zeros((len(site.groups), site.arrays.cell_count))
+def _people(scenario: "Scenario", site: Site) -> dict[Stream, Array]:
+    """Roughly who starts or enters in each cell. A source with no end counts as a multitude."""
+    arrays = site.arrays
+    people: dict[Stream, Array] = defaultdict(lambda: np.zeros(arrays.cell_count))
     for crowd in scenario.crowds:
-        own = people[site.groups.index(crowd.group or DEFAULT_GROUP)]
+        own = people[
+            Stream(site.groups.index(crowd.group or DEFAULT_GROUP), tuple(sorted(crowd.exits or ())))
+        ]
         if crowd.positions is None:
             own += spread(crowd, site.mesh, site.floor) * arrays.volumes
         elif len(crowd.positions[0]) == 2:
             np.add.at(own, locate(site.mesh, np.array(crowd.positions[:100_000]), crowd.floor)[0], 1)
     for door in site.inflows:
-        people[door.rows[0], arrays.left[door.faces]] += 10 * MANY / len(door.faces)
+        own = people[Stream(door.rows[0], tuple(sorted(door.rule.exits or ())))]
+        own[arrays.left[door.faces]] += 10 * MANY / len(door.faces)
     for region in site.held:
-        people[:, region.cells] += (region.density > 0) * 10 * MANY / len(region.cells)
+        for row in np.flatnonzero(region.density):
+            people[Stream(int(row))][region.cells] += 10 * MANY / len(region.cells)
     return people
 
 
-def _streams(site: Site, people: Array) -> Iterator[Array]:
+def _streams(site: Site, people: dict[Stream, Array]) -> Iterator[Array]:
     """How many pass through each cell, on the shortest ways that they might take."""
-    for row, own in enumerate(people):
-        exits = site.open_exits(None, row)
+    for stream, own in people.items():
+        exits = site.open_exits(None, stream.group, only=stream.exits)
         if not exits:  # they follow a given direction, past anything
             yield np.full(len(own), own.sum())
             continue
