@@ -51,4 +51,5 @@ def test_a_sweep_in_the_last_order_finds_the_marchs_times(cells):
     after = before * (1 + 0.1 * np.sin(x + y))
     eikonal.plan_sweeps(eikonal.march(before))
     swept = eikonal.sweep(after, np.zeros(len(eikonal.targets)))
-    np.testing.assert_allclose(swept, eikonal.march(after), atol=0.02)
+    marched = eikonal.march(after)
+    assert np.abs(swept - marched).max() < 0.1 * np.abs(marched - eikonal.march(before)).max()

@@ -42,6 +42,23 @@ def test_a_fixed_delay_shifts_the_whole_result(who):
     assert not late.field("speed", 0).any()
 
 
+def test_the_pushing_model_takes_a_delay_and_a_speed():
+    """Twice the speed is the same run in half the time, if nobody pushes."""
+    model = cf.VariableMaxDensity(alpha_plus=0)
+    slow, quick = (
+        cf.simulate(room(20, **who).replace(model=model)).evacuation_time
+        for who in ({"speed": 0.5}, {"speed": 1.0, "delay": 7})
+    )
+    assert quick == pytest.approx(7 + slow / 2, rel=0.01)
+
+
+@pytest.mark.parametrize("model", [cf.VariableMaxDensity(), cf.Nonlocal(cf.Weidmann())])
+def test_other_models_let_a_whole_train_in(model):
+    train = {"exit_b": cf.Inflow(people=3, rate=0.2)}
+    result = cf.simulate(room(1, train).replace(model=model))
+    assert result.passed("exit_a") + result.inside() == pytest.approx(4, rel=1e-12)
+
+
 @pytest.mark.parametrize("delay", [(10, 100), (2, 6), stats.lognorm(0.6, loc=5, scale=30)])
 def test_a_thin_crowd_leaves_as_the_convolution_of_delay_and_walk(delay):
     result = cf.simulate(thin_crowd(box(20, 2, 0.5), 10, delay=delay))

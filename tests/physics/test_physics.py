@@ -83,7 +83,8 @@ def test_steady_state_is_the_inflows_density():
 def test_people_queue_at_the_only_gate_until_it_opens():
     mesh, crowd = cf.interval(0, 10, 100, points={"gate": 6}), cf.Crowd(density=0.5, region=(0, 4))
     rules = {"gate": cf.Gate(open=(30, None)), "right": cf.Exit()}
-    result = cf.simulate(cf.Scenario(mesh, cf.Hughes(UNIT, cf.Shortest(0)), [crowd], rules, save_every=10))
+    model = cf.Hughes(UNIT, cf.Shortest(0))
+    result = cf.simulate(cf.Scenario(mesh, model, [crowd], rules, order=1, save_every=10))
     assert result.passed("gate", [30, 32]) == pytest.approx([0, 0.5])
     np.testing.assert_allclose(result.field(t=30)[41:60], 1, atol=1e-3)
     assert result.status == "empty"
@@ -104,7 +105,8 @@ def test_people_turn_round_when_a_door_closes(rules):
     result = cf.simulate(cf.Scenario(two_doors(), cf.Hughes(), [crowd], rules))
     assert result.status == "empty"
     assert result.passed("EXIT_east") > 16
-    assert result.field("direction", 0)[0, result.field(t=0) > 1].max() < 0
+    nearest = result.mesh.arrays.centroids[:, 0] < 3  # those further back already weigh the queue
+    assert result.field("direction", 0)[0, nearest].max() < 0
 
 
 def test_each_group_keeps_to_its_own_exit():
