@@ -37,3 +37,14 @@ def example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield run
     pyplot.close("all")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

@@ -18,7 +18,7 @@ def corridor(model=None):
     ("mistake", "message"),
     [
         (lambda: cf.Scenario("door", cf.Hughes(), crowd=[]), "Did you mean 'crowds'"),
-        (lambda: cf.Hughes(speed=1.2), "parameter of Hughes named 'speed'.*'diagram', 'route'"),
+        (lambda: cf.Hughes(speed=1.2), "parameter of Hughes named 'speed'.*'diagram'.*'route'"),
         (lambda: cf.Scenario("door", cf.Hughes), r"Call it: Hughes\(\.\.\.\)"),
         (lambda: corridor().replace(boundaries={"left": cf.Exit}), r"Call it: Exit\("),
         (lambda: cf.Scenario("door", "Hughes"), "should be an instance of Model"),

@@ -46,9 +46,9 @@ def test_two_inflows_cannot_share_a_door():
 
 
 def test_a_wave_that_laps_a_ring_in_one_crossing_time_is_not_steady():
-    """In free flow at cfl=1, the upwind scheme moves the wave by exactly one cell a step."""
+    """In free flow at the longest step, the upwind scheme moves the wave by exactly one cell a step."""
     model = cf.Hughes(cf.Triangular(0.5, 0.5, 1), cf.Direction(1))
     wave = cf.Crowd(density=lambda x: 0.2 + 0.1 * np.sin(2 * np.pi * x / 8))
-    scenario = cf.Scenario(cf.interval(0, 8, 8, periodic=True), model, wave, until="steady", cfl=1)
+    scenario = cf.Scenario(cf.interval(0, 8, 8, periodic=True), model, wave, until="steady", dt=1)
     with pytest.warns(cf.CrowdWarning, match="may never settle"):
         assert cf.simulate(scenario).status == "stalled"

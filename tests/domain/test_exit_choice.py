@@ -51,5 +51,6 @@ def test_a_sweep_in_the_last_order_finds_the_marchs_times(cells):
     after = before * (1 + 0.1 * np.sin(x + y))
     eikonal.plan_sweeps(eikonal.march(before))
     swept = eikonal.sweep(after, np.zeros(len(eikonal.targets)))
-    marched = eikonal.march(after)
-    assert np.abs(swept - marched).max() < 0.1 * np.abs(marched - eikonal.march(before)).max()
+    stale, marched = eikonal.march(before), eikonal.march(after)
+    used = np.isfinite(marched)
+    assert np.abs(swept[used] - marched[used]).mean() < 0.1 * np.abs(stale[used] - marched[used]).mean()

@@ -52,7 +52,7 @@ def test_the_pushing_model_takes_a_delay_and_a_speed():
     assert quick == pytest.approx(7 + slow / 2, rel=0.01)
 
 
-@pytest.mark.parametrize("model", [cf.VariableMaxDensity(), cf.Nonlocal(cf.Weidmann())])
+@pytest.mark.parametrize("model", [cf.VariableMaxDensity(), cf.Nonlocal(cf.Weidmann(), kernel=cf.Bump(1.5))])
 def test_other_models_let_a_whole_train_in(model):
     train = {"exit_b": cf.Inflow(people=3, rate=0.2)}
     result = cf.simulate(room(1, train).replace(model=model))
