@@ -119,7 +119,7 @@ def diagram_on_stairs():
 
 
 def route_choice():
-    """The exit is 38 m away along a U on the level, and 26 m away over a bridge, 12 m of it on stairs."""
+    """The exit is 34 m and 25 s away along a U on the level, and 26 m but 29 s away over a bridge."""
     ground = box(0, 0, 4, 12) | box(0, 10, 26, 12) | box(22, 0, 26, 12)
     edges = {name: line(x, 0, x, 2) for name, x in (("west", 4), ("east", 22), ("exit", 26))}
     floors = {"ground": cf.Floor(cf.Plan(ground, edges), 0), "bridge": cf.Floor(box(10, 0, 16, 2), 3)}
@@ -127,7 +127,7 @@ def route_choice():
         "up": cf.Flight(("ground", "west"), ("bridge", line(10, 0, 10, 2))),
         "down": cf.Flight(("ground", "east"), ("bridge", line(16, 0, 16, 2))),
     }
-    crowd, shares = cf.Crowd(people=2, region=box(0, 0, 2, 4)), []
+    crowd, shares = cf.Crowd(people=2, region=box(0, 3, 2, 5)), []
     for route in (cf.Shortest(), cf.Quickest()):
         result = cf.simulate(
             cf.Scenario(cf.Building(floors, stairs), cf.Hughes(route=route), crowd, size=0.5)

@@ -4,6 +4,7 @@ At a gate that is one way, or has a toll, the nodes of its two sides are kept ap
 link is a cell of length 1 whose cost is the toll, and a front crosses it only against the way that people do.
 """
 
+import heapq
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -202,19 +203,19 @@ def _onto_faces(left: Array, right: Array, normals: Array, direction: Array) -> 
 
 @compiled_loop
 def _drain(
-    seeds: Array, faces: Array, signs: Array, neighbours: Array, across: Array, drained: Array, stack: Array
-) -> None:
-    """Mark every cell from which the face directions lead to one of `seeds`."""
-    height = 0
+    seeds: Array, faces: Array, signs: Array, neighbours: Array, across: Array, drained: Array, found: Array
+) -> int:
+    """Mark every cell from which the face directions lead to one of `seeds`. So many are put in `found`."""
+    done = count = 0
     for seed in seeds:
-        drained[seed], stack[height], height = True, seed, height + 1
-    while height:
-        height -= 1
-        cell = stack[height]
+        drained[seed], found[count], count = True, seed, count + 1
+    while done < count:
+        cell, done = found[done], done + 1
         for slot in range(faces.shape[1]):
             other = neighbours[cell, slot]
             if not drained[other] and signs[cell, slot] * across[faces[cell, slot]] <= -WAY_OUT:
-                drained[other], stack[height], height = True, other, height + 1
+                drained[other], found[count], count = True, other, count + 1
+    return count
 
 
 @compiled_loop
@@ -226,22 +227,23 @@ def _open_traps(
     `sides` are the signs of those that are passable, and whether people may leave by each.
     """
     signs, may_leave = sides
-    drained, stack = np.zeros(len(time), np.bool_), np.empty(len(time), INDEX)
-    _drain(outlets, faces, signs, neighbours, across, drained, stack)
-    trapped = np.flatnonzero(~drained & np.isfinite(time)).astype(INDEX)
-    while len(trapped):
-        soonest, row, way = np.inf, 0, 0
-        for number, cell in enumerate(trapped):
-            for slot in range(faces.shape[1]):
-                beside = neighbours[cell, slot]
-                if drained[beside] and may_leave[cell, slot] and time[beside] < soonest:
-                    soonest, row, way = time[beside], number, slot
-        if soonest == np.inf:
+    drained, found = np.zeros(len(time), np.bool_), np.empty(len(time), INDEX)
+    count = _drain(outlets, faces, signs, neighbours, across, drained, found)
+    ways = [(np.inf, -1, -1)]  # a heap of the ways out of pockets: the time beyond, the cell and its slot
+    while count < len(time):
+        for beside in found[:count]:
+            for side in range(faces.shape[1]):
+                cell = neighbours[beside, side]
+                for slot in range(0 if drained[cell] or time[cell] == np.inf else faces.shape[1]):
+                    if neighbours[cell, slot] == beside and may_leave[cell, slot]:
+                        heapq.heappush(ways, (time[beside], np.int64(cell), slot))  # type: ignore[misc]
+        _, trapped, way = heapq.heappop(ways)
+        while trapped >= 0 and drained[trapped]:
+            _, trapped, way = heapq.heappop(ways)
+        if trapped < 0:
             break
-        face = faces[trapped[row], way]
-        across[face], along[face] = signs[trapped[row], way], 0
-        _drain(trapped[row : row + 1], faces, signs, neighbours, across, drained, stack)
-        trapped = trapped[~drained[trapped]]
+        across[faces[trapped, way]], along[faces[trapped, way]] = signs[trapped, way], 0
+        count = _drain(np.full(1, trapped, INDEX), faces, signs, neighbours, across, drained, found)
 
 
 @compiled_loop
