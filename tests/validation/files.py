@@ -64,12 +64,12 @@ def kills(folder):
 def full_disks(folder):
     scenario, path, good = busy_room(until=3, save_every=0.25), folder / "full.h5", 0
     whole = cf.simulate(scenario)
-    cf.simulate(scenario, path)
-    size, seen = path.stat().st_size, []
-    for share in np.linspace(0.4, 1, DISKS):
+    sizes, seen = [], []
+    cf.simulate(scenario, path, callbacks=[lambda run: sizes.append(path.stat().st_size)])
+    for limit in np.linspace(1.1 * sizes[0], path.stat().st_size, DISKS):  # the first frame fits
         path.unlink()
         try:
-            with room_on_disk(int(share * size)):
+            with room_on_disk(int(limit)):
                 cf.simulate(scenario, path, callbacks=[lambda run: seen.append(len(run.times))])
         except cf.CrowdError:
             good += survives(path, seen[-1], whole)
