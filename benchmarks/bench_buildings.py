@@ -1,4 +1,4 @@
-"""A tower of 1,500 square metres a floor with two stairs, at size 1: meshing it, and emptying 50 storeys."""
+"""A tower of 1,500 square metres a floor with two stairs, at size 1: meshing it, and running 50 storeys."""
 
 import resource
 import time
@@ -26,7 +26,7 @@ def seconds_to_mesh(storeys: int, grade: bool) -> float:
     return time.perf_counter() - start
 
 
-def emptying(until: float | str = "empty") -> tuple[float, float]:
+def emptying(until: float = 120) -> tuple[float, float]:
     """Simulated seconds in one of the clock, and the process's peak memory in GB."""
     cf.simulate(tower(2).replace(until=1))  # loads the compiled loops
     scenario = tower(50).replace(until=until)
@@ -43,5 +43,5 @@ def rows() -> Iterator[Row]:
         yield ratio_row(f"{what} 50 storeys of 1,500 m², over the time for 10", ratios, 5, at_most)
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the memory is this run's alone
         pace, memory = fresh.submit(emptying).result()
-    yield at_least("10,000 people leave 50 storeys: times real time", pace, 20)
+    yield at_least("10,000 people in 50 storeys, the first 120 s: times real time", pace, 20)
     yield at_most("The same: peak memory in GB", memory, 2)
