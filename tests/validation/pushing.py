@@ -142,7 +142,7 @@ def random_rooms():
         scenario = cf.Scenario(random_room(seed), model, crowd, until=10, order=1 + seed // 12)
         imbalances.append(cf.simulate(scenario, callbacks=[watch]).imbalance)
         calm = model.replace(alpha_plus=0), cf.Hughes(model.diagram, route)
-        ours, hughes = (cf.simulate(scenario.replace(model=each, dt=0.02)).field() for each in calm)
+        ours, hughes = (cf.simulate(scenario.replace(model=each, dt=0.01)).field() for each in calm)
         gaps.append(np.abs(ours - hughes).max())
     what = "0 <= density <= maximal density <= its bound, at every step in 24 random rooms"
     yield Claim(what, "the model", "no breach", f"worst breach {max(breaches):.1g}", max(breaches) == 0)
