@@ -18,7 +18,8 @@ from support.people_cases import (
 import crowdfv as cf
 from crowdfv.geometry.mesh import build_mesh
 
-pytestmark = pytest.mark.filterwarnings("error::crowdfv.CrowdWarning")
+# Random rooms have narrow gaps.
+pytestmark = pytest.mark.filterwarnings("error::crowdfv.CrowdWarning", "ignore:.*too narrow for a body")
 DIAGRAM = cf.Weidmann()
 DOORS = {"exit_a": [(8, 2), (8, 3)], "exit_b": [(0, 4), (0, 5)]}
 ROOM = cf.load_mesh(
