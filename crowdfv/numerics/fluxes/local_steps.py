@@ -91,8 +91,7 @@ def worst_of(envelope: Envelope) -> Envelope:
 class LocalSteps:
     """Call `choose` and then `advance`. `typical` is the length of a long step, give or take a half.
 
-    `live` marks the faces that can be crossed, `exits` and `inflows` list doors' faces, and `reach` is how
-    far anyone can walk in a long step.
+    `exits` and `inflows` list doors' faces, and `reach` is how far anyone can walk in a long step.
     """
 
     def __init__(
