@@ -110,15 +110,18 @@ class Navigator:
             self._set_doors(t)
         return self._eikonal.solve(np.ones(len(self._cost)))[1]
 
-    def update(self, t: float, walking_speed: Callable[[], Array]) -> bool:
-        """Bring the route to time `t`, and say if it changed. `walking_speed()` gives each cell's speed."""
+    def update(self, t: float, walking_speed: Callable[[], Array], density: Array | float = 0.0) -> bool:
+        """Bring the route to time `t`, and say if it changed.
+
+        `walking_speed()` gives each cell's speed, and `density` is that of everyone together.
+        """
         period = self.site.period(t)
         if period != self._period:
             self._set_doors(t)
         t = max(t - self.site.cohorts.start, 0.0)
-        refreshed = isinstance(self.route, Quickest) and t >= self._due[0]
-        if refreshed:
-            self._take_in(t, walking_speed())
+        refreshed = False
+        if isinstance(self.route, Quickest) and (refreshed := t >= self._due[0]):
+            self._take_in(t, walking_speed(), self.route.aversion(density))
         if not self._queues:
             self._when[:] = self._due[0], self._due[0], period
         elif period != self._when[2] or refreshed:
@@ -164,9 +167,9 @@ class Navigator:
             gates = [gate.faces for gate in site.limited_gates] if self._queues else []
             self._eikonal = Eikonal(arrays, passable, faces_of(exits), site.ways, gates)
 
-    def _take_in(self, t: float, speed: Array) -> None:
+    def _take_in(self, t: float, speed: Array, aversion: Array | float) -> None:
         """Move the cost toward that of the present speeds."""
-        cost = 1 / np.maximum(speed, SLOWEST * self._free_speed)
+        cost = aversion / np.maximum(speed, SLOWEST * self._free_speed)
         if self.site.speed_factor is not None:
             cost /= self.site.speed_factor
         self._cost += (RELAXATION if self.route.sidestep and self._due[0] else 1) * (cost - self._cost)

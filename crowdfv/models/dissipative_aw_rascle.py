@@ -139,7 +139,7 @@ class AwRascleSolver(Solver):
         self.diffusion.set_time(t)
         limit = min(self.walking.prepare(t, self.density), self._longest_step)
         for guide in self.guides:
-            guide.update(t, partial(self._walking_speed, guide.row))
+            guide.update(t, partial(self._walking_speed, guide.row), self.density.sum(axis=0))
             rate = self.model.speed * guide.sidestep_rate.max()
             if rate:  # a sidestep diffuses, or if slow makes waves
                 limit = min(limit, max(1 / rate, np.sqrt(self.model.relaxation / rate)))

@@ -39,11 +39,18 @@ class Quickest(Route):
     refresh : float, optional
         How often they reconsider, in s. By default the time to walk one sidestep or, without one, to cross a
         cell.
+    discomfort : float, default 0
+        How much people shun a crowd beyond the time that it costs them, in m⁴.
     """
 
     sidestep: NonNegative = 1.0
     _: KW_ONLY
     refresh: Positive | None = None
+    discomfort: NonNegative = 0.0
+
+    def aversion(self, density: Any) -> Any:
+        """Hughes's factor on the time that a metre takes, `1 + discomfort * density**2`."""
+        return 1 + self.discomfort * density**2 if self.discomfort else 1.0
 
 
 class Shortest(Route):

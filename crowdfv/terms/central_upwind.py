@@ -144,7 +144,7 @@ class CentralUpwind(FluxOperator):
 
     def prepare(self, t: float, values: Array) -> float:
         for row, navigator in enumerate(self.navigators):
-            navigator.update(t, partial(self._walking_speed, values, row))
+            navigator.update(t, partial(self._walking_speed, values, row), values.sum(axis=0))
         if self.site.period(t) != self._period:
             self._set_doors(t)
         if self._watching:

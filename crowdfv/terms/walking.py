@@ -158,7 +158,7 @@ class SendingReceiving(FluxOperator):
         if self._stairs and self._period < 0:
             self._tell_up_from_down(self._stairs, [guide.first_guess(t) for guide in self.navigators])
         speeds = cache(partial(self._stream_speeds, total))
-        changed = [guide.update(t, lambda row=guide.row: speeds()[row]) for guide in self.navigators]  # type: ignore[misc]
+        changed = [guide.update(t, lambda row=guide.row: speeds()[row], total) for guide in self.navigators]  # type: ignore[misc]
         if self.site.period(t) != self._period:
             self._period, self._cells = (
                 self.site.period(t),
