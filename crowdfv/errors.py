@@ -1,7 +1,11 @@
 """The errors and warnings that crowdfv raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class CrowdError(Exception):
@@ -14,6 +18,23 @@ class StepFailed(CrowdError):
 
 class CrowdWarning(UserWarning):
     """The run goes on, but its result needs care."""
+
+    def __new__(cls, *args: object) -> "CrowdWarning":
+        # Python makes a warning before it asks the filters, and `catch_warnings` is not safe in threads.
+        if args and (noted := _NOTED.get()) is not None and str(args[0]) not in noted:
+            noted.append(str(args[0]))
+        return super().__new__(cls, *args)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """A list that grows by the text of each `CrowdWarning` of this thread, whether that is shown or not."""
+    noted: list[str] = []
+    token = _NOTED.set(noted)
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
 
 
 def unknown_name(kind: str, name: object, choices: Iterable[str]) -> CrowdError:

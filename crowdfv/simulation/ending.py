@@ -21,6 +21,7 @@ STEADY = 1e-5  # the share of the crowd that may move between two checks, in a s
 PROGRESS = 1e-3  # the people who must leave between two checks; a share of the crowd, if that is under one
 PATIENCE = {"empty": 100, "steady": 1000}  # checks without progress, before a run is given up
 LOCKED = 0.01  # the same two, for a run to a fixed time that ends in a lock, which may still creep
+BUSY = 0.5  # the share of its capacity from which a door, and no lock, is what holds people up
 OUT_OF_REACH = 1e6  # crossing times; a later `until` stands for ever, and the run ends once it is steady
 # Crossing times between checks on a ring. A wave can lap it in exactly one, and would then look steady.
 GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -107,10 +108,11 @@ class Ending:
             return ""
         volumes, stuck = site.arrays.volumes * site.counted, 0.0
         changes = np.abs(density - frames[before]["density"]) @ volumes
-        left = count.table[count.times > times[before], :, LEFT].sum(axis=0)
-        left += count.removed[-1] - count.removed[np.searchsorted(count.times, times[before])]
+        step = int(np.searchsorted(count.times, times[before]))
+        left = count.table[step + 1 :, :, LEFT].sum(axis=0) + count.removed[-1] - count.removed[step]
+        little, queueing = LOCKED * self._slowest_factor(), self._rows_at_a_full_door(step)
         for row, inside in enumerate(count.inside[-1]):
-            if changes[row] < LOCKED * inside and left[row] < LOCKED * min(inside, 1):
+            if changes[row] < little * inside and left[row] < little * min(inside, 1) and row not in queueing:
                 streams = [stream for stream in site.cohorts.streams if stream.group == row]
                 ways = [site.reaches_exit(row, only=stream.exits, t=times[before]) for stream in streams]
                 stuck += (density[row] * np.all(ways, axis=0)) @ volumes
@@ -121,6 +123,21 @@ class Ending:
             f"exit have hardly moved, densest around {self._densest_place()}. Check that the route leads on "
             "from there."
         )
+
+    def _slowest_factor(self) -> float:
+        """By how much the scenario itself slows people, at an exit or in a region."""
+        site = self._solver.site
+        at_exits = min((door.rule.factor for door in site.exits if door.rule.factor), default=1.0)
+        return min(at_exits, 1.0) * (1.0 if site.speed_factor is None else min(site.speed_factor.min(), 1.0))
+
+    def _rows_at_a_full_door(self, step: int) -> set[int]:
+        """The groups of each door that has passed about its `capacity` since a step. They only queue."""
+        site, count, rows = self._solver.site, self._counter.count, set[int]()
+        for door in site.exits + site.gates:
+            flow = np.abs(np.diff(count.passed(door.name)[[step, -1]], axis=0)).sum()
+            if flow >= BUSY * (door.rule.capacity or math.inf) * (count.times[-1] - count.times[step]):
+                rows.update(door.rows)
+        return rows
 
     def _densest_place(self) -> str:
         site, density = self._solver.site, self._solver.density.sum(axis=0)

@@ -1,5 +1,6 @@
 """What a run leaves, its frames and its head count, and how to read them at any time."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,7 @@ class Record:
     times: Array
     frames: Sequence[Frame]
     count: HeadCount
+    warnings: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
     status: str
     message: str
 

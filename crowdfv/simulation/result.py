@@ -37,6 +37,9 @@ class Result(Clearance, Crowding):
         Each frame's arrays by name. `field` reads them.
     count : HeadCount
         The head count at every step. `inside` and `passed` read it.
+    warnings : tuple of str or None
+        The text of each `CrowdWarning` that the run gave, shown or not. None if they were not kept: in the
+        file of an older crowdfv, or of a run that is still going or was killed.
     status : str
         How the run ended: `"empty"`, `"steady"`, `"time"`, `"stalled"` or `"interrupted"`.
     message : str

@@ -8,10 +8,11 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from tqdm import tqdm
 
-from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.errors import CrowdError, CrowdWarning, noting_warnings
 from crowdfv.numerics.mesh.neighbourhood import machine_memory
 from crowdfv.simulation.backlog import overruns
 from crowdfv.simulation.result import Result
@@ -57,9 +58,11 @@ def simulate(
             "crowds), or read a TOML file with load_scenario(path)."
         )
     if output is None:
-        run = Run(scenario)
-        run.workload.check_memory(machine_memory())
-        return drive(run, progress, callbacks)
+        with noting_warnings() as noted:
+            run = Run(scenario)
+            run.workload.check_memory(machine_memory())
+            result = drive(run, progress, callbacks)
+        return replace(result, warnings=tuple(noted))
     if str(output).lower().endswith(OTHER_FORMATS):
         raise CrowdError(
             f"The output {output} would be an HDF5 result file, whatever its name. End it in .h5. Pictures "
@@ -67,8 +70,8 @@ def simulate(
         )
     from crowdfv.storage.stored_run import new_run
 
-    with new_run(scenario, output, overwrite) as run:
-        return drive(run, progress, callbacks)
+    with noting_warnings() as noted, new_run(scenario, output, overwrite) as run:
+        return run.with_warnings(drive(run, progress, callbacks), noted)
 
 
 def resume(
@@ -99,8 +102,8 @@ def resume(
     """
     from crowdfv.storage.stored_run import resumed_run
 
-    with resumed_run(path, scenario) as run:
-        return drive(run, progress, callbacks) if isinstance(run, Run) else run
+    with noting_warnings() as noted, resumed_run(path, scenario) as run:
+        return run.with_warnings(drive(run, progress, callbacks), noted) if isinstance(run, Run) else run
 
 
 def every(seconds: float, callback: Callback) -> Callback:

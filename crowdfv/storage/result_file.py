@@ -56,6 +56,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             scenario=scenario,
             mesh=mesh,
             groups=_read_texts(file["groups"]),
+            warnings=_read_texts(file["warnings"]) if "warnings" in file else None,
             roles=dict(zip(*(_read_texts(file["roles"][key]) for key in ("names", "types")), strict=True)),
             times=times,
             frames=StoredFrames(path.absolute(), file.attrs["id"], len(times), _read_frame(file, -1)),
@@ -191,6 +192,14 @@ def write_frame(file: h5py.File, index: int, latest: Result, state: Mapping[str,
     restart.attrs.modify("frames", index + due)
     if not index or latest.status != "interrupted":
         file.attrs.update(status=latest.status, message=latest.message)
+
+
+def add_warnings(file: h5py.File, texts: Sequence[str]) -> tuple[str, ...]:
+    """Store some more warnings, and return all."""
+    earlier = _read_texts(file.pop("warnings")) if "warnings" in file else ()
+    kept = tuple(dict.fromkeys([*earlier, *(_encodable(text).replace("\0", "") for text in texts)]))
+    file["warnings"] = np.array(kept, h5py.string_dtype())
+    return kept
 
 
 def _write_rows(group: h5py.Group, name: str, start: int, rows: Array, grows: bool = True) -> None:

@@ -8,6 +8,7 @@ import uuid
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -62,6 +63,21 @@ class Archive:
             self._synced = time.monotonic()
         return result_file.StoredFrames(self.path, self._identity, index + 1, latest.frames[0])
 
+    def add_warnings(self, texts: Sequence[str]) -> tuple[str, ...]:
+        """Commit the warnings of a run that has stopped, and return them with those from before a break."""
+        _claim(self.file, self.path)
+        try:
+            with signals_held(), draft_of(self.file) as draft:
+                with h5py.File(draft, "r+") as file:
+                    kept = result_file.add_warnings(file, texts)
+                draft.commit(sync=bool(texts))
+        except OSError as error:
+            raise CrowdError(
+                f"Cannot write the warnings to {self.path}: {error.strerror or error}. It holds the whole "
+                "run. Make room on the disk."
+            ) from error
+        return kept
+
     def _publish(self) -> None:
         """Give the file its name. It stays locked meanwhile, and so does the one that it replaces."""
         partial = self.file.name
@@ -92,6 +108,10 @@ class StoredRun(Run):
         if saved:
             self._check_fields(saved.frames[-1])
 
+    def with_warnings(self, result: Result, texts: Sequence[str]) -> Result:
+        """The finished result with its warnings, which the file keeps too."""
+        return replace(result, warnings=self._archive.add_warnings(texts))
+
     def _keep(self, frame: Frame, due: bool) -> None:
         latest = self._result([self.t], [frame])
         self.frames = self._archive.add(len(self.times), latest, self._state(), due)
@@ -112,7 +132,7 @@ class StoredRun(Run):
 
 
 @contextmanager
-def new_run(scenario: Scenario, output: str | os.PathLike[str], overwrite: bool) -> Iterator[Run]:
+def new_run(scenario: Scenario, output: str | os.PathLike[str], overwrite: bool) -> Iterator[StoredRun]:
     """A run from the start. If it cannot start, what was at `output` stays."""
     path = Path(os.path.realpath(as_path(output)))
     if os.path.exists(path) and not path.is_file():
@@ -131,7 +151,7 @@ def new_run(scenario: Scenario, output: str | os.PathLike[str], overwrite: bool)
 
 
 @contextmanager
-def resumed_run(path: str | os.PathLike[str], scenario: Scenario | None) -> Iterator[Run | Result]:
+def resumed_run(path: str | os.PathLike[str], scenario: Scenario | None) -> Iterator[StoredRun | Result]:
     """The run in a file, ready for its next step; or its result, if it is over."""
     path = as_path(path)
     stored = result_file.load_result(path)
