@@ -1,4 +1,4 @@
-"""Animations of a field, as GIF or MP4."""
+"""Animations of a field and the tracers, as GIF or MP4."""
 
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -18,17 +18,26 @@ from crowdfv.numerics.arrays import Array
 from crowdfv.output.maps import cells_drawn, is_3d, map_size, plot_field, scalar_field
 from crowdfv.output.panels import lay_out
 from crowdfv.output.perspective import SIZE
+from crowdfv.output.trajectories import Dots
 from crowdfv.simulation.result import Result
 
 
-def animate(result: Result, path: Path, name: str, frames: int, fps: float, **options: Any) -> Path:
+def animate(
+    result: Result,
+    path: Path,
+    name: str,
+    frames: int,
+    fps: float,
+    tracers: bool | None = None,
+    **options: Any,
+) -> Path:
     """Write `frames` pictures, evenly spaced in time, on one colour scale. `options` go to `plot_field`."""
     if path.suffix.lower() not in (".gif", ".mp4"):
         raise CrowdError(f"Cannot write an animation as {path.name!r}. End its name with .gif or .mp4.")
     if not (frames >= 1 and fps > 0):
         raise CrowdError(f"animate: frames={frames} and fps={fps} must both be positive.")
     with replacing(path) as draft:
-        pictures = render(result, name, np.linspace(0, result.times[-1], int(frames)), **options)
+        pictures = render(result, name, np.linspace(0, result.times[-1], int(frames)), tracers, **options)
         (_write_gif if path.suffix.lower() == ".gif" else _write_mp4)(draft, pictures, fps)
     return path
 
@@ -62,7 +71,9 @@ def _write_mp4(path: Path, pictures: Iterator[Image.Image], fps: float) -> None:
     raise OSError("ffmpeg did not finish the film")
 
 
-def render(result: Result, name: str, times: Array, **options: Any) -> Iterator[Image.Image]:
+def render(
+    result: Result, name: str, times: Array, tracers: bool | None = None, **options: Any
+) -> Iterator[Image.Image]:
     """A picture for each time. Only what changes is drawn again."""
     group, floor, in_space = options.get("group"), options.get("floor"), is_3d(options.get("view"))
     shown = cells_drawn(result.mesh, floor, in_space)
@@ -78,6 +89,7 @@ def render(result: Result, name: str, times: Array, **options: Any) -> Iterator[
     figure = Figure(figsize=(width, round(height * 5) / 5), dpi=100, layout="constrained")
     canvas = FigureCanvasAgg(figure)
     ax = plot_field(result, name, 0, ax=figure.add_subplot(projection="3d" if in_space else None), **options)
+    dots = Dots(result, ax, group, floor) if tracers or (tracers is None and result.tracks) else None
     moving = [*ax.collections, *ax.lines, ax.title]
     for artist in moving:
         artist.set_animated(True)
@@ -87,6 +99,8 @@ def render(result: Result, name: str, times: Array, **options: Any) -> Iterator[
         values = scalar_field(result, name, t, group)[shown]
         (moving[0].set_array if result.mesh.dim == 2 else moving[0].set_ydata)(values)
         ax.title.set_text(f"t = {t:.4g} s, {result.inside(t, group=group):.4g} inside")
+        if dots:
+            dots.move_to(t)
         if in_space:
             moving[0].do_3d_projection()  # which also sorts the new colours by depth
         canvas.restore_region(background)

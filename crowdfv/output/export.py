@@ -1,4 +1,4 @@
-"""A result for other programs: VTU files for ParaView, and CSV."""
+"""A result for other programs: VTU files for ParaView, CSV, and trajectories for PedPy."""
 
 import re
 from pathlib import Path
@@ -10,14 +10,21 @@ import numpy as np
 from crowdfv.errors import CrowdError
 from crowdfv.files import replacing, write_csv
 from crowdfv.numerics.arrays import Array
+from crowdfv.output.trajectories import write_for_pedpy
 from crowdfv.simulation.result import Result
 
 CELL_TYPES = {2: "line", 3: "triangle", 4: "quad"}
 
 
-def export(result: Result, path: Path, t: float | None) -> Path:
+def export(result: Result, path: Path, t: float | None, floor: str | int | None = None) -> Path:
     """Write what the path's suffix asks for."""
     suffix = path.suffix.lower()
+    if suffix == ".txt" and t is None:
+        return write_for_pedpy(result, path, floor)
+    if floor is not None:
+        raise CrowdError(
+            f"export: floor= is for trajectories, in a .txt file. For {path.name!r}, leave it out."
+        )
     if suffix == ".csv":
         return _write_curves(result, path) if t is None else _write_cells(result, path, t)
     if suffix == ".vtu":
@@ -28,7 +35,10 @@ def export(result: Result, path: Path, t: float | None) -> Path:
         with replacing(path) as draft:
             _write_series(result, draft)
         return path
-    raise CrowdError(f"Cannot export to {path.name!r}. Use .pvd for all frames, .vtu for one time, or .csv.")
+    raise CrowdError(
+        f"Cannot export to {path.name!r}. Use .pvd for all frames, .vtu for one time, or .csv; or .txt, "
+        "without t=, for trajectories."
+    )
 
 
 def _fields(result: Result, t: float | None) -> dict[str, Array]:

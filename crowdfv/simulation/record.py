@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from crowdfv.simulation.backlog import outside
 from crowdfv.simulation.head_count import HeadCount
 from crowdfv.simulation.measures import series
 from crowdfv.simulation.scenario import Scenario
+from crowdfv.simulation.tracers.tracks import Tracks, required
 
 Frame = Mapping[str, Array]
 
@@ -34,6 +36,16 @@ class Record:
     warnings: tuple[str, ...] | None = dataclasses.field(default=None, kw_only=True)
     status: str
     message: str
+    tracks: Tracks | None = None
+
+    @cached_property
+    def trajectories(self) -> Array:
+        """The paths of the scenario's `tracers`: a structured array with `id`, `time`, `x`, `y` and `z`.
+
+        The rows go by `id`, and then by time. A tracer has one every 0.25 s, or every `save_every` if that is
+        less, and more where it enters, rounds a corner and leaves.
+        """
+        return required(self.tracks).trajectories(self.mesh.arrays)
 
     @property
     def steps(self) -> int:

@@ -44,6 +44,9 @@ class Result(Clearance, Crowding):
         How the run ended: `"empty"`, `"steady"`, `"time"`, `"stalled"` or `"interrupted"`.
     message : str
         Where a stalled run stalled; otherwise empty.
+    tracks : Tracks or None
+        What the tracers left, if there were any. `trajectories` reads it. For each `id`, its `groups` has a
+        place in the result's, and `came` and `left` have times; each tracer stands for so many `people`.
     """
 
     def facts(self) -> dict[str, str]:
@@ -215,6 +218,7 @@ class Result(Clearance, Crowding):
         arrows: bool = False,
         floor: str | int | None = None,
         view: str | None = None,
+        tracers: bool | None = None,
     ) -> Path:
         """Write a film of a field, on one colour scale.
 
@@ -241,6 +245,8 @@ class Result(Clearance, Crowding):
             In a building, draw only this floor and the flights that meet it. By default, all.
         view : {"plan", "3d"}, optional
             From above, or in three dimensions with the floors drawn apart. By default "plan".
+        tracers : bool, optional
+            Whether to show the scenario's tracers, as dots. By default, if it has any.
 
         Returns
         -------
@@ -257,18 +263,23 @@ class Result(Clearance, Crowding):
             "floor": floor,
             "view": view,
         }
-        return animate(self, Path(path), name, frames, fps, **options)
+        return animate(self, Path(path), name, frames, fps, tracers, **options)
 
-    def export(self, path: str | os.PathLike[str], *, t: float | None = None) -> Path:
-        """Write the result for ParaView or a spreadsheet.
+    def export(
+        self, path: str | os.PathLike[str], *, t: float | None = None, floor: str | int | None = None
+    ) -> Path:
+        """Write the result for ParaView, a spreadsheet or PedPy.
 
         Parameters
         ----------
         path : str or path
             A `.pvd` file holds every frame, and a `.vtu` file the fields at `t`. A `.csv` file holds the head
-            count at every step or, if `t` is given, the cells' values at that time.
+            count at every step or, if `t` is given, the cells' values at that time. A `.txt` file holds the
+            `trajectories`, for PedPy.
         t : float, optional
             The time, in s; not for `.pvd`. For `.vtu` the default is the end.
+        floor : str, optional
+            For `.txt`: only the paths on this floor and the flights that meet it. By default, all.
 
         Returns
         -------
@@ -277,7 +288,7 @@ class Result(Clearance, Crowding):
         """
         from crowdfv.output.export import export
 
-        return export(self, Path(path), t)
+        return export(self, Path(path), t, floor)
 
     def report(
         self, path: str | os.PathLike[str], *, title: str | None = None, threshold: float | None = None

@@ -22,6 +22,8 @@ from crowdfv.simulation.held import Holder
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
 from crowdfv.simulation.setup import DEFAULT_CFL, set_up
+from crowdfv.simulation.tracers.tracers import Tracers
+from crowdfv.simulation.tracers.tracks import Tracks
 from crowdfv.simulation.workload import Workload
 from crowdfv.values import Follower
 
@@ -33,12 +35,13 @@ FRAME_BYTES = 300e6  # the default schedule saves fewer frames on a mesh where a
 
 @dataclass(frozen=True, eq=False)
 class Saved:
-    """Where a run had got to: its frames, its head count, and its live arrays."""
+    """Where a run had got to: its frames, its head count, its live arrays, and any tracers' tracks."""
 
     times: list[float]
     frames: Sequence[Frame]
     count: HeadCount
     state: Mapping[str, Array]
+    tracks: Tracks | None = None
 
 
 class Run:
@@ -69,6 +72,10 @@ class Run:
         self._parameters.changed()
         self._start_solver(saved.count if saved else None)
         self.admissions = Admissions()
+        tracks = saved.tracks if saved else None
+        self._tracers = (
+            Tracers(scenario, self.solver, self.ending.duration, tracks) if scenario.tracers else None
+        )
         self.t = 0.0
         self.status: str | None = None
         self.times: list[float] = []
@@ -140,6 +147,8 @@ class Run:
         self.admissions.record(self.solver.site, t, dt, flux)
         self._backlog.record(dt, flux)
         self.gaps.record(dt, flux)
+        if self._tracers:  # before held regions are put back
+            self._tracers.record(t, end, flux)
         self.counter.record(end, dt, flux, self._holder.restore(dt, flux))
         if not math.isfinite(self.counter.inside):
             raise CrowdError(f"The density became NaN or infinite at t = {end:.6g}. Try a smaller cfl.")
@@ -148,6 +157,8 @@ class Run:
         else:
             self._limit = self.solver.prepare(end)
         self.status = self.ending.status(end) or self.status
+        if self._tracers and (self.status or end >= self._frame_due):
+            self._tracers.check(self.counter.count)
         if end >= self._frame_due:
             self._save(self._frame())
 
@@ -186,6 +197,8 @@ class Run:
         """Go on with a new solver, in the state of the old one."""
         saved = Saved(self.times, self.frames, self.counter.count, self._state())
         self._start_solver(saved.count)
+        if self._tracers:
+            self._tracers.follow(self.solver)
         self._restore(saved)
 
     def _advance_solver(self) -> tuple[float, float, Array]:
@@ -232,6 +245,7 @@ class Run:
         own = {"density": solver.density, "added": solver.added, "removed": solver.removed}
         own |= {"to_come": self._backlog.to_come} if self._backlog.to_come.size else {}
         own |= {"through_gaps": self.gaps.passed} if self.gaps.passed.size else {}
+        own |= self._tracers.memory() if self._tracers else {}
         memory = {f"solver_{name}": array for name, array in solver.memory().items() if array.size}
         return own | {"frame_due": np.array([self._frame_due])} | self.ending.memory() | memory
 
@@ -287,6 +301,7 @@ class Run:
             count=self.counter.count,
             status=self.status or "interrupted",
             message=self.ending.stall_message(self.t) if self.status == "stalled" else "",
+            tracks=self._tracers.tracks if self._tracers else None,
         )
 
 

@@ -71,6 +71,9 @@ class Scenario(Value, eq=False):
     boundary_layer : float, default 0
         The width lost along each wall, in m. A passage passes what one narrower by twice this would, and
         nobody if that leaves nothing. The SFPE hand calculation takes 0.15.
+    tracers : int, optional
+        So many points move with the crowd, drawn evenly from all who are inside or will come; see
+        `Result.trajectories`. They do not change the run. By default, none.
     """
 
     geometry: Any
@@ -90,6 +93,7 @@ class Scenario(Value, eq=False):
     unit: str | Positive | None = None
     grade: bool | None = None
     boundary_layer: NonNegative = 0.0
+    tracers: Annotated[int, Field(ge=0)] | None = None
 
     def check(self) -> None:
         if self.order is not None:

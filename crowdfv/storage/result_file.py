@@ -1,6 +1,7 @@
 """The layout of a result file, and `load_result`. docs/files.md promises it to every later release."""
 
 import io
+import math
 import os
 import platform
 import re
@@ -23,6 +24,7 @@ from crowdfv.numerics.arrays import Array
 from crowdfv.simulation.head_count import HeadCount
 from crowdfv.simulation.result import Frame, Result
 from crowdfv.simulation.scenario import Scenario
+from crowdfv.simulation.tracers.tracks import Tracks
 from crowdfv.storage import toml_text
 from crowdfv.storage.describe import describe
 from crowdfv.storage.journal import draft_of
@@ -32,6 +34,8 @@ FORMAT, VERSION = "crowdfv result", 1
 SCENARIO_VERSION = 1
 LIBRARIES = ("fipy", "gmsh", "h5py", "numba", "numpy", "scipy", "shapely")
 CHUNK_BYTES = 4096  # at least; a chunk is rewritten whenever a row is added to it
+MARK_CHUNK_BYTES = 2**16  # a frame brings thousands of marks
+OF_EACH_TRACER = ("groups", "came", "left")
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -63,6 +67,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             count=HeadCount(count["times"][()], count["table"][()], _read_texts(count["lines"])),
             status=file.attrs["status"],
             message=file.attrs["message"],
+            tracks=_read_tracks(file["tracers"]) if "tracers" in file else None,
         )
 
 
@@ -186,9 +191,11 @@ def write_frame(file: h5py.File, index: int, latest: Result, state: Mapping[str,
     stored = len(count["times"]) if index else 0
     _write_rows(count, "times", stored, latest.count.times[stored:])
     _write_rows(count, "table", stored, latest.count.table[stored:])
+    if latest.tracks:
+        _write_tracks(file.require_group("tracers"), latest.tracks)
     restart = file["restart"]
     for name, array in state.items():
-        _write_rows(restart, _escape(name), 0, array[None], grows=False)
+        _write_rows(restart, _escape(name), 0, array[None], chunk_bytes=0)
     restart.attrs.modify("frames", index + due)
     if not index or latest.status != "interrupted":
         file.attrs.update(status=latest.status, message=latest.message)
@@ -202,11 +209,27 @@ def add_warnings(file: h5py.File, texts: Sequence[str]) -> tuple[str, ...]:
     return kept
 
 
-def _write_rows(group: h5py.Group, name: str, start: int, rows: Array, grows: bool = True) -> None:
+def _write_tracks(group: h5py.Group, tracks: Tracks) -> None:
+    stored = len(group["marks"]) if "marks" in group else 0
+    _write_rows(group, "marks", stored, tracks.marks[stored:], MARK_CHUNK_BYTES)
+    for name in OF_EACH_TRACER:
+        _write_rows(group, name, 0, getattr(tracks, name))
+    group.attrs.modify("people", tracks.people)
+    group.attrs.modify("interval", tracks.interval)
+
+
+def _read_tracks(group: h5py.Group) -> Tracks:
+    arrays = {name: group[name][()] for name in ("marks", *OF_EACH_TRACER)}
+    return Tracks(**arrays, people=float(group.attrs["people"]), interval=float(group.attrs["interval"]))
+
+
+def _write_rows(
+    group: h5py.Group, name: str, start: int, rows: Array, chunk_bytes: int = CHUNK_BYTES
+) -> None:
     """Write from row `start` on. h5py's low level is three times as quick, which counts at every frame."""
     key, shape = name.encode(), (start + len(rows), *rows.shape[1:])
     if not group.id.links.exists(key):
-        chunks = (max(CHUNK_BYTES // rows[0].nbytes, 1) if grows else 1, *shape[1:])
+        chunks = (max(chunk_bytes // (rows.itemsize * math.prod(shape[1:])), 1), *shape[1:])
         group.create_dataset(
             name, shape, rows.dtype, maxshape=(None, *shape[1:]), chunks=chunks, fletcher32=True
         )

@@ -170,7 +170,7 @@ def resumed_run(path: str | os.PathLike[str], scenario: Scenario | None) -> Iter
                 "the scenario again in a script, and call resume(path, scenario=scenario)."
             )
         scenario = stored.scenario if scenario is None else _same_as_stored(scenario, stored, path)
-        saved = Saved(stored.times[:kept].tolist(), stored.frames, stored.count, state)
+        saved = Saved(stored.times[:kept].tolist(), stored.frames, stored.count, state, stored.tracks)
         yield StoredRun(scenario, Archive(path.absolute(), raw), saved)
 
 

@@ -1,0 +1,1 @@
+"""Tracers: points that move with the crowd, and the tracks that they leave."""
