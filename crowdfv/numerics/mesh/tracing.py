@@ -166,19 +166,22 @@ def _follow(
         flows = (
             _outflows(pieces, simplex, flux, row) if walks and crossing < MOST_CROSSINGS else (0.0, 0.0, 0.0)
         )
-        net, w = flows[0] + flows[1] + flows[2], (max(1 - w1 - w2, 0.0), w1, w2)
-        falls = flows[0] - w[0] * net, flows[1] - w1 * net, flows[2] - w2 * net
+        net, w0 = flows[0] + flows[1] + flows[2], max(1 - w1 - w2, 0.0)
+        falls = flows[0] - w0 * net, flows[1] - w1 * net, flows[2] - w2 * net
         at_end = max(density[row, pieces.cells[simplex]], 0.0) * pieces.volumes[simplex]
         people = max(at_end + net * (end - now), 0.0)
         progress, slot = _progress(end - now, people, at_end, pieces.dimension), OUTSIDE
-        for each in range(3):
-            if flows[each] > 0 and w[each] < progress * falls[each]:
-                progress, slot = w[each] / falls[each], each
+        if flows[0] > 0 and w0 < progress * falls[0]:
+            progress, slot = w0 / falls[0], 0
+        if flows[1] > 0 and w1 < progress * falls[1]:
+            progress, slot = w1 / falls[1], 1
+        if flows[2] > 0 and w2 < progress * falls[2]:
+            progress, slot = w2 / falls[2], 2
         then = end if slot == OUTSIDE else min(now + _duration(progress, people, net, pieces.dimension), end)
 
+        pace = progress / max(then - now, 1e-50)  # for a mark, an even one will do
         while tick < ticks[1] and (slot == OUTSIDE or tick * interval <= then):
-            lapse = min(max(tick * interval - now, 0.0), then - now)
-            part = min(_progress(lapse, people, max(people - net * lapse, 0.0), pieces.dimension), progress)
+            part = min(max(tick * interval - now, 0.0) * pace, progress)
             at = w1 - part * falls[1], w2 - part * falls[2]
             used, tick = _mark(number, tick * interval, pieces, simplex, at[0], at[1], marks, used), tick + 1
 
@@ -192,9 +195,8 @@ def _follow(
         if pieces.beyond[side] == OUTSIDE:
             tracer["simplex"], tracer["left"] = OUTSIDE, now
             return used
-        along = (
-            w2 if slot == 0 else 1 - w2 if slot == 1 else w1
-        )  # the next simplex runs along it the other way
+        # The next simplex runs along that side the other way.
+        along = w2 if slot == 0 else 1 - w2 if slot == 1 else w1
         simplex = np.uint64(pieces.beyond[side] // 3)
         w1, w2 = _on_side(pieces.beyond[side] % 3, along)
     tracer["simplex"], tracer["w1"], tracer["w2"] = simplex, w1, w2

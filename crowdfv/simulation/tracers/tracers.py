@@ -47,10 +47,12 @@ class Tracers:
         self._pieces = pieces = pieces_of(site.arrays, site.counted)
         fastest = solver.speed * site.cohorts.paces(solver.speed).max()
         _mark_corners(pieces, site, 0.6 * fastest * self._interval)
-        is_wall = np.arange(site.arrays.face_count) >= site.arrays.inner
-        is_wall[faces_of(site.exits + site.inflows)] = False
+        leads_in = (
+            np.arange(site.arrays.face_count) < site.arrays.inner
+        )  # out of a held region, if it ends there
+        leads_in[faces_of(site.inflows)] = True
         is_border = (pieces.beyond == OUTSIDE) & (pieces.signs != 0) & site.counted[pieces.cells].repeat(3)
-        self._doors = np.flatnonzero(is_border & ~is_wall[pieces.faces])
+        self._doors = np.flatnonzero(is_border & leads_in[pieces.faces])
 
         self._tracers, self._totals = _draw(count, pieces, _batches(solver), _still_to_come(site, scenario))
         self._marks = so_far.marks if so_far else np.empty(0, MARK)
@@ -65,7 +67,14 @@ class Tracers:
         """Go by this solver from now on: by its cohorts, if those are finer than its groups."""
         self._solver, self._cohorts = solver, None
         if not solver.site.cohorts.are_groups:
-            walking = next(each for each in vars(solver).values() if isinstance(each, SendingReceiving))
+            walking = next(
+                (each for each in vars(solver).values() if isinstance(each, SendingReceiving)), None
+            )
+            if walking is None:
+                raise CrowdError(
+                    f"{self._model} has no walking operator, to carry tracers with a delay=, speed= or "
+                    "exits=. Leave those out, or tracers=."
+                )
             self._cohorts = walking.memory()["cohorts"], walking.conservation
 
     def record(self, t: float, end: float, flux: Array) -> None:
@@ -74,7 +83,8 @@ class Tracers:
         if self._cohorts:
             density, flux = self._cohorts[0], self._cohorts[1].latest_flux
         flux = np.ascontiguousarray(flux, float)
-        admit(float(t), float(end), self._pieces, self._doors, flux, self._tracers, self._totals)
+        if len(self._doors):
+            admit(float(t), float(end), self._pieces, self._doors, flux, self._tracers, self._totals)
         self._carry(float(t), float(end), density, flux)
 
     def check(self, count: HeadCount) -> None:
