@@ -47,3 +47,8 @@ def test_public_name_is_documented(name):
         for path in texts
         if path.stem != "reference"
     )
+
+
+def test_every_bundled_room_is_listed():
+    page = (ROOT / "docs" / "rooms.md").read_text(encoding="utf-8")
+    assert [path.stem for path in (ROOT / "meshes").glob("*.geo") if f"| `{path.stem}` |" not in page] == []

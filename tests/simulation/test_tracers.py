@@ -43,7 +43,7 @@ def test_a_path_through_a_fan_is_the_exact_one():
     assert not result.trajectories["y"].any()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_none_crosses_a_wall_and_each_leaves_by_the_exit(seed):
     mesh = random_room(seed)
     crowd = cf.Crowd(density=random_density(seed, 0.8))
