@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from crowdfv.simulation.measures import series
-from crowdfv.simulation.measures.clearance import Clearance
+from crowdfv.simulation.measures.balance import ADDED, END, REMOVED, START
 from crowdfv.simulation.measures.crowding import Crowding
+from crowdfv.simulation.measures.doors import Doors
 from crowdfv.simulation.record import Frame as Frame
 
 FLOW_INTERVALS = 200  # `plot_flow` averages over each of so many parts of the run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Clearance, Crowding):
+class Result(Crowding, Doors):
     """What `simulate` and `load_result` return: the saved frames, and the head count at every step.
 
     After a room has emptied or settled, its last state holds for all later times.
@@ -50,23 +51,24 @@ class Result(Clearance, Crowding):
     """
 
     def facts(self) -> dict[str, str]:
-        """How the run ended and who went where.
+        """How the run ended and who went where, in whole people unless the crowd is in a paper's units.
 
         Returns
         -------
         dict of str to str
             A text for each label, such as `"Evacuation time"`.
         """
-        time = self.evacuation_time
-        booked = {"Added": self.count.added[-1].sum(), "Removed": self.count.removed[-1].sum()}
+        time, text = self.evacuation_time, self._people_text
+        people = {item.kind: own.sum() for item, own in self._balance.items()}
+        booked = {kind: people[kind] for kind in (ADDED, REMOVED) if people.get(kind)}
         return {
             "Status": f"{self.status} at {self.times[-1]:.4g} s, after {self.steps:,} steps",
             "Mesh": f"{len(self.mesh.cells):,} cells of size {self.mesh.size:.3g} m",
-            "People": f"{self.inside(0):.6g} at the start, {self.inside():.4g} at the end",
-            **({"Waiting outside": f"{self.backlog():.4g} at the end"} if self.backlog() else {}),
+            "People": f"{text(people[START])} at the start, {text(people[END])} at the end",
+            **({"Waiting outside": f"{text(self.backlog())} at the end"} if self.backlog() else {}),
             "Evacuation time": "not reached" if time is None else f"{time:.4g} s",
-            **{f"Through {name}": f"{self.passed(name):.5g}" for name in self.used_lines},
-            **{f"{label} inside the room": f"{people:.5g}" for label, people in booked.items() if people},
+            **{f"Through {name}": text(self._shown_passing(name)) for name in self.used_lines},
+            **{f"{kind} inside the room": text(number) for kind, number in booked.items()},
             "Head count error": f"{self.imbalance:.1e}",
         }
 

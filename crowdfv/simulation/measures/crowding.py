@@ -8,11 +8,15 @@ import numpy as np
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
 from crowdfv.simulation.measures import series
+from crowdfv.simulation.measures.clearance import Clearance
 from crowdfv.simulation.observed_diagram import ObservedDiagram, floor_areas, observe
-from crowdfv.simulation.record import Record
+
+LEVELS = "ABCDEF"
+FRUIN_AREAS = (3.25, 2.32, 1.39, 0.93, 0.46)  # m² a person on a walkway, at least, for the levels A to E
+IMO_DENSITY, IMO_SHARE = 4.0, 0.1  # congestion by MSC.1/Circ.1533: people/m², and the share of the time
 
 
-class Crowding(Record):
+class Crowding(Clearance):
     """The methods of `Result` that tell how dense the crowd was."""
 
     def in_region(
@@ -92,6 +96,50 @@ class Crowding(Record):
         """
         last = series.last_above(self._densities(group), threshold, len(self.mesh.cells))
         return last if self.status == "empty" else np.where(self.field(group=group) > threshold, np.nan, last)
+
+    def level_of_service(self, t: float | None = None) -> Array:
+        """Each cell's level of service, by Fruin's figures for walkways. `plot_cells` draws it.
+
+        The levels A to E leave at least 3.25, 2.32, 1.39, 0.93 and 0.46 m² a person, and F leaves less.
+
+        Parameters
+        ----------
+        t : float, optional
+            The time, in s. By default, each cell's worst level in any frame.
+
+        Returns
+        -------
+        ndarray of str
+            (cells,), each a letter from "A" to "F".
+        """
+        density = self.peak_density() if t is None else self.field("density", t)
+        return np.array(list(LEVELS))[np.searchsorted((1 + 1e-12) / np.array(FRUIN_AREAS), density)]
+
+    def congested(self, threshold: float = IMO_DENSITY, share: float = IMO_SHARE) -> Array:
+        """Which cells were crowded for long. The defaults are the IMO's criterion, in MSC.1/Circ.1533.
+
+        Parameters
+        ----------
+        threshold : float, default 4
+            The density above which a cell is crowded, in people/m².
+        share : float, default 0.1
+            For more than what share of the `evacuation_time` or, if there is none, of the run.
+
+        Returns
+        -------
+        ndarray of bool
+            (cells,).
+        """
+        if not (threshold > 0 and 0 <= share < 1):
+            raise CrowdError(
+                f"congested: threshold={threshold} must be above 0, and share={share} in [0, 1), such as 0.1."
+            )
+        return self.time_above(threshold) > share * (self.evacuation_time or self.times[-1])
+
+    def _is_deserted(self, t: float | None, group: str | None) -> Array:
+        """The cells with under 0.01 people/m², and under 1% of what all would make if evenly spread."""
+        evenly = self.count.everyone[-1, self._rows(group)].sum() / self.mesh.arrays.volumes.sum()
+        return self.field("density", t, group) <= 0.01 * min(evenly, 1)
 
     def observed_diagram(
         self, region: Any = None, *, average: bool = False, floor: str | int | None = None

@@ -1,4 +1,4 @@
-"""Measures over a run's saved frames, read one at a time. Between frames the density is taken as linear."""
+"""Measures of values that are linear between some times: curves, and frames that are read one at a time."""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -41,6 +41,43 @@ def time_below(times: Array, people: Array, threshold: float) -> float | None:
     if last == len(times) - 1:
         return None
     return float(np.interp(threshold, people[[last + 1, last]], times[[last + 1, last]]))
+
+
+def time_reaching(times: Array, totals: Array, levels: Array) -> Array:
+    """When a running total first reached each level; the last time, if it never did."""
+    after = np.clip(np.searchsorted(totals, levels), 1, len(times) - 1)
+    rise = np.maximum(totals[after] - totals[after - 1], 1e-300)
+    share = np.clip(levels - totals[after - 1], 0, rise) / rise
+    return np.where(levels > totals[-1], times[-1], times[after - 1] + share * np.diff(times)[after - 1])
+
+
+def peak_rate(times: Array, totals: Array, window: float) -> float:
+    """The greatest mean rate of a running total over any time of that length, or over all if that is less."""
+    window = min(window, times[-1])
+    if not window:
+        return 0.0
+    starts = np.clip(np.append(times, times - window), 0, times[-1] - window)
+    return float(
+        (np.interp(starts + window, times, totals) - np.interp(starts, times, totals)).max() / window
+    )
+
+
+def longest_wait(at: Array, queue: Array, times: Array, passed: Array, few: float) -> float:
+    """First come, first served: the longest that it took to pass those in a queue, or for it to be gone.
+
+    The `queue` is known `at` some times, and the running total of those who `passed` at others. A queue
+    has passed when all but `few` have.
+    """
+    there = queue > few
+    if not there.any() or len(times) < 2:
+        return 0.0
+    so_far = np.interp(at, times, passed)
+    served = time_reaching(times, passed, so_far + queue - few)
+    # A queue's last people thin out while the door is still busy. One that goes elsewhere leaves it idle.
+    rates = np.diff(so_far, prepend=0) / np.diff(at, prepend=-1)
+    goes_on = there | (rates > rates.max() / 2)
+    gone = np.minimum.accumulate(np.where(goes_on, at[-1], at)[::-1])[::-1]
+    return float((np.minimum(served, gone) - at)[there].max())
 
 
 def time_above(densities: Series, threshold: float, cells: int) -> Array:
