@@ -45,6 +45,7 @@ from .physics.kernels import Bump as Bump
 from .physics.kernels import Cone as Cone
 from .physics.kernels import Kernel as Kernel
 from .physics.panic import Quartic as Quartic
+from .physics.populations import Population as Population
 from .physics.routes import Direction as Direction
 from .physics.routes import Quickest as Quickest
 from .physics.routes import Shortest as Shortest

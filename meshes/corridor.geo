@@ -3,7 +3,7 @@
 DefineConstant[
   length = 20,
   width = 4,
-  periodic = 0  // 1 joins the two ends into a ring, which has no exit
+  periodic = 0  // 1 joins the two ends into a ring, which has no exit; 2 joins the two sides as well
 ];
 Mesh.MeshSizeMax = 0.5;  // used when the caller gives no size
 
@@ -29,5 +29,9 @@ Else
   Physical Curve("exit") = {2};
 EndIf
 Physical Curve("left") = {4};  // in a ring, a counting line
-Physical Curve("walls") = {1, 3};
+If (periodic == 2)
+  Periodic Curve {3} = {-1} Translate {0, width, 0};
+Else
+  Physical Curve("walls") = {1, 3};
+EndIf
 Physical Surface("corridor") = {1};

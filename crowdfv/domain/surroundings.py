@@ -47,10 +47,14 @@ Perception.__name__ = "The kernel's settings"  # by which its errors go
 
 
 class Surroundings:
-    """One group's view of a site. If it `follows_route`, `turn` must be called before `perceive`."""
+    """One group's view of a site. If it `follows_route`, `turn` must be called before `perceive`.
 
-    def __init__(self, site: Site, perception: Perception) -> None:
+    The people behind an inflow count with the weight that their group is `heeded`; by default, in full.
+    """
+
+    def __init__(self, site: Site, perception: Perception, heeded: Array | None = None) -> None:
         self.site, self.wall_density = site, perception.wall_density
+        self._heeded = np.ones(len(site.groups)) if heeded is None else heeded
         kernel, arrays = perception.kernel, site.arrays
         _check_resolved(arrays, kernel.radius)
         table = kernel.table(arrays.dimension)
@@ -60,7 +64,10 @@ class Surroundings:
         self._doors = [] if self.wall_density is None else site.exits + site.inflows
         whole = site.mesh.arrays  # an exit that was cut into the floor has more floor behind it
         outer = whole.cell_faces.ravel()[arrays.left_side] >= whole.inner
-        openings = [arrays.left_side[door.faces[outer[door.faces]]] for door in self._doors]
+        openings = []
+        for door in self._doors:  # an exit and another group's inflow may share one passage
+            openings.append(arrays.left_side[door.faces[outer[door.faces]]])
+            outer[door.faces] = False
         walls = arrays.left_side[wall_faces(site)]
         size = max(site.mesh.size, kernel.radius / 24)
         turning = not is_round and (kernel.facing is None or callable(kernel.facing))
@@ -97,7 +104,7 @@ class Surroundings:
     def set_doors(self, t: float) -> None:
         """Behind an open exit is nobody, behind an open inflow its density; a closed door is a wall."""
         if self.wall_density is not None:
-            behind = [_excess_behind(door, t, self.wall_density) for door in self._doors]
+            behind = [_excess_behind(door, t, self.wall_density, self._heeded) for door in self._doors]
             self._values[self._out.shape[1] :] = np.array(behind)[self._owners]
 
     def perceive(self, density: Array) -> tuple[Array, Array]:
@@ -133,11 +140,11 @@ def wall_faces(site: Site) -> Array:
     return np.setdiff1d(boundary, faces_of(site.exits + site.inflows))
 
 
-def _excess_behind(door: Door, t: float, wall_density: float) -> float:
+def _excess_behind(door: Door, t: float, wall_density: float, heeded: Array) -> float:
     """The density that people see behind an exit or inflow, less that of a wall."""
     if not (door.rule.is_open(t) and getattr(door.rule, "factor", 1)):
         return 0.0
-    return (getattr(door.rule, "density", None) or 0.0) - wall_density
+    return heeded[door.rows[0]] * (getattr(door.rule, "density", None) or 0.0) - wall_density
 
 
 def _check_resolved(arrays: MeshArrays, radius: float) -> None:

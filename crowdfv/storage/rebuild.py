@@ -177,6 +177,10 @@ class Salvager(Builder):
         self.absent += [key for key in table if key not in known]
         return super().scenario({key: item for key, item in table.items() if key in known})
 
+    def make(self, maker: Any, table: Table, place: str) -> Any:
+        # Defaults are spelt out, so a key that is missing came later. The run was made without its effect.
+        return super().make(maker, {**getattr(maker, "_when_not_stored", {}), **table}, place)
+
     def choices(self, bases: list[type]) -> dict[str, Any]:
         # A user's class of the same name need not be the one that made the result.
         return {type_name(cls): cls for base in bases for cls in _family(base) if "." not in type_name(cls)}

@@ -100,19 +100,24 @@ class NonlocalTerm(SendingReceivingTerm):
 
 
 class NonlocalFlux(SendingReceiving):
-    """The operator. Every group reacts to the total density."""
+    """The operator. Every group reacts to the total density, or to what it is told is `seen`.
 
-    def __init__(self, site: Site, term: NonlocalTerm) -> None:
+    One population `among` others is given the site of them all, and the weight with which it sees each.
+    """
+
+    def __init__(self, site: Site, term: NonlocalTerm, among: tuple[Site, Array] | None = None) -> None:
         super().__init__(site, term.diagram, term.route, term.order)
         arrays, strengths, perception = site.arrays, term.strengths, term.perception
-        self.views = [Surroundings(site, perception)]
+        whole, heeded = among or (site, None)
+        self.seen: Array | None = None
+        self.views = [Surroundings(whole, perception, heeded)]
         if self.views[0].follows_route:
             self.views += [Surroundings(site, perception) for _ in site.groups[1:]]
         self._epsilon, discomfort = strengths.epsilon, strengths.discomfort
         if discomfort is None:  # just enough that nobody is pushed into a wall that they cannot see
             discomfort = strengths.epsilon if perception.wall_density is None else 0.0
         self.longest_direction = 1 + self._epsilon + discomfort
-        walls = wall_faces(site) if discomfort else np.empty(0, int)
+        walls = wall_faces(whole) if discomfort else np.empty(0, int)
         self._discomfort = discomfort * away_from_walls(arrays, walls, strengths.discomfort_range)
         self._corrections = np.zeros((len(self.views), arrays.cell_count, 2))
         self._routes = self._routes._replace(extra=np.zeros_like(self._routes.areas))
@@ -151,7 +156,7 @@ class NonlocalFlux(SendingReceiving):
         total, fields = total_of(values), super().fields(values)
         averages = []
         for view, correction in zip(self.views, self._corrections, strict=True):
-            average, gradient = view.perceive(total)
+            average, gradient = view.perceive(self._seen_in(values))
             averages.append(average)
             self._correct(gradient, correction)
         corrections = self._corrections.copy()
@@ -159,13 +164,16 @@ class NonlocalFlux(SendingReceiving):
         fields["velocity"] += speed[:, None] * corrections
         return fields | {"perceived_density": np.array(averages), "correction": corrections}
 
+    def _seen_in(self, values: Array) -> Array:
+        return total_of(values) if self.seen is None else self.seen
+
     def _correct(self, gradient: Array, out: Array) -> None:
         run(avoid, len(out), gradient, self._epsilon, self._discomfort, out)
 
     def _veer(self, values: Array) -> None:
         extra = self._routes.extra
         for view, correction, projection in zip(self.views, self._corrections, extra, strict=False):
-            self._correct(view.gradient(total_of(values)), correction)
+            self._correct(view.gradient(self._seen_in(values)), correction)
             self._projected(correction, projection)
         extra[len(self.views) :] = extra[0]
 

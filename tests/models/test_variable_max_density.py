@@ -1,11 +1,14 @@
 """The model against the paper's scheme, its steady state, its bounds, and `Hughes`."""
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import random_density, random_room
 from support import variable_max_density_cases as cases
+from support.nonlocal_cases import grid_torus
+from support.stored import same, stop_after
 
 import crowdfv as cf
 
@@ -28,6 +31,7 @@ OTHER |= {
     "nu": 0.3,
     "scale_by_density": True,
 }
+REMARK_1 = {"max_flux": lambda tau: 0.4 + 0.1 * tau, "critical_density": lambda tau: 0.5 * tau**0.8}
 seeds = st.integers(0, 10_000)
 
 
@@ -36,7 +40,7 @@ def state(run):
 
 
 @pytest.mark.parametrize("gate", [None, 12])
-@pytest.mark.parametrize("parameters", [{}, OTHER])
+@pytest.mark.parametrize("parameters", [{}, OTHER, pytest.param(REMARK_1, marks=pytest.mark.slow)])
 @given(seed=seeds, dx=st.sampled_from([0.25, 0.5, 1, 2]))
 @settings(max_examples=8)
 def test_a_step_is_the_papers(parameters, gate, seed, dx):
@@ -52,6 +56,7 @@ def test_a_step_is_the_papers(parameters, gate, seed, dx):
     run.solver.density[:] = memory["max_density"] * random.uniform(-0.2, 1.5, 30).clip(0, 1)
     before = [values[None].copy() for values in state(run)]
     expected = cases.paper_step(model, *before, dx, dx / 4, 0 if gate else 0.4, gate)
+    run.solver.prepare(0)
     run.step()
     np.testing.assert_allclose(state(run), np.vstack(expected), rtol=0, atol=1e-13)
 
@@ -67,13 +72,80 @@ def test_a_narrow_corridor_of_triangles_has_the_1d_queue():
     assert cases.distance_from_line(corridor, line) < 0.1
 
 
+def test_smoothing_keeps_a_queue_even_across_a_corridor():
+    smooth, papers = (
+        cf.simulate(cases.short_queue(150, 0.5, 4, gamma=0.05, smoothing=each)) for each in ("auto", 0)
+    )
+    assert cases.unevenness(smooth) < 0.05 < cases.unevenness(papers)
+
+
+def test_smoothing_changes_nothing_in_1d():
+    smooth, papers = (cf.simulate(cases.short_queue(60, 0.5, smoothing=each)) for each in (1, 0))
+    assert smooth.field("max_density").max() > 1.1
+    np.testing.assert_equal(smooth.frames[-1], papers.frames[-1])
+
+
+def test_smoothing_damps_a_wave_across_the_route_and_not_one_along_it():
+    """The exact rate is the smoothing times the square of the wavenumber across the route."""
+    mesh, model = grid_torus(32), cf.VariableMaxDensity(cf.Direction((1, 1)), gamma=0, smoothing=0.01)
+    for way, rate in [((1, -1), 0.01 * 8 * np.pi**2), ((1, 1), 0)]:
+        run, wave = (
+            cf.Run(cf.Scenario(mesh, model, [], until=1)),
+            np.sin(2 * np.pi * mesh.arrays.centroids @ way),
+        )
+        run.solver.tau[:] = 2 + wave
+        while not run.status:
+            run.step()
+        assert -np.log((run.solver.tau - 2) @ wave / (wave @ wave)) == pytest.approx(rate, abs=0.04)
+
+
+def test_a_run_stored_before_there_was_smoothing_resumes_without_it(tmp_path):
+    model, path = cf.VariableMaxDensity(gamma=0.3, smoothing=0), tmp_path / "old.h5"
+    scenario = cf.Scenario(random_room(3), model, cf.Crowd(density=1), until=4, save_every=2)
+    cf.simulate(scenario, path, callbacks=stop_after(5))
+    with h5py.File(path, "r+") as file:
+        text = file["scenario"].asstr()[()]
+        assert "smoothing = 0.0\n" in text
+        file["scenario"][()] = text.replace("smoothing = 0.0\n", "")
+    resumed = cf.resume(path)
+    assert same(resumed, cf.simulate(scenario))
+    assert not same(resumed, cf.simulate(scenario.replace(model=model.replace(smoothing="auto"))))
+
+
+def test_a_held_square_in_a_recess_lets_through_what_it_receives():
+    """At 0.9 that is 0.1 people a second in each of its 2 m, so 84 people take 420 s."""
+    rules, model = {"doorstep": cf.FixedDensity(0.9)}, cf.VariableMaxDensity(alpha_plus=0)
+    result = cf.simulate(cases.doorstep(rules, model, 20, 2, 2, recess=1, until=200))
+    assert result.inside(100) - result.inside(200) == pytest.approx(20, rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [1, 2])
+def test_remark_1_gives_the_speeds_of_each_cells_own_diagram_and_keeps_the_bounds(order, tmp_path):
+    model = cf.VariableMaxDensity(cf.Quickest(), max_flux=(0.5, 1.5), critical_density=(0.5, 3), gamma=0.3)
+    scenario = cf.Scenario(
+        random_room(3), model, cf.Crowd(density=random_density(3, 4)), until=5, order=order
+    )
+    result = cf.simulate(scenario)
+    for frame in result.frames:
+        assert np.all((frame["density"] >= 0) & (frame["density"] <= frame["max_density"]))
+    assert result.imbalance < 1e-12
+    cf.simulate(scenario, tmp_path / "run.h5", callbacks=stop_after(20))
+    assert same(cf.resume(tmp_path / "run.h5", scenario=scenario), result)
+
+    run = cf.Run(scenario.replace(model=model.replace(route=cf.Direction((1, 0)))))
+    for density, tau, speed in zip(*map(run.field, ("density", "max_density", "speed")), strict=True):
+        part = (tau - 1) / 4.5
+        assert speed == pytest.approx(cf.Triangular(0.5 + part, 0.5 + 2.5 * part, tau).speed_at(density))
+
+
 @settings(max_examples=20)
 @given(
     seeds, st.sampled_from(ROUTES), st.sampled_from([1, 2]), st.integers(1, 2), st.sampled_from([0.3, 1, 4])
 )
 def test_bounds_and_head_count_on_random_rooms(seed, route, order, groups, delta):
     model = cf.VariableMaxDensity(
-        route, tau_max=2, gamma=0.5, alpha_plus=3, alpha_minus=1, nu=0.3, delta=delta
+        route, tau_max=2, gamma=0.5, alpha_plus=3, alpha_minus=1, nu=0.3, delta=delta, smoothing=0.02
     )
     crowds = [cf.Crowd(density=random_density(seed + g, 1.8 / groups), group=f"g{g}") for g in range(groups)]
     rules = {"left": cf.Inflow(rate=9, open=(1, 4), group="g0"), "exit": cf.Exit(capacity=0.3, open=(2, 99))}
@@ -135,6 +207,9 @@ def test_a_region_held_above_the_lowest_maximum_keeps_room_for_its_people():
     [
         ({"critical_density": 1.2}, "critical_density=1.2 must be below the lowest maximal density"),
         ({"tau_min": 6}, "tau_min=6.0, is above the highest"),
+        ({"critical_density": (0.5, 6)}, "must be below the maximal density there"),
+        ({"max_flux": lambda tau: 2 - tau}, "not positive at the maximal density 5.5"),
+        ({"smoothing": -1}, "smoothing=-1 is not allowed"),
         ({"nu": 1}, "even an empty room would push"),
         ({"u_min": 0.5}, "u_min=0.5 is not allowed"),
         ({"u_max": -1}, "u_max=-1 is not allowed"),

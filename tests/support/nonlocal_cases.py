@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 import shapely
+from scipy.signal import find_peaks
+from scipy.spatial import KDTree
 
 import crowdfv as cf
 from crowdfv import fipy_access  # noqa: F401  (imports FiPy without its warnings)
@@ -38,9 +40,9 @@ def columns_scenario(size, radius, wall_density, sidestep=0.0, **options):
     return cf.Scenario(room("columns", size), model, [block(0.9, 0.5, -1.8, 3, 1.8)], **options)
 
 
-def patterns_scenario(mesh, kernel, **options):
+def patterns_scenario(mesh, kernel, epsilon=0.6, **options):
     """Example 2."""
-    model = cf.Nonlocal(cf.Greenshields(6, 1), cf.Direction((1, 0)), kernel, 0.6, 1.5)
+    model = cf.Nonlocal(cf.Greenshields(6, 1), cf.Direction((1, 0)), kernel, epsilon, 1.5)
     return cf.Scenario(mesh, model, [block(0.9, 0.5, -1, 4, 1)], until=0.4, save_every=0.4, **options)
 
 
@@ -150,3 +152,67 @@ def stripes(result):
     slope = Stencil(mesh.arrays).gradient(fine) @ [1, 1j]
     tensor = (slope**2 @ weights) / (np.abs(slope) ** 2 @ weights)
     return np.degrees(np.angle(-tensor)) / 2 % 180, abs(tensor)
+
+
+def measured_growth(model, mesh, densities, wave, until):
+    """The rate at which a small wave's Fourier coefficient grows, over the second half of a periodic run.
+
+    By then the mixture of the populations that grows fastest has left the others behind.
+    """
+    named = densities if isinstance(densities, dict) else {None: densities}
+    kx, ky = (*wave, 0)[:2]
+    crowds = [
+        cf.Crowd(
+            density=lambda x, y=0, mean=mean, k=k: mean + 1e-6 * (k == 0) * np.sin(kx * x + ky * y),
+            group=group,
+        )
+        for k, (group, mean) in enumerate(named.items())
+    ]
+    result = cf.simulate(cf.Scenario(mesh, model, crowds, until=until, save_every=until / 2))
+    phases = mesh.arrays.volumes * np.exp(-1j * mesh.arrays.centroids @ [kx, ky])
+    half, end = (
+        np.linalg.norm([(result.field(t=t, group=group) - mean) @ phases for group, mean in named.items()])
+        for t in (until / 2, until)
+    )
+    return np.log(end / half) / (until / 2)
+
+
+def two_streams(second=(-1, 0), radius=0.5, **options):
+    """Two populations who mind each other more than themselves. The first walks along x."""
+    populations = {
+        "a": cf.Population(route=cf.Direction((1, 0)), epsilon={"b": 0.6}),
+        "b": cf.Population(route=cf.Direction(second), epsilon={"a": 0.6}),
+    }
+    return cf.Nonlocal(UNIT, kernel=cf.Bump(radius), epsilon=0.2, populations=populations, **options)
+
+
+def strongest_wave(result, density):
+    """The wave vector and amplitude of the strongest wave in the first population, in a periodic rectangle.
+
+    Also the rate at which that wave should grow from an even `density`, as a share of the greatest.
+    """
+    arrays, model = result.mesh.arrays, result.scenario.model
+    steps = np.mgrid[0:10, -9:10].reshape(2, -1).T
+    waves = steps[steps.any(axis=1)] * 2 * np.pi / np.ptp(result.mesh.points, axis=0)
+    excess = (result.field(group=result.groups[0]) - density) * arrays.volumes / arrays.volumes.sum()
+    amplitudes, rates = (
+        2 * np.abs(excess @ np.exp(-1j * arrays.centroids @ waves.T)),
+        model.growth_rate(density, *waves.T),
+    )
+    best = amplitudes.argmax()
+    return waves[best], amplitudes[best], rates[best] / max(rates.max(), 1e-9)
+
+
+def crests(result):
+    """The lanes across Example 2's crowd and the bands along it: crests that stand out by a density of 0.1.
+
+    Each is the median count on nine lines through the middle of the crowd.
+    """
+    density, cells = result.field(), KDTree(result.mesh.arrays.centroids)
+
+    def count(x, y):
+        lines = density[cells.query(np.stack(np.broadcast_arrays(x, y), axis=-1))[1]]
+        return int(np.median([len(find_peaks(line, prominence=0.1)[0]) for line in lines]))
+
+    nine = np.linspace(-1, 1, 9)[:, None]
+    return count(3 + nine, np.linspace(-3, 3, 300)), count(np.linspace(0, 8, 400), 0.8 * nine)

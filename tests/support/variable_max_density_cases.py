@@ -11,14 +11,16 @@ def paper_step(model, rho, tau, u, dx, dt, inflow, gate=None):
 
     The lanes lie side by side in a corridor much narrower than delta, so they share only what they see.
     """
-    sigma, most = model.critical_density, model.max_flux
 
     def padded(values, before, after):
         return np.pad(values, ((0, 0), (1, 1)), constant_values=((0, 0), (before, after)))
 
     r, jam = padded(rho, inflow, 0), padded(tau, model.tau_min, model.tau_min)
+    sigma, most = (each(jam) if callable(each) else each for each in (model.critical_density, model.max_flux))
     f = np.where(r <= sigma, most / sigma * r, (r - jam) / (sigma - jam) * most)
-    people = np.minimum(np.where(r <= sigma, f, most)[:, :-1], np.where(r <= sigma, most, f)[:, 1:])
+    room = np.where(r <= sigma, most, f)[:, 1:]
+    room[:, -1] = np.inf
+    people = np.minimum(np.where(r <= sigma, f, most)[:, :-1], room)
 
     edges = dx * np.arange(rho.shape[1] + 1)
     centres = edges[:-1, None] + dx / 2
@@ -59,7 +61,7 @@ def queue_slope(result):
     return np.polyfit(x[inside], density[inside], 1)[0]
 
 
-def short_queue(until, size, width=None):
+def short_queue(until, size, width=None, **parameters):
     """20 people a metre of width walk up to a closed gate at x = 18: in 1D, or on triangles."""
     if width is None:
         mesh = cf.interval(0, 20, round(20 / size), points={"gate": 18})
@@ -67,7 +69,9 @@ def short_queue(until, size, width=None):
         curves = {name: shapely.LineString([(x, 0), (x, width)]) for name, x in [("left", 0), ("gate", 18)]}
         mesh = cf.load_mesh(cf.Plan(shapely.box(0, 0, 20, width), curves), size)
     rules = {"left": cf.Inflow(density=0.5, open=(0, 40)), "gate": cf.Gate(open=[])}
-    return cf.Scenario(mesh, cf.VariableMaxDensity(cf.Direction((1, 0))), [], rules, until=until)
+    return cf.Scenario(
+        mesh, cf.VariableMaxDensity(cf.Direction((1, 0)), **parameters), [], rules, until=until
+    )
 
 
 def distance_from_line(result, line):
@@ -77,9 +81,20 @@ def distance_from_line(result, line):
     return np.abs(result.field() - expected) @ arrays.volumes / (expected @ arrays.volumes)
 
 
-def doorstep(rules, model, side, door_width, size, **options):
+def doorstep(rules, model, side, door_width, size, recess=0, **options):
     """Test 4 on a grid: the paper's crowd in its 100 m room, or 84 people in a 20 m one."""
     region = shapely.box(20, 38, 60, 62) if side == 100 else shapely.box(0, 4, 12, 18)
-    room = {"side": side, "door_width": door_width}
+    room = {"side": side, "door_width": door_width, "recess": recess}
     crowd = cf.Crowd(density=0.5, region=region)
     return cf.Scenario("doorstep", model, crowd, rules, size, room, cells="grid", **options)
+
+
+def unevenness(result):
+    """The greatest range of the density across the corridor, as a share of its mean there.
+
+    That is measured about a smooth profile, from 1 m inside the queue's tail to 1 m before the gate.
+    """
+    x, density = result.mesh.arrays.centroids[:, 0], result.field()
+    inside = (x > x[density > 1].min() + 1) & (x < 17)
+    profile = np.polynomial.Polynomial.fit(x[inside], density[inside], 6)
+    return np.ptp(density[inside] / profile(x[inside]))
