@@ -2,7 +2,7 @@
 
 Data: doi:10.34735/ped.2018.1; see "Crowds in front of bottlenecks at entrances from the perspective of
 physics and social psychology", doi:10.1098/rsif.2019.0871. One number of each model is fitted, to the people
-passed, on the coarse mesh. The finer mesh and every density are predictions.
+passed, on the coarser of two graded meshes. The finer mesh and every density are predictions.
 """
 
 import json
@@ -13,7 +13,7 @@ from validation.claims import Claim, listed, outside_data
 
 import crowdfv as cf
 
-SIZES = (0.25, 0.125)
+SIZES = (0.5, 0.25)
 SOURCE = "Jülich bottleneck run"
 
 
@@ -32,8 +32,8 @@ def claims():
     # The barriers are open at the back, where nobody went. The box closes them.
     floor = shapely.from_wkt((folder / "geometry.wkt").read_text()) & shapely.box(-2.9, -2, 2.9, 6.7)
     plan = cf.Plan(floor, {"mouth": "LINESTRING (-0.4 0, 0.4 0)", "exit": "LINESTRING (-2.9 -2, 2.9 -2)"})
-    meshes = [cf.load_mesh(plan, size) for size in SIZES]
     crowd = cf.Crowd(positions=folder / "first_frame.csv")
+    meshes = [cf.Scenario(plan, cf.Hughes(), [crowd], size=size, grade=True).mesh for size in SIZES]
 
     def scenario(model, mesh=meshes[0]):
         return cf.Scenario(mesh, model, [crowd], until=times[-1], save_every=1)
