@@ -39,6 +39,7 @@ from .physics.crowds import Crowd as Crowd
 from .physics.diagrams import SFPE as SFPE
 from .physics.diagrams import Diagram as Diagram
 from .physics.diagrams import Greenshields as Greenshields
+from .physics.diagrams import Piecewise as Piecewise
 from .physics.diagrams import Triangular as Triangular
 from .physics.diagrams import Weidmann as Weidmann
 from .physics.kernels import Bump as Bump

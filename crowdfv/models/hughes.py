@@ -9,12 +9,12 @@ R. L. Hughes, A continuum theory for the flow of pedestrians, Transportation Res
 """
 
 from dataclasses import KW_ONLY
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field
 
 from crowdfv.models.base import FluxSolver, Model, Setup, Solver
-from crowdfv.physics.diagrams import Diagram, Weidmann
+from crowdfv.physics.diagrams import Diagram, Piecewise, Weidmann
 from crowdfv.physics.routes import Quickest, Route
 from crowdfv.terms.sending_receiving import SendingReceivingTerm
 
@@ -42,6 +42,22 @@ class Hughes(Model):
     default_order: ClassVar[int] = 2
     _order_with_dt: ClassVar[int | None] = 1
     _obeys: ClassVar[tuple[str, ...]] = ("delay", "speed", "exits", "people")
+
+    @classmethod
+    def laboratory(cls) -> Self:
+        """The model as fitted to twelve laboratory runs of Forschungszentrum Jülich's pedestrian archive.
+
+        Doors pass 72% more than by default, and queues are denser. That is for volunteers in an
+        experiment, and not on the safe side for a design. The manual's page on the experiments has
+        the fit and its misses.
+
+        Returns
+        -------
+        Hughes
+            With a `Piecewise` diagram, and a `Quickest` route with some `discomfort`.
+        """
+        diagram = Piecewise(((0.7, 0.938), (1.82, 2.11), (2.41, 1.02), (10.2, 0)))
+        return cls(diagram, Quickest(sidestep=2, discomfort=0.15))
 
     def gains_from_grading(self) -> bool:
         return self.route.sidestep > 0

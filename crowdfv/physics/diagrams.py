@@ -11,7 +11,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.physics.functions import evaluate
-from crowdfv.values import Positive, Value
+from crowdfv.values import NonNegative, Positive, Value
 
 # Cubic pieces on each side of the critical density; they give Weidmann's flux to 1e-6 of its capacity.
 PIECES = 256
@@ -206,6 +206,56 @@ class Triangular(Diagram):
     @cached_property
     def ramps(self) -> Array:
         return self.max_flux * np.array([[[0.0, 1, 0, 0]]] * 2)
+
+
+class Piecewise(Diagram):
+    """A flux that is linear from zero through the given points, as for a measured diagram.
+
+    Parameters
+    ----------
+    points : sequence of (float, float)
+        Pairs of a density, in people/m², and the flux there, in people/(m s), by rising density. The fluxes
+        rise to one peak and fall to 0 at the last point, whose density is the `max_density`.
+    """
+
+    points: tuple[tuple[NonNegative, NonNegative], ...]
+
+    def check(self) -> None:
+        densities, fluxes = self._corners
+        if len(densities) < 3 or np.diff(densities).min() <= 0:
+            raise CrowdError(
+                "Piecewise: the densities must rise from above 0. Give two or more pairs of density and "
+                "flux in that order, such as [(1.5, 1.8), (6, 0)]."
+            )
+        if fluxes[-1] > 0 or fluxes[1:-1].min() == 0:
+            raise CrowdError(
+                "Piecewise: the flux must be 0 at the last point, and positive before it. End the points at "
+                "the density at which people stand still."
+            )
+        rises, peak = np.diff(fluxes), fluxes.argmax()
+        if rises[:peak].min() < 0 or rises[peak:].max() > 0:
+            raise CrowdError("Piecewise: the flux has more than one hump. Let it rise, and then fall.")
+
+    @cached_property
+    def _corners(self) -> Array:
+        """The densities and the fluxes, from the origin on."""
+        given = self.points[1:] if self.points[:1] == ((0, 0),) else self.points
+        return np.transpose([(0.0, 0.0), *given])
+
+    @property
+    def max_density(self) -> float:
+        """The density at which people stand still, in people/m²."""
+        return self.points[-1][0]
+
+    def speed_at(self, density: ArrayLike) -> Array:
+        densities, fluxes = self._corners
+        held = np.maximum(density, densities[1])  # the speed is constant up to the first point
+        return np.interp(held, densities, fluxes) / held
+
+    @cached_property
+    def peak_density(self) -> float:
+        densities, fluxes = self._corners
+        return float(densities[fluxes.argmax()])
 
 
 class SFPE(Diagram):

@@ -15,6 +15,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.values import Finite, NonNegative, Positive, Value
 
 Vector = Finite | tuple[Finite] | tuple[Finite, Finite]
+QUEUEING = 2.5  # people/m², from which a crowd is a queue
 
 
 class Route(Value):
@@ -40,7 +41,8 @@ class Quickest(Route):
         How often they reconsider, in s. By default the time to walk one sidestep or, without one, to cross a
         cell.
     discomfort : float, default 0
-        How much people shun a crowd beyond the time that it costs them, in m⁴.
+        How much people shun a walking crowd beyond the time that it costs them, in m⁴. At 1 person/m², a
+        metre counts for about `1 + discomfort` times what it takes. It changes the way, and not the speed.
     """
 
     sidestep: NonNegative = 1.0
@@ -49,8 +51,22 @@ class Quickest(Route):
     discomfort: NonNegative = 0.0
 
     def aversion(self, density: Any) -> Any:
-        """Hughes's factor on the time that a metre takes, `1 + discomfort * density**2`."""
-        return 1 + self.discomfort * density**2 if self.discomfort else 1.0
+        """Hughes's factor on the time that a metre takes, for the choice of a route.
+
+        Parameters
+        ----------
+        density : float or ndarray
+            In people/m².
+
+        Returns
+        -------
+        float or ndarray
+            `1 + discomfort * density**2 / (1 + (density / 2.5)**4)`.
+        """
+        if not self.discomfort:
+            return 1.0
+        # It fades in a queue, whose cost must stay a time to be weighed against the wait at another exit.
+        return 1 + self.discomfort * density**2 / (1 + (density / QUEUEING) ** 4)
 
 
 class Shortest(Route):

@@ -210,6 +210,32 @@ def two_necks():
     )
 
 
+def wide_corner():
+    """The dimensions are from memory: the straights are as long as the corner's inner and outer way."""
+    plans = [
+        cf.Plan(box(0, 0, 20, 44), {"exit": line(0, 44, 20, 44)}),
+        cf.Plan(box(0, 0, 20, 50) | box(0, 30, 34, 50), {"exit": line(34, 30, 34, 50)}),
+        cf.Plan(box(0, 0, 20, 75.4), {"exit": line(0, 75.4, 20, 75.4)}),
+    ]
+    for case, model, speed in [
+        ("all at one speed", cf.Hughes(), None),
+        ("the same with `laboratory()`", cf.Hughes.laboratory(), None),
+        ("at 0.97 to 1.62 m/s", cf.Hughes(), (0.97, 1.62)),
+    ]:
+        crowd = cf.Crowd(people=500, region=box(0, 0, 20, 6), speed=speed)
+        times = [
+            [cf.simulate(cf.Scenario(plan, model, [crowd], size=size)).evacuation_time for size in (1, 0.5)]
+            for plan in plans
+        ]
+        yield Claim(
+            f"500 people, 20 m wide, {case}: a short straight; a corner; a long straight. Sizes 1, 0.5",
+            "RiMEA 15",
+            "the corner's time lies between the others",
+            "; ".join(listed(pair, 1) for pair in times) + " s",
+            np.all(np.diff(times, axis=0) > 0),
+        )
+
+
 def closing_exit():
     plan = cf.Plan(box(0, 0, 10, 15), {"exit_1": line(0, 7, 0, 8), "exit_2": line(10, 7, 10, 8)})
     results = runs(plan, cf.Crowd(people=30), {"exit_1": cf.Exit(open=(0, 1))})
@@ -247,6 +273,7 @@ def claims():
         locked_doors,
         choice_of_exit,
         two_necks,
+        wide_corner,
         closing_exit,
         greatest_flow,
     )
