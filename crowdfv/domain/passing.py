@@ -9,7 +9,7 @@ people a second to the other's side. That leaves the total as it is. Below the c
 is zero. With `passing = 1` two equal and opposite streams together keep the diagram's capacity however dense
 they are, which is the least flux for which their equations are hyperbolic.
 
-`numerics.fluxes.walking` has the loops. Here is what the step, the routes and the saved velocity need to know
+`numerics.walking` has the loops. Here is what the step, the routes and the saved velocity need to know
 of it.
 """
 

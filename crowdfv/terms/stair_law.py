@@ -5,7 +5,7 @@ import numpy as np
 from crowdfv.domain.stairways import Stairways
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
-from crowdfv.numerics.fluxes.walking import PIECES, Law, law_of
+from crowdfv.numerics.walking.tables import PIECES, Law, law_of
 from crowdfv.physics.diagrams import stacked_ramps
 
 

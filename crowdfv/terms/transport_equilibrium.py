@@ -139,7 +139,7 @@ class TransportEquilibrium(Godunov):
 
     def _flux_in_cells(self) -> Array:
         """`q(density)` from the very numbers that the doors use, so that a steady flow stays even."""
-        return self._state.supply[:, : self.site.arrays.cell_count].min(axis=2).max(axis=0)
+        return self._work.supply[:, : self.site.arrays.cell_count].min(axis=2).max(axis=0)
 
     def _find_lane(self, t: float) -> Lane:
         site, arrays = self.site, self.site.arrays

@@ -14,15 +14,18 @@ from crowdfv.domain.site import Site, faces_of
 from crowdfv.domain.stairways import Stairways
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array, filled_corners
-from crowdfv.numerics.fluxes import walking
 from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
-from crowdfv.numerics.fluxes.doors import EXIT, GATE, THROAT, doors_of
-from crowdfv.numerics.fluxes.local_steps import LocalSteps, Sweeps, around_all, envelope_of, worst_of
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
-from crowdfv.numerics.fluxes.upwind import face_states, upwind_flux
-from crowdfv.numerics.jit.packs import all_packs
+from crowdfv.numerics.fluxes.upwind import upwind_flux
+from crowdfv.numerics.jit.packs import all_packs, run_packs
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.corners import find_corners
+from crowdfv.numerics.walking.crossing import project
+from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
+from crowdfv.numerics.walking.local_steps import LocalSteps, Sweeps, envelope_of, worst_of
+from crowdfv.numerics.walking.states import find_drift
+from crowdfv.numerics.walking.tables import Caps, Work, cells_of, law_of, routes_for
+from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, program_for, ticks
 from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
 from crowdfv.terms.fifth_order import FifthOrder
@@ -76,22 +79,20 @@ class SendingReceiving(FluxOperator):
         self._flat = _beside_corners(site) if order == 2 and route.sidestep else np.empty(0, int)
         self._flat = np.union1d(self._flat, _beside_jumps(site, self._fixed_factor))
 
-        left, right, inside = face_states(arrays, 2 if order == 2 else 1)
-        self._faces = walking.Faces(arrays.left, arrays.right, left, right)
-        self._law = walking.law_of(self.humps(), diagram.speed_at, diagram.max_density, self._fixed_factor)
-        self._routes = walking.routes_for(arrays, cohorts.followed, paces)
+        self._law = law_of(self.humps(), diagram.speed_at, diagram.max_density, self._fixed_factor)
+        self._routes = routes_for(arrays, cohorts.followed, paces)
         self._lay_rules()
-        self._state = walking.state_for(arrays, rows, len(self._law.humps), inside)
+        self._work = Work(arrays, self._routes, len(self._law.humps), 2 if order == 2 else 1)
         if self._fifth:
-            self._state = self._state._replace(projections=self._fifth.projections)
-        if self._walkers:
-            self._state = self._state._replace(standing=self._walkers.standing)
+            self._work.projections = self._fifth.projections
         self._offer()
         self._cap_narrows()
         # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
-        caps = [*(2 * self._wave_speeds), self._capacity] if order == 2 else [UNBOUNDED] * 3
-        self._caps = walking.Caps(*(np.full(arrays.cell_count, cap) for cap in caps))
-        self._everywhere = all_packs(arrays.cell_count), all_packs(arrays.face_count)
+        self._caps = Caps(
+            *map(float, [*(2 * self._wave_speeds), self._capacity] if order == 2 else [UNBOUNDED] * 3)
+        )
+        cells, faces = all_packs(arrays.cell_count), all_packs(arrays.face_count)
+        self._everywhere = Lists(cells, cells, faces)
 
     def humps(self) -> tuple[HumpTable, ...]:
         """The diagram, as the compiled loops take it."""
@@ -126,12 +127,9 @@ class SendingReceiving(FluxOperator):
         width = np.median(volumes) ** (1 / site.mesh.dim) / (4 if coupled else 1)
         doors = faces_of(site.exits), faces_of(site.inflows)
         self._local, self._cfl = LocalSteps(site.arrays, width / fastest, 1.5 * width, *doors), cfl
-        self._envelope = around_all([envelope_of(one.flux, one.max_density) for one in self._diagrams])
-        if self._routes.passing:
-            forward, densities = self._envelope.forward_above, np.linspace(0, self.diagram.max_density, 257)
-            forward[:] = np.maximum(
-                forward, exchange_speed(self.diagram, self._routes.passing, densities).max()
-            )
+        densities = np.linspace(0, self.diagram.max_density, 257)
+        exchanging = exchange_speed(self.diagram, self._routes.passing, densities).max()
+        self._envelope = envelope_of([(one.flux, one.max_density) for one in self._diagrams], exchanging)
 
     def slow_down(self, factor: Array) -> None:
         """From now on, multiply each cell's speed by its `factor`, from 0 to 1. Call it before `prepare`."""
@@ -160,10 +158,7 @@ class SendingReceiving(FluxOperator):
         speeds = cache(partial(self._stream_speeds, total))
         changed = [guide.update(t, lambda row=guide.row: speeds()[row], total) for guide in self.navigators]  # type: ignore[misc]
         if self.site.period(t) != self._period:
-            self._period, self._cells = (
-                self.site.period(t),
-                walking.cells_of(self.navigators[0].stencil, self._flat),
-            )
+            self._period, self._cells = self.site.period(t), cells_of(self.navigators[0].stencil, self._flat)
             widest = np.max([guide.areas for guide in self.navigators], axis=0)
             self._around = (
                 self.longest_direction * self.site.arrays.sum_over_faces(widest) / self.site.arrays.volumes
@@ -175,26 +170,18 @@ class SendingReceiving(FluxOperator):
         if any(changed):
             self._follow_routes(changed)
         if self._local:
-            return self._local.choose(self._law, total, self._sweeps, self._envelope, self.order)
+            return self._local.choose(self._law, total, self._sweeps, self._envelope)
         return self._limit
 
     def fill_flux(self, values: Array, out: Array) -> None:
-        state = self._fill_first_flux(values, self._scheme(), out)
+        self._fill_first_flux(values, self._scheme(), out)
         if self._fifth:
-            accurate = self._fifth.flux(state.total)
-            for flux, shares in zip(accurate, state.shares, strict=True) if len(values) > 1 else ():
-                run(
-                    upwind_flux,
-                    len(flux),
-                    self._faces.left_state,
-                    self._faces.right_state,
-                    flux,
-                    shares,
-                    flux,
-                )
+            accurate, work = self._fifth.flux(total_of(values)), self._work
+            for flux, shares in zip(accurate, work.shares, strict=True) if len(values) > 1 else ():
+                run(upwind_flux, len(flux), work.left, work.right, flux, shares, flux)
             if self._routes.passing:  # the exchange stays at first order
                 alone = self._scheme()._replace(routes=self._routes._replace(passing=0.0))
-                accurate += out - self._fill_first_flux(values, alone, np.empty_like(out)).flux
+                accurate += out - self._fill_first_flux(values, alone, np.empty_like(out))
             self._fifth.limit(values, self._limit, accurate, out)
 
     def advance(self, values: Array, dt: float) -> Array:
@@ -293,7 +280,7 @@ class SendingReceiving(FluxOperator):
         mean = cuts @ (capacity * arrays.areas) / (cuts @ arrays.areas)
         self._doors.capacities[self._doors.kinds == THROAT] = layer.usable * mean
         exits = np.flatnonzero(layer.shares < 1)
-        self._state.supply[:, self._faces.right_state[exits], 1] = (layer.shares * capacity)[exits]
+        self._work.supply[:, self._work.right[exits], 1] = (layer.shares * capacity)[exits]
 
     def _in_cells(self, paces: Array) -> Array:
         """Some paces in each cell. An escalator carries everyone alike."""
@@ -313,70 +300,77 @@ class SendingReceiving(FluxOperator):
 
     def _offer(self) -> None:
         """Outside, an exit takes everyone, and an inflow sends what its rule and the site's `rates` say."""
-        site, state, paces = self.site, self._state, self._routes.paces
+        site, work, paces = self.site, self._work, self._routes.paces
         self._rates = dict(site.rates)
         for door in site.inflows:
-            outside, mix, rate = self._faces.right_state[door.faces], site.cohorts.mixes[door.name], None
+            outside, mix, rate = work.right[door.faces], site.cohorts.mixes[door.name], None
             if door.name in site.rates:  # the slow must stand denser, to come in their share of the rate
                 slowness = float((mix / paces).sum())
                 mix, rate = mix / paces / slowness, site.rates[door.name] * slowness
             width = site.arrays.areas[door.faces].sum()
             offered = self.offered(SimpleNamespace(rate=rate, density=door.rule.density), width)
-            state.supply[:, outside, 0] = np.array(offered)[:, None]
-            state.shares[:, outside] = mix[:, None]
+            work.supply[:, outside, 0] = np.array(offered)[:, None]
+            work.shares[:, outside] = mix[:, None]
 
-    def _state_of(self, cohorts: Array, **arrays: Any) -> walking.State:
-        several = len(cohorts) > 1 or (self._walkers and self._walkers.anyone_stands)
-        return self._state._replace(
-            several=(0, 0) if several else (0,), values=cohorts, total=total_of(cohorts), **arrays
-        )
+    def _standing(self) -> Array | None:
+        return self._walkers.standing if self._walkers and self._walkers.anyone_stands else None
 
-    def _fill_first_flux(self, cohorts: Array, scheme: walking.Scheme, out: Array) -> walking.State:
+    def _fill_first_flux(self, cohorts: Array, scheme: Scheme, out: Array) -> Array:
         """The flux of the compiled loops, which is at most of second order."""
-        state = self._state_of(cohorts, flux=out)
-        walking.ticks.in_threads(0, 1, 0.0, *self._everywhere, scheme, self._caps, state)  # type: ignore[attr-defined]
-        return state
+        program = program_for(
+            scheme, self._caps, self._work.noticed, cohorts, self._standing(), 0.0, (out, NO_MEAN)
+        )
+        ticks.in_threads(0, 1, self._everywhere, *program)  # type: ignore[attr-defined]
+        return out
 
     def _advance_cohorts(self, cohorts: Array, dt: float) -> Array:
         if not self._local:
             return super().advance(cohorts, dt)
         site, scheme, mean = self.site, self._scheme(), self.conservation.latest_flux
         if site.held:  # they keep their density through the step, and then take all that it brought
-            volumes = np.where(site.counted, site.arrays.volumes, np.inf)
-            scheme = scheme._replace(cells=scheme.cells._replace(volumes=volumes))
-        self._local.advance(scheme, self._state_of(cohorts, mean_flux=mean), dt, self._cfl)
+            scheme = scheme._replace(volumes=np.where(site.counted, site.arrays.volumes, np.inf))
+        self._local.advance(scheme, cohorts, self._standing(), dt, self._cfl, mean)
         if site.held:
             cohorts[:, ~site.counted] -= dt * self.conservation.divergence(mean)[:, ~site.counted]
         return mean
 
-    def _scheme(self) -> walking.Scheme:
-        states = self._cells.slots if self.order == 2 else (0,)
-        tables = self._cells, self._faces, self._law, self._routes, self.navigators[0].sidestep, self._doors
-        return walking.Scheme(*tables, states)
+    def _scheme(self) -> Scheme:
+        arrays, sidestep = self.site.arrays, self.navigators[0].sidestep
+        return Scheme(
+            arrays, arrays.volumes, self._cells, self._law, self._routes, sidestep, self._doors, self._work
+        )
 
     def _follow_routes(self, changed: list[bool]) -> None:
-        arrays, routes = self.site.arrays, self._routes
+        arrays, routes, work, sidestep = (
+            self.site.arrays,
+            self._routes,
+            self._work,
+            self.navigators[0].sidestep,
+        )
         for row in np.flatnonzero(changed):
             guide = self.navigators[row]
             routes.areas[row], routes.across[row], routes.along[row] = guide.areas, guide.across, guide.along
             if len(routes.allowed):
                 routes.allowed[row] = guide.allowed
             if self._local and self.order == 2:
-                run(walking.find_drift, arrays.cell_count, self._cells, guide.projection, routes.drift[row])
+                mesh = arrays.faces_by_slot, arrays.volumes, self._cells.offsets
+                run(find_drift, arrays.cell_count, *mesh, guide.projection, routes.drift[row])
+        if not sidestep.length:  # then the projections change only with the route
+            crowd = (arrays.left, arrays.right), routes, sidestep, work.noticed, work.projections
+            run_packs(project, self._everywhere.faces, 0, crowd)
         leaving, arriving = swept_rates(arrays, *self.projection_range())
-        around, fastest = self._around, self._top_pace
+        around, pace = self._around, float(self._top_pace)
         if routes.passing:
             leaving, exchanged = leaving_rates(
                 arrays, np.array([guide.projection for guide in self.navigators])
             )
             around = around + exchanged
-        leaving, arriving = fastest * leaving, fastest * arriving
-        self._sweeps = Sweeps(leaving, arriving, fastest * self.navigators[0].sidestep_rate, fastest * around)
+        self._sweeps = Sweeps(leaving, arriving, self.navigators[0].sidestep_rate, around, pace)
         if not self._local:
             # At fifth order, the shorter step keeps the third-order error in time small.
             rate = self.order * np.maximum(self._wave_speeds[0] * leaving, self._wave_speeds[1] * arriving)
             rate += self._capacity / min(one.max_density for one in self._diagrams) * self._sweeps.sidestep
-            rate *= self._fixed_factor
+            rate *= pace * self._fixed_factor
             self._limit = float(1 / max(rate.max(), 1e-300))
 
 

@@ -8,8 +8,8 @@ from support.ordinary_rooms import ROOMS
 
 import crowdfv as cf
 from crowdfv.geometry.grading import graded
-from crowdfv.numerics.fluxes import local_steps
 from crowdfv.numerics.jit import threads
+from crowdfv.numerics.walking import local_steps
 
 
 def graded_room(seed):
@@ -44,8 +44,8 @@ def test_the_bounds_hold_however_poor_the_foresight(seed, monkeypatch):
     envelope_of = local_steps.envelope_of
 
     def too_calm(*arguments):
-        *tables, jam = envelope_of(*arguments)
-        return local_steps.Envelope(*(table / 20 for table in tables), jam)
+        below, above, capacity = envelope_of(*arguments)
+        return local_steps.Envelope(below / 20, above / 20, capacity)
 
     monkeypatch.setattr("crowdfv.terms.walking.envelope_of", too_calm)
     assert cf.simulate(random_scenario(seed), callbacks=[within_bounds]).imbalance < 1e-12

@@ -12,7 +12,7 @@ from numba.core.errors import TypingError
 from crowdfv.numerics.jit import compiled
 from crowdfv.numerics.jit.compiled import in_lanes
 from crowdfv.numerics.jit.lane_arithmetic import index, where
-from crowdfv.numerics.jit.lanes import WIDTH, around, row, set_pair
+from crowdfv.numerics.jit.lanes import WIDTH, around, row, set_row
 
 RANGES = st.tuples(st.integers(0, WIDTH), st.integers(0, 3 * WIDTH + 1), st.integers(0, 2**32 - 1))
 
@@ -36,7 +36,7 @@ def gathers(i, slots, table, values, rows, pairs, out):
     out[i] = values[table[0][i]] - around(values, table, i, slots)[2]
     _, second, _, fourth = row(rows, index(4 * abs(out[i]) / (1 + abs(out[i]))), 4)
     x, y = row(pairs, i, 2)
-    set_pair(pairs, i, y + second, x + fourth)
+    set_row(pairs, i, (y + second, x + fourth))
 
 
 @in_lanes

@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.jit.compiled import in_lanes
-from crowdfv.numerics.jit.lanes import row, set_pair
+from crowdfv.numerics.jit.lanes import row, set_row
 from crowdfv.numerics.mesh.reconstruction import mean_along
 from crowdfv.numerics.mesh.sight import InSight
 
@@ -17,7 +17,7 @@ def avoid(cell: Any, gradient: Array, epsilon: float, discomfort: Array, out: Ar
     """`discomfort - epsilon gradient / sqrt(1 + |gradient|^2)`: (cells, 2), but `gradient` is (2, cells)."""
     x, y = gradient[0][cell], gradient[1][cell]
     scale, (away_x, away_y) = epsilon / math.sqrt(1 + x * x + y * y), row(discomfort, cell, 2)
-    set_pair(out, cell, away_x - scale * x, away_y - scale * y)
+    set_row(out, cell, (away_x - scale * x, away_y - scale * y))
 
 
 @in_lanes

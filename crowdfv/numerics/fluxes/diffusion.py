@@ -18,7 +18,7 @@ from scipy.sparse import csr_array, diags_array
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.jit.compiled import in_lanes
 from crowdfv.numerics.jit.lane_arithmetic import where
-from crowdfv.numerics.jit.lanes import around, row, set_pair
+from crowdfv.numerics.jit.lanes import around, row, set_row
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.reconstruction import Stencil, mean_along
 
@@ -88,7 +88,7 @@ def _shares(
         below, above = max(below, own - others[slot]), max(above, others[slot] - own)
         giving += max(signs[slot][cell] * through[slot], 0.0)
         taking -= min(signs[slot][cell] * through[slot], 0.0)
-    set_pair(shares, cell, min(1.0, total[cell] * below / giving), min(1.0, total[cell] * above / taking))
+    set_row(shares, cell, (min(1.0, total[cell] * below / giving), min(1.0, total[cell] * above / taking)))
 
 
 @in_lanes

@@ -32,24 +32,21 @@ class Sidestep(NamedTuple):
 
 
 @in_body
-def face_gradient(face: Any, sidestep: Sidestep, filled: tuple, gradients: tuple) -> tuple[Any, Any]:
-    """From two cells' occupancies and gradients: the rise across their face, and the slope along it."""
-    (a, b), ((ax, ay), (bx, by)) = filled, gradients
-    slope = ((ax + bx) * sidestep.tangents[0][face] + (ay + by) * sidestep.tangents[1][face]) / 2
-    return b - a - slope * sidestep.skews[face], slope
-
-
-@in_body
-def sidestepped(
-    face: Any, sidestep: Sidestep, across: Any, along: Any, filled: tuple, rise: Any, slope: Any
-) -> Any:
-    """`w.n`, from `mu`'s components across and along a face.
+def face_gradient(face: Any, sidestep: Sidestep, left: tuple, right: tuple) -> tuple[Any, Any]:
+    """From two cells' occupancy, its gradient and the room left: the rise across their face, and the slope along it.
 
     The rise is kept to what the cell that people leave holds, and the other has room for, which keeps the
     bounds.
     """
-    a, b = filled
-    rise = min(max(rise, -min(a, 1 - b)), min(b, 1 - a))
+    (a, ax, ay, room_a), (b, bx, by, room_b) = left, right
+    slope = ((ax + bx) * sidestep.tangents[0][face] + (ay + by) * sidestep.tangents[1][face]) / 2
+    rise = b - a - slope * sidestep.skews[face]
+    return min(max(rise, -min(a, room_b)), min(b, room_a)), slope
+
+
+@in_body
+def sidestepped(face: Any, sidestep: Sidestep, across: Any, along: Any, rise: Any, slope: Any) -> Any:
+    """`w.n`, from `mu`'s components across and along a face."""
     normal, tangential = across - sidestep.stiffness[face] * rise, along - sidestep.length * slope
     return normal / math.sqrt(max(1.0, normal * normal + tangential * tangential))
 
@@ -60,9 +57,16 @@ def sidestep_projection(
 ) -> None:
     """`area * w.n`, from each face's two `cells`, and the `route`'s areas and components across and along."""
     (areas, across, along), a, b = route, cells[0][face], cells[1][face]
-    filled, gradients = (occupancy[a], occupancy[b]), (row(gradient, a, 2), row(gradient, b, 2))
-    rise, slope = face_gradient(face, sidestep, filled, gradients)
-    out[face] = areas[face] * sidestepped(face, sidestep, across[face], along[face], filled, rise, slope)
+    (ax, ay), (bx, by), on_left, on_right = (
+        row(gradient, a, 2),
+        row(gradient, b, 2),
+        occupancy[a],
+        occupancy[b],
+    )
+    rise, slope = face_gradient(
+        face, sidestep, (on_left, ax, ay, 1 - on_left), (on_right, bx, by, 1 - on_right)
+    )
+    out[face] = areas[face] * sidestepped(face, sidestep, across[face], along[face], rise, slope)
 
 
 def inverse_distances(arrays: MeshArrays) -> Array:

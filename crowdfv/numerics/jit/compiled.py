@@ -48,10 +48,10 @@ def compiled_loop(function: Loop) -> Loop:
     return with_fallback(function, lambda: with_globals(function, {}, True), lambda: _compile(function))
 
 
-def with_globals(function: Loop, names: dict[str, Any], vector: bool) -> Loop:
+def with_globals(function: Loop, names: dict[str, Any], vector: bool, **options: Any) -> Loop:
     """Compile a function, as vector or as plain code, with other meanings for some of its global names."""
     scope = function.__globals__ | names | (_vector_names if vector else {})
-    return _compile(_copy(function, function, "vector" if vector else "plain", scope))
+    return _compile(_copy(function, function, "vector" if vector else "plain", scope), **options)
 
 
 def summing(function: Loop) -> Loop:
@@ -101,8 +101,8 @@ def _eight_at_once(start: int, stop: int, *arguments: Any) -> None:
     rest = stop - (stop - start) % WIDTH
     for first in range(start, rest, WIDTH):
         _body(pack(first, WIDTH), *arguments)  # noqa: F821
-    for first in range(rest, stop):
-        _body(pack(first, 1), *arguments)  # noqa: F821
+    if rest < stop:
+        _body(pack(rest, stop - rest), *arguments)  # noqa: F821
 
 
 def _one_by_one(start: int, stop: int, *arguments: Any) -> None:

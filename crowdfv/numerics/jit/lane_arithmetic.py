@@ -15,6 +15,8 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
+from crowdfv.numerics.jit.lanes import WIDTH
+
 
 def where(condition: Any, a: Any, b: Any) -> Any:
     """`a if condition else b`, lane by lane."""
@@ -51,7 +53,7 @@ def define_for_vectors() -> None:
     _define(math.sqrt, 1, partial(_call, "sqrt"))
     _define(math.floor, 1, partial(_call, "floor"))
     _define(math.copysign, 2, partial(_call, "copysign"))
-    _define(where, 3, ir.IRBuilder.select)
+    _define(where, 3, ir.IRBuilder.select, None)
     _define(
         index,
         1,
@@ -61,19 +63,21 @@ def define_for_vectors() -> None:
 
 
 def _define(function: Any, arity: int, emit: Callable[..., Any], dtype: Any = types.float64) -> None:
-    """Teach Numba a function of lanes and numbers, whose code `emit(builder, *vectors)` writes."""
+    """Teach Numba a function of lanes and numbers, whose code `emit(builder, *vectors)` writes.
+
+    The result has the `dtype`, or else that of the last argument if that is lanes, or else is a float.
+    """
     from crowdfv.numerics.jit.vectors import Lanes, join
 
     def result(*kinds: Any) -> Any:
-        return next((Lanes(dtype, kind.width) for kind in kinds if isinstance(kind, Lanes)), None)
+        found = dtype or getattr(kinds[-1], "dtype", types.float64)
+        return Lanes(found) if any(isinstance(kind, Lanes) for kind in kinds) else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def vector(kind: Any, value: Any) -> Any:
             if isinstance(kind, Lanes):
                 return value
-            return join(
-                builder, [context.cast(builder, value, kind, types.float64)] * signature.return_type.width
-            )
+            return join(builder, [context.cast(builder, value, kind, types.float64)] * WIDTH)
 
         return emit(builder, *map(vector, signature.args, args))
 

@@ -16,9 +16,9 @@ WIDTH = 8
 
 
 @register_jitable
-def pack(first: int, width: int) -> Any:
-    """For a `compiled_loop`: an index of `width` items from `first` on. `width` must be a constant."""
-    return slice(first, first + width)
+def pack(first: int, count: int) -> Any:
+    """For a `compiled_loop`: an index of `count` items from `first` on, at most `WIDTH`."""
+    return slice(first, first + count)
 
 
 @register_jitable
@@ -61,9 +61,10 @@ def row(table: Any, rows: Any, columns: int) -> Any:
     return tuple(table.flat[first : first + columns])
 
 
-def set_pair(table: Any, rows: Any, x: Any, y: Any) -> None:
-    """`table[rows] = x, y`, for the body's own item and a contiguous table of doubles."""
-    table[rows, 0], table[rows, 1] = x, y
+def set_row(table: Any, rows: Any, values: tuple) -> None:
+    """`table[rows] = values`, for the body's own item and a table as under `row`."""
+    for column in range(len(values)):
+        table[rows, column] = values[column]
 
 
 def around(values: Any, table: Any, cells: Any, slots: Any) -> Any:
@@ -104,6 +105,6 @@ def _around(values: Any, table: Any, cells: Any, slots: Any) -> Any:
         )
 
 
-@overload(set_pair, strict=False)
-def _set_pair(table: Any, rows: Any, x: Any, y: Any) -> Any:
-    return set_pair if isinstance(rows, types.Integer) else None
+@overload(set_row, strict=False)
+def _set_row(table: Any, rows: Any, values: Any) -> Any:
+    return set_row if isinstance(rows, types.Integer) else None

@@ -56,7 +56,8 @@ def with_packs(function: Loop) -> Loop:
     def variant(vector: bool) -> Loop:
         named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
         loops = {name: thing.variant(vector) for name, thing in named.items() if hasattr(thing, "variant")}  # type: ignore[union-attr]
-        return compiler.with_globals(function, loops | {"run_packs": _run_here}, vector)
+        options = {"_nrt": False} if vector else {}
+        return compiler.with_globals(function, loops | {"run_packs": _run_here}, vector, **options)
 
     loop: Any = compiler.with_fallback(function, lambda: variant(True), lambda: variant(False))
     loop.in_threads = function
@@ -83,8 +84,7 @@ def _vector_loop(start: int, stop: int, first: int, packs: Packs, *arguments: An
         if item + WIDTH <= packs.items:
             _body(pack(item, WIDTH), weight, *arguments)  # noqa: F821
         else:
-            for last in range(item, packs.items):
-                _body(pack(last, 1), weight, *arguments)  # noqa: F821
+            _body(pack(item, packs.items - item), weight, *arguments)  # noqa: F821
 
 
 def _plain_loop(start: int, stop: int, first: int, packs: Packs, *arguments: Any) -> None:

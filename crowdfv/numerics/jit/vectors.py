@@ -7,7 +7,6 @@ their number. `lanes` says what each function means.
 """
 
 import operator
-import sys
 from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any
@@ -18,39 +17,43 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from crowdfv.numerics.jit import lanes as plain
+from crowdfv.numerics.jit.lanes import WIDTH
 
 # Entries ahead of a pack, and of a gather, to ask the memory for. Processors lose track of so many streams.
 AHEAD, FAR_AHEAD = 256, 2048
 
 intrinsic: Any = extending.intrinsic  # its own hints count the typing context among the arguments
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
-HALVES = (0, 32) if sys.byteorder == "little" else (32, 0)
+_WIDENED = {
+    types.float64: ir.IRBuilder.fpext,
+    types.float32: ir.IRBuilder.fpext,
+    types.int8: ir.IRBuilder.sitofp,
+}
 
 
 class Pack(types.Type):
-    """`width` consecutive items, held as the number of the first."""
+    """Up to `WIDTH` consecutive items, held as the first and their count. Spare lanes repeat the last."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Pack({width})")
+    def __init__(self) -> None:
+        super().__init__("Pack")
 
 
 class Lanes(types.Type):
     """A float, a truth value or an index for each item of a pack."""
 
-    def __init__(self, dtype: Any, width: int) -> None:
-        self.dtype, self.width = dtype, width
-        super().__init__(f"Lanes({dtype}, {width})")
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
 
 
 @register_model(Pack)
 def _pack_model(manager: Any, kind: Pack) -> Any:
-    return models.PrimitiveModel(manager, kind, INT64)
+    return models.PrimitiveModel(manager, kind, ir.LiteralStructType([INT64, INT64]))
 
 
 @register_model(Lanes)
 def _lanes_model(manager: Any, kind: Lanes) -> Any:
-    vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.width)
+    vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH)
     return models.PrimitiveModel(manager, kind, vector)
 
 
@@ -72,9 +75,12 @@ def _for_lanes(function: Any) -> Callable[[Callable[..., Any]], None]:
     return register
 
 
-@intrinsic(prefer_literal=True)
-def pack(typing: Any, first: Any, width: Any) -> Any:
-    return Pack(width.literal_value)(types.int64, width), lambda context, builder, signature, args: args[0]
+@intrinsic
+def pack(typing: Any, first: Any, count: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.make_anonymous_struct(builder, args)
+
+    return Pack()(types.int64, types.int64), lower
 
 
 @_for_lanes(plain.row)
@@ -88,28 +94,28 @@ def _row(table: Any, rows: Any, columns: Any) -> Any:
         places = _row_starts(context, builder, signature, args, stride)
         line = ir.VectorType(ir.DoubleType(), count).as_pointer()
         whole = _concatenate(builder, [builder.load(builder.bitcast(one, line), align=1) for one in places])
-        picks = [range(column, count * rows.width, count) for column in range(count)]
+        picks = [range(column, count * WIDTH, count) for column in range(count)]
         return cgutils.pack_array(builder, [_shuffle(builder, whole, whole, pick) for pick in picks])
 
     if table.layout == "C" and table.dtype == types.float64:
-        return types.UniTuple(Lanes(types.float64, rows.width), count)(table, rows, columns), lower
+        return types.UniTuple(Lanes(types.float64), count)(table, rows, columns), lower
 
 
-@_for_lanes(plain.set_pair)
-def _set_pair(table: Any, rows: Any, x: Any, y: Any) -> Any:
+@_for_lanes(plain.set_row)
+def _set_row(table: Any, rows: Any, values: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _row_starts(context, builder, signature, args, 2)[0]
-        by_turns = [i // 2 + i % 2 * rows.width for i in range(2 * rows.width)]
-        pairs = _shuffle(builder, args[2], args[3], by_turns)
-        builder.store(pairs, builder.bitcast(first, pairs.type.as_pointer()), align=1)
+        first, count = _row_starts(context, builder, signature, args, len(values))[0], len(values)
+        whole = _concatenate(builder, cgutils.unpack_tuple(builder, args[2]))
+        by_turns = [lane + column * WIDTH for lane in range(WIDTH) for column in range(count)]
+        _store(builder, _shuffle(builder, whole, whole, by_turns), first, args[1])
 
     if table.layout == "C" and table.dtype == types.float64 and isinstance(rows, Pack):
-        return types.none(table, rows, x, y), lower
+        return types.none(table, rows, values), lower
 
 
 @_for_lanes(plain.around)
 def _around(values: Any, table: Any, cells: Any, slots: Any) -> Any:
-    line, indices, floats = table.copy(ndim=1), _type_of(table, cells), _type_of(values, cells)
+    line, indices, floats = table.copy(ndim=1), _type_of(table), _type_of(values)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         line_of = context.get_function(operator.getitem, line(table, types.int64))
@@ -138,7 +144,7 @@ def _type_read(context: Any) -> Any:
         if isinstance(items, Pack) or (isinstance(items, Lanes) and items.dtype == types.uint32):
             if isinstance(array, types.Number):
                 return array
-            return _type_of(array, items) if isinstance(array, types.Array) and array.ndim == 1 else None
+            return _type_of(array) if isinstance(array, types.Array) and array.ndim == 1 else None
 
     return typer
 
@@ -147,21 +153,12 @@ def _type_read(context: Any) -> Any:
 @lower_builtin(operator.getitem, types.Array, Lanes)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     (array, items), lanes = signature.args, signature.return_type
+    if isinstance(items, Pack) and array.layout == "C" and array.dtype in _WIDENED:
+        vector = _load(builder, _start(context, builder, array, *args), args[1])
+        return _WIDENED[array.dtype](builder, vector, context.get_value_type(lanes))
+    # One by one, which is quicker than the processor's own gather, and than taking indices out of a vector.
     places = _places(context, builder, array, args[0], _numbers(builder, items, args[1]))
     _fetch(builder, places[:1], AHEAD if isinstance(items, Pack) else FAR_AHEAD)
-    if isinstance(items, Pack) and array.layout == "C" and items.width > 1:
-        if array.dtype == types.uint32:  # loads are scarcer than shifts, so two indices share one
-            words = [
-                builder.load(builder.bitcast(place, INT64.as_pointer()), align=1) for place in places[::2]
-            ]
-            halves = [builder.lshr(word, INT64(shift)) for word in words for shift in HALVES]
-            return join(builder, [builder.trunc(half, INT32) for half in halves])
-        if array.dtype in (types.float64, types.float32, types.int8):
-            stored = ir.VectorType(context.get_data_type(array.dtype), items.width)
-            vector = builder.load(builder.bitcast(places[0], stored.as_pointer()), align=1)
-            widen = builder.sitofp if array.dtype == types.int8 else builder.fpext
-            return widen(vector, context.get_value_type(lanes))
-    # One by one, which is quicker than the processor's own gather.
     entries = [context.unpack_value(builder, array.dtype, place) for place in places]
     return join(builder, [context.cast(builder, entry, array.dtype, lanes.dtype) for entry in entries])
 
@@ -184,11 +181,10 @@ def _type_write(context: Any) -> Any:
 @lower_builtin(operator.setitem, types.Array, Pack, Lanes)
 def _write(context: Any, builder: Any, signature: Any, args: Any) -> None:
     array, items, lanes = signature.args
+    if array.layout == "C" and isinstance(array.dtype, types.Float) and lanes.dtype == types.float64:
+        vector = builder.fptrunc(args[2], ir.VectorType(context.get_data_type(array.dtype), WIDTH))
+        return _store(builder, vector, _start(context, builder, array, args[0], args[1]), args[1])
     places = _places(context, builder, array, args[0], _numbers(builder, items, args[1]))
-    _fetch(builder, places[:1], AHEAD)
-    if array.layout == "C" and array.dtype == lanes.dtype == types.float64:
-        builder.store(args[2], builder.bitcast(places[0], args[2].type.as_pointer()), align=1)
-        return
     for lane, place in enumerate(places):
         value = context.cast(builder, builder.extract_element(args[2], INT32(lane)), lanes.dtype, array.dtype)
         context.pack_value(builder, array.dtype, value, place)
@@ -202,20 +198,66 @@ def join(builder: Any, values: Sequence[Any]) -> Any:
     return vector
 
 
-def _type_of(array: Any, items: Any) -> Lanes:
-    return Lanes(types.uint32 if array.dtype == types.uint32 else types.float64, items.width)
+def _type_of(array: Any) -> Lanes:
+    return Lanes(types.uint32 if array.dtype == types.uint32 else types.float64)
 
 
 def _numbers(builder: Any, kind: Any, items: Any) -> list[Any]:
     """The number of each item of a pack, or each index in some lanes."""
-    if isinstance(kind, Pack):
-        return [builder.add(items, INT64(lane)) for lane in range(kind.width)]
-    return [builder.zext(builder.extract_element(items, INT32(lane)), INT64) for lane in range(kind.width)]
+    if isinstance(kind, Lanes):
+        return [builder.zext(builder.extract_element(items, INT32(lane)), INT64) for lane in range(WIDTH)]
+    numbers, count = [builder.extract_value(items, 0)], builder.extract_value(items, 1)
+    for lane in range(1, WIDTH):
+        numbers.append(
+            builder.add(numbers[-1], builder.zext(builder.icmp_signed(">", count, INT64(lane)), INT64))
+        )
+    return numbers
 
 
 def _places(context: Any, builder: Any, kind: Any, value: Any, numbers: Sequence[Any]) -> list[Any]:
     array = context.make_array(kind)(context, builder, value)
+    if kind.layout == "C":
+        data = array.data
+        return [builder.gep(data, [number]) for number in numbers]
     return [cgutils.get_item_pointer(context, builder, kind, array, [number]) for number in numbers]
+
+
+def _start(context: Any, builder: Any, kind: Any, value: Any, items: Any) -> Any:
+    """Where a pack starts in a contiguous array."""
+    places = _places(context, builder, kind, value, [builder.extract_value(items, 0)])
+    _fetch(builder, places, AHEAD)
+    return places[0]
+
+
+def _load(builder: Any, place: Any, items: Any) -> Any:
+    """A pack's entries. Where LLVM knows that it is full, this and `_store` lose their masks."""
+    last = builder.load(builder.gep(place, [builder.sub(builder.extract_value(items, 1), INT64(1))]))
+    spare = _repeated(builder, last, WIDTH)
+    arguments = [builder.bitcast(place, spare.type.as_pointer()), INT32(1), _mask(builder, items, 1), spare]
+    return _masked(builder, "load", spare.type, spare.type, arguments)
+
+
+def _store(builder: Any, vector: Any, place: Any, items: Any) -> None:
+    mask = _mask(builder, items, vector.type.count // WIDTH)
+    arguments = [vector, builder.bitcast(place, vector.type.as_pointer()), INT32(1), mask]
+    _masked(builder, "store", vector.type, ir.VoidType(), arguments)
+
+
+def _mask(builder: Any, items: Any, columns: int) -> Any:
+    lanes = ir.VectorType(INT32, WIDTH * columns)([entry // columns for entry in range(WIDTH * columns)])
+    count = builder.trunc(builder.extract_value(items, 1), INT32)
+    return builder.icmp_signed("<", lanes, _repeated(builder, count, WIDTH * columns))
+
+
+def _masked(builder: Any, action: str, vector: Any, result: Any, arguments: list[Any]) -> Any:
+    name = f"llvm.masked.{action}.v{vector.count}{vector.element.intrinsic_name}.p0"
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _repeated(builder: Any, value: Any, count: int) -> Any:
+    one = join(builder, [value])
+    return _shuffle(builder, one, one, [0] * count)
 
 
 def _row_starts(context: Any, builder: Any, signature: Any, args: Any, stride: int) -> list[Any]:

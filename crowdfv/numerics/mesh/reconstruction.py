@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, inlined
-from crowdfv.numerics.jit.lanes import around, row, set_pair
+from crowdfv.numerics.jit.lanes import around, row, set_row
 from crowdfv.numerics.jit.threads import run
 
 
@@ -31,7 +31,7 @@ def mean_along(directions: Array, face: Any, vectors: Array, a: Any, b: Any) -> 
 def _gradient(cell: Any, slots: tuple, neighbours: Array, weights: Array, values: Array, out: Array) -> None:
     own, others = values[cell], around(values, neighbours, cell, slots)
     x, y = weighted_rise(weights[0], cell, own, others), weighted_rise(weights[1], cell, own, others)
-    set_pair(out, cell, x, y)
+    set_row(out, cell, (x, y))
 
 
 @in_lanes

@@ -39,7 +39,7 @@ def doors_of(doors: list[tuple[int, Array, float]], cuts: csr_array | None) -> D
 
 @compiled_loop
 def hold_to_capacity(
-    doors: Doors, paces: Array, flux: Array, mean_flux: Array, weights: Array, longest: float
+    weights: Array, longest: float, doors: Doors, paces: Array, flux: Array, mean_flux: Array
 ) -> None:
     """Scale down the flux through each door that is over its capacity, and its part in the mean, if any.
 

@@ -1,0 +1,333 @@
+"""Local time steps that follow the crowd: which cells and faces take how many steps within a long one.
+
+A pack of cells of *level* `k` takes `2**k` steps. That follows from their size and from the densities around
+them: a thin crowd hardly sidesteps, a jam hardly moves, and empty floor is skipped. A cell keeps its states
+through its own step, and a face steps as often as its finer cell, so both cells see the same people cross, as
+in Osher and Sanders (1983).
+
+The sidestep is a diffusion, whose stable step falls with the square of a cell's size. So in small cells
+people go by a crowd that lags the present one by a fraction of a second. That turns the diffusion into
+damped waves, as in Cattaneo's law, whose step falls only with the size. A steady flow is unchanged.
+
+If the crowd outruns what was foreseen, `Caps` hold its flux back until the next long step. So the bounds hold
+whatever the levels are.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.jit.compiled import compiled_loop, span
+from crowdfv.numerics.jit.lane_arithmetic import index, where
+from crowdfv.numerics.jit.lanes import WIDTH, at, row
+from crowdfv.numerics.jit.packs import Packs, in_packs, is_long, run_packs
+from crowdfv.numerics.walking.doors import Doors
+from crowdfv.numerics.walking.tables import Caps, Law
+from crowdfv.numerics.walking.ticks import Lists, Scheme, program_for, ticks
+
+EMPTY = 1e-9  # of the greatest density: people who are thinner than this everywhere around wait
+FORESIGHT = 1.25  # how much the density, or the room that is left, may grow within a long step
+SAFETY = 0.99  # of what would just empty or fill a cell
+PHASES = 8  # lengths of the long step to choose from, within a factor of 2
+DEEPEST = 16  # levels
+PLANNING = 1.0  # the work of a long step beside its steps, in steps
+NOTCHES = 256  # of occupancy, in an envelope
+SMALL = 0.7  # of the typical width: a front may cross several smaller cells within a long step
+
+
+class Sweeps(NamedTuple):
+    """For each cell, over its volume: the projections out of and into it, and the sidestep's conductance.
+
+    `around` is the most that the projections can add up to, whatever the sidestep does. The fastest row walks
+    at `pace` times all these.
+    """
+
+    leaving: Array
+    arriving: Array
+    sidestep: Array
+    around: Array
+    pace: float
+
+
+class Envelope(NamedTuple):
+    """By notches of occupancy, for one diagram after another: the greatest flux and speed, (notches, 2).
+
+    `below` has those up to each notch, with the speed of waves against the crowd. `above` has those from each
+    notch on, with the speed of people. No flux exceeds the `capacity`.
+    """
+
+    below: Array
+    above: Array
+    capacity: float
+
+
+def envelope_of(diagrams: list[tuple[Callable[[Array], Array], float]], least_speed: float = 0.0) -> Envelope:
+    """From each diagram's flux function and jam."""
+    below, above = [], []
+    for flux_at, jam in diagrams:
+        densities = np.linspace(0, jam, NOTCHES + 1)
+        flux, notch = flux_at(densities), densities[1]
+        slopes = np.pad(np.diff(flux) / notch, 1, "edge")
+        forward = np.max([slopes[1:], slopes[:-1], flux / np.maximum(densities, notch)], axis=0)
+        backward = np.max([-slopes[1:], -slopes[:-1], flux / np.maximum(jam - densities, notch)], axis=0)
+        below.append(np.maximum.accumulate(np.column_stack([flux, backward]))[1:])
+        above.append(np.maximum.accumulate(np.column_stack([flux, forward.clip(least_speed)])[::-1])[:0:-1])
+    return Envelope(np.vstack(below), np.vstack(above), 1.01 * float(np.max(np.array(below)[..., 0])))
+
+
+def worst_of(envelope: Envelope) -> Envelope:
+    """The envelope that foresees the greatest flux and speeds, whatever the density."""
+    below, above = (np.tile(table.max(axis=0), (len(table), 1)) for table in envelope[:2])
+    return Envelope(below, above, envelope.capacity)
+
+
+class LocalSteps:
+    """Call `choose` and then `advance`. `typical` is the length of a long step, give or take a half.
+
+    `exits` and `inflows` list doors' faces, and `reach` is how far anyone can walk in a long step.
+    """
+
+    def __init__(
+        self, arrays: MeshArrays, typical: float, reach: float, exits: Array, inflows: Array
+    ) -> None:
+        self._typical, count, widths = typical, arrays.cell_count, arrays.volumes ** (1 / arrays.dimension)
+        packs, face_packs = -(-count // WIDTH), -(-arrays.face_count // WIDTH)
+        self._near = _packs_within(arrays.neighbours, widths, reach)
+        live = np.arange(arrays.face_count) < arrays.inner
+        live[exits] = live[inflows] = True  # walls wake nothing
+        used = live[arrays.cell_faces] & (arrays.cell_signs != 0)
+        pairs = np.nonzero(used)[0] // WIDTH, arrays.cell_faces[used] // WIDTH
+        touching = csr_array((np.ones(len(pairs[0]), bool), pairs), (packs, face_packs))
+        self._touching = touching.indptr.astype(np.uint32), touching.indices.astype(np.uint32)
+        self._fed = np.isin(np.arange(packs), arrays.left[inflows] // WIDTH).astype(float)
+        # Beyond its neighbours: whether a cell may meet all that is near, and whether it may be emptied.
+        self._exposed = np.array([widths < SMALL * reach / 1.5, np.zeros(count)], np.int8)
+        self._exposed[0, arrays.left[inflows]] = self._exposed[1, arrays.left[exits]] = 1
+        self._neighbours = (0,) * arrays.slots, arrays.neighbours.T.copy()
+        self._foreseen = np.zeros((3, packs * WIDTH), np.float32)
+        self._rates, self._face_packs = np.zeros(packs), face_packs
+        self._caps, self._flux = Caps(*np.zeros((4, count), np.float32)), np.empty((0, 0))
+        self.noticed = np.zeros((count, 4))
+
+    def choose(self, law: Law, total: Array, sweeps: Sweeps, envelope: Envelope) -> float:
+        """The long step that wastes least in rounding every pack's step down to a power of two."""
+        fastest = sweeps.pace * float(law.factor.max())
+        self._setting = sweeps, law.per_jam, law.factor, fastest * envelope.capacity
+        awake = Packs(len(total), *_wake(total, law.per_jam, self._fed, *self._near))
+        crowd = self._neighbours, self._exposed, total, law.per_jam, law.humps[0].first
+        run_packs(_foresee, awake, 0, (*crowd, sweeps, envelope, fastest, self._foreseen))
+        return _best_length(awake.numbers, self._foreseen[0], self._typical, self._rates)
+
+    def advance(
+        self, scheme: Scheme, values: Array, standing: Array | None, dt: float, cfl: float, mean_flux: Array
+    ) -> None:
+        """Take a long step, in parts of at most `cfl` times the stable ones."""
+        work, face_count = scheme.work, mean_flux.shape[1]
+        offers = len(work.densities), work.side_supply, work.side_exchange
+        levels = _find_levels(self._rates, dt / cfl, scheme.doors, *self._touching, self._face_packs, offers)
+        finest, items = max(int(levels[0].max()), 0), (values.shape[1], values.shape[1], face_count)
+        lists = Lists(*(Packs(count, *_lists(own, finest)) for count, own in zip(items, levels, strict=True)))
+        run_packs(_set_caps, lists.supplied, 0, (dt, self._foreseen, *self._setting, self._caps))
+        if self._flux.shape != mean_flux.shape:
+            self._flux = np.zeros_like(mean_flux)
+        mean_flux.fill(0)
+        program = program_for(scheme, self._caps, self.noticed, values, standing, dt, (self._flux, mean_flux))
+        end = 2**finest + 1
+        if not is_long(lists.supplied.starts[1]):
+            return ticks(0, end, lists, *program)
+        # Only ticks in which many cells take part are worth the interpreter and its threads.
+        stride = 2 ** (finest + 1 - sum(map(is_long, np.diff(lists.supplied.starts))))
+        for tick in range(0, end, stride):
+            ticks.in_threads(tick, tick + 1, lists, *program)  # type: ignore[attr-defined]
+            if stride > 1:
+                ticks(tick + 1, min(tick + stride, end), lists, *program)
+
+
+@compiled_loop
+def _packs_within(neighbours: Array, widths: Array, reach: float) -> tuple[Array, Array]:
+    """Compressed rows: for each pack, those that hold a cell within `reach` of it, or next to it."""
+    packs = (len(widths) + WIDTH - 1) // WIDTH
+    starts, found = np.zeros(packs + 1, np.int64), []
+    visitor, listed = np.full(len(widths), -1), np.full(packs, -1)
+    queue, distances = np.empty(len(widths), np.int64), np.empty(len(widths))
+    for number in range(packs):
+        done = count = 0
+        for cell in range(number * WIDTH, min((number + 1) * WIDTH, len(widths))):
+            queue[count], distances[count], visitor[cell], count = cell, 0.0, number, count + 1
+        while done < count:
+            cell, distance, done = queue[done], distances[done], done + 1
+            if listed[cell // WIDTH] != number:
+                listed[cell // WIDTH] = number
+                found.append(np.uint32(cell // WIDTH))
+            for slot in range(neighbours.shape[1] if distance < reach else 0):
+                other = neighbours[cell, slot]
+                if visitor[other] != number:  # a path from cell to cell zigzags, so a cell counts for less
+                    queue[count], distances[count] = other, distance + 0.6 * widths[other]
+                    visitor[other], count = number, count + 1
+        starts[number + 1] = len(found)
+    return starts, np.array(found)
+
+
+@compiled_loop
+def _wake(total: Array, per_jam: Any, fed: Array, starts: Array, near: Array) -> tuple[Array, Array, Array]:
+    """The `Packs` that have anybody near, weighted by the highest occupancy there. Those `fed` may fill up."""
+    highest, densest = np.empty(len(fed)), 0.0
+    for number in span(0, len(fed)):
+        high = 0.0
+        for cell in span(number * WIDTH, min((number + 1) * WIDTH, len(total))):
+            high = max(high, total[cell] * at(per_jam, cell))
+        highest[number], densest = max(high, fed[number]), max(densest, high)
+    numbers, weights, count = np.empty(len(fed), np.int64), np.empty(len(fed)), 0
+    for number in span(0, len(fed)):
+        high = 0.0
+        for entry in span(starts[number], starts[number + 1]):
+            high = max(high, highest[near[entry]])
+        numbers[count], weights[number] = number, high
+        count += high > EMPTY * densest
+    starts = np.zeros(2, np.int64)
+    starts[1] = count
+    return starts, numbers[:count], weights
+
+
+@in_packs
+def _foresee(
+    cell: Any,
+    nearby: float,
+    neighbours: tuple,
+    exposed: Array,
+    total: Array,
+    per_jam: Any,
+    first: Any,
+    sweeps: Sweeps,
+    envelope: Envelope,
+    fastest: float,
+    out: Array,
+) -> None:
+    """One over a cell's longest step; the same if people saw the crowd with no lag; and the greatest flux."""
+    (slots, others), own = neighbours, total[cell] * at(per_jam, cell)
+    low, high = own * (1 - exposed[1][cell] / 2), max(own, nearby * exposed[0][cell])
+    for slot in range(len(slots)):
+        other = others[slot][cell]
+        filled = total[other] * at(per_jam, other)
+        low, high = min(low, filled), max(high, filled)
+    low, high = max(low * (1 / FORESIGHT), 1 - FORESIGHT * (1 - low)), FORESIGHT * high
+    start = at(first, cell) * (NOTCHES / 2)
+    up_to, backward = row(envelope.below, index(start + min(max(high * NOTCHES, 0.0), NOTCHES - 1)), 2)
+    beyond, forward = row(envelope.above, index(start + min(max(low * NOTCHES, 0.0), NOTCHES - 1)), 2)
+    flux, walking = min(up_to, beyond), max(forward * sweeps.leaving[cell], backward * sweeps.arriving[cell])
+    direct = fastest * (walking + flux * at(per_jam, cell) * sweeps.sidestep[cell])
+    lagging = fastest * max(forward, backward) * sweeps.around[cell]
+    out[0][cell], out[1][cell], out[2][cell] = min(direct, lagging) * (1 / SAFETY), direct, fastest * flux
+
+
+@compiled_loop
+def _best_length(awake: Array, cell_rates: Array, typical: float, rates: Array) -> float:
+    """Fill in one over each pack's longest step, or -1 if it sleeps, and return the best long step."""
+    octaves, greatest = np.zeros((DEEPEST + 2) * PHASES), 1e-300
+    rates.fill(-1)
+    for number in awake:
+        worst = 1e-30
+        for cell in span(number * WIDTH, (number + 1) * WIDTH):
+            worst = max(worst, cell_rates[cell])
+        rates[number], greatest = worst, max(greatest, worst)
+        place = math.ceil((math.log2(np.float32(worst * typical)) + 0.5) * PHASES)
+        octaves[min(max(place, 0), len(octaves) - 1)] += 1
+    best, least = typical, np.inf
+    for phase in range(PHASES):
+        length, work = 2 ** (0.5 - phase / PHASES), 0.0
+        for place in range(len(octaves)):
+            work += octaves[place] * (PLANNING + (1 << max((place - phase + PHASES - 1) // PHASES, 0)))
+        if work / length < least:
+            best, least = typical * length, work / length
+    return min(best, 2**DEEPEST / greatest)
+
+
+@compiled_loop
+def _find_levels(
+    rates: Array, dt: float, doors: Doors, starts: Array, touching: Array, face_packs: int, offers: tuple
+) -> tuple[Array, Array, Array]:
+    """The levels for `Lists`, with -1 for none. A cell is updated whenever one of its faces has stepped.
+
+    The faces of a door of limited capacity share a level. A sleeping cell beside a busy face passes nobody.
+    """
+    updated, own, faces = (
+        np.empty(len(rates), np.int8),
+        np.empty(len(rates), np.int8),
+        np.empty(face_packs, np.int8),
+    )
+    faces.fill(-1)
+    states, supply, exchange = offers
+    for number in span(0, len(rates)):
+        level, steps = -1 if rates[number] < 0 else 0, dt * rates[number]
+        while steps > 1 + 1e-6:
+            level, steps = level + 1, steps / 2
+        own[number] = level
+        for entry in span(starts[number], starts[number + 1] if level >= 0 else 0):
+            faces[touching[entry]] = max(faces[touching[entry]], level)
+    changed = True
+    while changed:  # two doors may share a pack
+        changed = False
+        for door in range(len(doors.capacities)):
+            entries, finest = span(doors.starts[door], doors.starts[door + 1]), -1
+            for entry in entries:
+                finest = max(finest, faces[doors.faces[entry] // WIDTH])
+            for entry in entries:
+                changed |= faces[doors.faces[entry] // WIDTH] < finest
+                faces[doors.faces[entry] // WIDTH] = finest
+    for number in span(0, len(rates)):
+        level = -1
+        for entry in span(starts[number], starts[number + 1]):
+            level = max(level, faces[touching[entry]])
+        updated[number] = -1 if own[number] < 0 else max(level, own[number])
+        for side in range(states if own[number] < 0 <= level else 0):
+            for cell in span(number * WIDTH, min((number + 1) * WIDTH, exchange.shape[1])):
+                exchange[side, cell] = 0
+                for hump in range(len(supply)):
+                    supply[hump, side, cell, 0] = supply[hump, side, cell, 1] = 0
+    return updated, own, faces
+
+
+@in_packs
+def _set_caps(
+    cell: Any,
+    weight: float,
+    dt: float,
+    foreseen: Array,
+    sweeps: Sweeps,
+    per_jam: Any,
+    factor: Array,
+    capacity: float,
+    caps: Caps,
+) -> None:
+    """The sidestep and the walk share what the step has to spare. If it has nothing, the sidestep lags."""
+    budget, direct, flux = SAFETY / (dt * weight), foreseen[1][cell], foreseen[2][cell]
+    diffusion, lags = sweeps.sidestep[cell] * at(per_jam, cell), direct > budget
+    most = where(lags, capacity, min(flux + (budget - direct) / max(2 * diffusion, 1e-20), capacity))
+    per_pace = 1 / max(sweeps.pace * factor[cell], 1e-10)
+    rest = per_pace * where(lags, budget, max(budget - most * diffusion, 0.0))
+    caps.drain[cell] = rest / where(lags, sweeps.around[cell], max(sweeps.leaving[cell], 1e-10))
+    caps.fill[cell] = rest / where(lags, sweeps.around[cell], max(sweeps.arriving[cell], 1e-10))
+    caps.most[cell] = per_pace * most
+    caps.kept[cell] = where(lags, 1 - 1 / max(FORESIGHT * dt * weight * flux * diffusion, 1.0), 0.0)
+
+
+@compiled_loop
+def _lists(levels: Array, finest: int) -> tuple[Array, Array, Array]:
+    """The `starts`, `numbers` and `weights` of `Packs`, in which list `k` has those of level `k` or more."""
+    starts, weights = np.zeros(finest + 2, np.int64), np.zeros(len(levels))
+    for number in range(len(levels)):
+        weights[number] = 1 / (1 << max(levels[number], 0))
+        for level in range(levels[number] + 1):
+            starts[level + 1] += 1
+    ends = np.zeros(finest + 2, np.int64)
+    for level in range(finest + 1):
+        ends[level + 1] = starts[level + 1] = starts[level] + starts[level + 1]
+    numbers = np.empty(starts[-1], np.int64)
+    for number in range(len(levels)):
+        for level in range(levels[number] + 1):
+            numbers[ends[level]], ends[level] = number, ends[level] + 1
+    return starts, numbers, weights

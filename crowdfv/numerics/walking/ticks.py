@@ -1,0 +1,182 @@
+"""The order in which the walking loops run.
+
+In a *tick* of the clock, cells whose step ends are updated, and work out what they can send and receive in
+the next. Faces whose step begins then take their flux. `local_steps` says who takes part in which tick.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.fluxes.conservation import net_outflow
+from crowdfv.numerics.fluxes.sidestep import Sidestep
+from crowdfv.numerics.jit.compiled import span
+from crowdfv.numerics.jit.packs import Packs, in_packs, run_packs, with_packs
+from crowdfv.numerics.walking.crossing import cross, cross_rows, project
+from crowdfv.numerics.walking.doors import Doors, hold_to_capacity
+from crowdfv.numerics.walking.states import notice, reconstruct, reconstruct_rows
+from crowdfv.numerics.walking.supply import offer_exchange, share_by_side, share_evenly, supply
+from crowdfv.numerics.walking.tables import Caps, Cells, Law, Routes, Work
+
+NO_MEAN = np.empty((0, 0))
+
+
+class Scheme(NamedTuple):
+    """All that stays the same through a step. A cell of infinite volume keeps its density."""
+
+    arrays: MeshArrays
+    volumes: Array
+    cells: Cells
+    law: Law
+    routes: Routes
+    sidestep: Sidestep
+    doors: Doors
+    work: Work
+
+
+class Lists(NamedTuple):
+    """List `k` of each holds the packs that take `2**k` steps or more. A weight is a share of the long step."""
+
+    updated: Packs
+    supplied: Packs
+    faces: Packs
+
+
+Arguments = tuple | None
+
+
+class Program(NamedTuple):
+    """Each loop's arguments. One that has none is neither run nor compiled."""
+
+    updating: tuple
+    supplying: tuple
+    holding: tuple
+    noticing: Arguments = None
+    reconstructing: Arguments = None
+    reconstructing_rows: Arguments = None
+    exchanging: Arguments = None
+    sharing_evenly: Arguments = None
+    sharing_by_side: Arguments = None
+    projecting: Arguments = None
+    crossing: Arguments = None
+    crossing_rows: Arguments = None
+
+
+def program_for(
+    scheme: Scheme, caps: Caps, noticed: Array, values: Array, standing: Array | None, dt: float, out: tuple
+) -> Program:
+    """For a step of `dt`. `out` has arrays for the flux and for its mean, which may be `NO_MEAN`."""
+    arrays, volumes, cells, law, routes, sidestep, doors, work = scheme
+    second_order, alone = len(work.densities) > 1, len(values) == 1 and standing is None
+    total = walking = values[0]
+    if not alone:
+        walking, standing = values.sum(axis=0), np.zeros(len(total)) if standing is None else standing
+        total = walking + standing
+    densities, crowd = work.densities if second_order else total[None], (values, standing, total)
+    states, lag = (work.left, work.right, tuple(work.supply)), (caps.kept, noticed)
+    loops: dict[str, tuple] = {}
+    if sidestep.length > 0 and not second_order:
+        loops["noticing"] = cells, law.per_jam, walking, total, *lag
+    if sidestep.length > 0 or len(routes.extra):
+        loops["projecting"] = (arrays.left, arrays.right), routes, sidestep, noticed, work.projections
+    if alone:
+        loops["crossing"] = states, work.projections[0], routes.paces[0], routes.riding, out
+        if second_order:
+            loops["reconstructing"] = dt, cells, law, routes.drift[0], routes.paces[0], total, *lag, densities
+    else:
+        loops["crossing_rows"] = states, work.projections, routes, work.shares, work.exchange, out
+        if routes.passing:
+            loops["exchanging"] = law, caps, routes.passing, total, densities, work.side_exchange
+        if second_order:
+            ways, parts = (routes.followed, routes.paces, routes.drift), work.side_shares
+            loops["reconstructing_rows"] = dt, cells, law, ways, crowd, *lag, parts, densities
+            loops["sharing_by_side"] = (
+                law,
+                caps,
+                crowd,
+                (densities, work.side_supply, work.side_exchange),
+                parts,
+            )
+        else:
+            loops["sharing_evenly"] = values, total, work.shares
+    totals = None if alone else (standing, walking, total)
+    updating = dt, arrays.faces_by_slot, volumes, out[0], values, totals
+    return Program(
+        updating, (law, caps, total, densities, work.side_supply), (doors, routes.paces, *out), **loops
+    )
+
+
+@with_packs
+def ticks(
+    start: int,
+    stop: int,
+    lists: Lists,
+    updating: tuple,
+    supplying: tuple,
+    holding: tuple,
+    noticing: Arguments,
+    reconstructing: Arguments,
+    reconstructing_rows: Arguments,
+    exchanging: Arguments,
+    sharing_evenly: Arguments,
+    sharing_by_side: Arguments,
+    projecting: Arguments,
+    crossing: Arguments,
+    crossing_rows: Arguments,
+) -> None:
+    """Run a `Program` for some of the ticks of a step. Tick 0 with a `dt` of zero gives the flux at one instant."""
+    updated, cells, faces = lists
+    finest = len(cells.starts) - 2
+    for tick in range(start, stop):
+        level = finest
+        while level and tick % (2 << finest - level) == 0:
+            level -= 1
+        if tick:
+            run_packs(_update, updated, level, updating)
+        if tick == 1 << finest:
+            return
+        if noticing is not None:
+            run_packs(notice, cells, level, noticing)
+        if reconstructing is not None:
+            run_packs(reconstruct, cells, level, reconstructing)
+        if reconstructing_rows is not None:
+            run_packs(reconstruct_rows, cells, level, reconstructing_rows)
+        run_packs(supply, cells, level, supplying)
+        if exchanging is not None:
+            run_packs(offer_exchange, cells, level, exchanging)
+        if sharing_evenly is not None:
+            run_packs(share_evenly, cells, level, sharing_evenly)
+        if sharing_by_side is not None:
+            run_packs(share_by_side, cells, level, sharing_by_side)
+        if projecting is not None:
+            run_packs(project, faces, level, projecting)
+        if crossing is not None:
+            run_packs(cross, faces, level, crossing)
+        if crossing_rows is not None:
+            run_packs(cross_rows, faces, level, crossing_rows)
+        hold_to_capacity(faces.weights, 1 / (1 << level), *holding)
+
+
+@in_packs
+def _update(
+    cell: Any,
+    weight: float,
+    dt: float,
+    by_slot: tuple,
+    volumes: Array,
+    flux: Array,
+    values: Array,
+    totals: Arguments,
+) -> None:
+    (slots, faces, signs), pace = by_slot, dt * weight / volumes[cell]
+    if totals is None:
+        values[0][cell] -= pace * net_outflow(cell, slots, faces, signs, flux[0])
+    else:
+        (standing, walking, total), together = totals, 0 * pace
+        for group in span(0, len(values)):
+            values[group][cell] = own = values[group][cell] - pace * net_outflow(
+                cell, slots, faces, signs, flux[group]
+            )
+            together += own
+        walking[cell], total[cell] = together, together + standing[cell]
