@@ -21,6 +21,7 @@ RELAXATION = 0.2  # of the change in cost, at each refresh
 # Mean changes in the cost where people are: after the first they bend their way, and after the second, or so
 # many refreshes, they think again about the whole of it and about the exits.
 NOTICED, RETHOUGHT, PATIENCE = 0.005, 0.5, 8
+LONG_WAIT = 0.04  # of the time that the exits still need: patience lasts at least so long
 UNSETTLED = 0.1  # of the highest toll: if one has moved this much against another, patience is halved
 
 
@@ -178,9 +179,10 @@ class Navigator:
     def _reconsider(self, queues: Queues, t: float, period: int) -> None:
         people, (before, after) = queues.people(self.row), self._tolls
         moved = np.ptp(after - before) / (UNSETTLED * after.max() + self._interval)
+        patience = max(PATIENCE * self._interval, LONG_WAIT * people.sum() / queues.capacity)
         if (
             period != self._when[2]
-            or t - self._when[0] > (PATIENCE / (1 + moved) - 0.5) * self._interval
+            or t - self._when[0] > patience / (1 + moved) - self._interval / 2
             or mean_change(people, self._found_cost, self._cost) > RETHOUGHT
         ):
             self._found_cost[:], self._bent_cost[:], self._when[:] = self._cost, self._cost, (t, t, period)

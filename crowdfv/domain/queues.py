@@ -31,6 +31,7 @@ class Queues:
             self.labels[faces] = number
             passes = pace * capacity * door.rule.factor * (widths[faces] @ factor[arrays.left[faces]])
             self._capacities[number] = max(min(passes, door.rule.capacity or np.inf), 1e-9)
+        self.capacity = float(self._capacities.sum()) or np.inf
         self._widths = arrays.volumes ** (1 / arrays.dimension)
         self._plans: dict[int, tuple[Eikonal, Array, Array, Array, Array]] = {}
 
