@@ -8,11 +8,11 @@ from crowdfv.domain.queues import Queues
 from crowdfv.domain.site import Door, Site, faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.fluxes.sidestep import sidestep_projection
+from crowdfv.numerics.fluxes.sidestep import sidestep_heading, sidestep_projection
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.reconstruction import Stencil
-from crowdfv.numerics.routing.eikonal import Eikonal
-from crowdfv.numerics.tally import mean_change
+from crowdfv.numerics.routing.eikonal import Eikonal, relax_cost
+from crowdfv.numerics.tally import dot, mean_change
 from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.routes import Direction, Quickest, Route
 
@@ -21,8 +21,9 @@ RELAXATION = 0.2  # of the change in cost, at each refresh
 # Mean changes in the cost where people are: after the first they bend their way, and after the second, or so
 # many refreshes, they think again about the whole of it and about the exits.
 NOTICED, RETHOUGHT, PATIENCE = 0.005, 0.5, 8
-LONG_WAIT = 0.04  # of the time that the exits still need: patience lasts at least so long
+LONG_WAIT = 0.05  # of the time that people will still need: their patience lasts at least so long
 UNSETTLED = 0.1  # of the highest toll: if one has moved this much against another, patience is halved
+FOUND, BENT, PERIOD, RETHINK = range(4)
 
 
 class Navigator:
@@ -62,13 +63,12 @@ class Navigator:
         # In seconds and not in steps, so that it is the same on every mesh.
         self._interval = getattr(route, "refresh", None) or (route.sidestep or site.mesh.size) / free_speed
         self._cost, self._due = np.ones(arrays.cell_count), np.zeros(1)
-        # The costs, and the times, at which the way was last found and last bent; and the site's period then.
+        # The costs, and the times, at which the way was last found and last bent; the site's period then; and
+        # when patience runs out.
         self._found_cost, self._bent_cost = np.ones((2, arrays.cell_count if self._queues else 0))
-        self._when = np.array([-np.inf, -np.inf, -1])
+        self._when = np.array([-np.inf, -np.inf, -1, 0])
         self._tolls = np.zeros((2, len(self._queues.pieces) if self._queues else 0))  # before and after that
-        self._laid_out_for = np.full(
-            3, np.nan
-        )  # `_when` as the attributes have it; `memory` can be overwritten
+        self._laid_out_for = np.full(4, np.nan)  # `_when` as the attributes have it, which `memory` does not
         self._period, self.changes = -1, 0
         self._passable = np.empty(0, bool)
         self._stencil: Stencil | None = None
@@ -124,8 +124,8 @@ class Navigator:
         if isinstance(self.route, Quickest) and (refreshed := t >= self._due[0]):
             self._take_in(t, walking_speed(), self.route.aversion(density))
         if not self._queues:
-            self._when[:] = self._due[0], self._due[0], period
-        elif period != self._when[2] or refreshed:
+            self._when[:] = self._due[0], self._due[0], period, 0
+        elif period != self._when[PERIOD] or refreshed:
             self._reconsider(self._queues, t, period)
         if self._when.tobytes() == self._laid_out_for.tobytes():
             return False
@@ -148,8 +148,9 @@ class Navigator:
         """`direction` with the sidestep: (cells, 2)."""
         if not self.route.sidestep:
             return self.direction
-        wish = self.direction - self.route.sidestep * self.stencil.gradient(occupancy)
-        return wish / np.sqrt(np.maximum(1, wish[:, :1] ** 2 + wish[:, 1:] ** 2))
+        out = self.stencil.gradient(occupancy)
+        run(sidestep_heading, len(out), self.direction, float(self.route.sidestep), out)
+        return out
 
     def _set_doors(self, t: float) -> None:
         site, arrays = self.site, self.site.arrays
@@ -170,30 +171,33 @@ class Navigator:
 
     def _take_in(self, t: float, speed: Array, aversion: Array | float) -> None:
         """Move the cost toward that of the present speeds."""
-        cost = aversion / np.maximum(speed, SLOWEST * self._free_speed)
-        if self.site.speed_factor is not None:
-            cost /= self.site.speed_factor
-        self._cost += (RELAXATION if self.route.sidestep and self._due[0] else 1) * (cost - self._cost)
+        share = RELAXATION if self.route.sidestep and self._due[0] else 1.0
+        effort = aversion if self.site.speed_factor is None else aversion / self.site.speed_factor
+        run(relax_cost, len(self._cost), effort, speed, SLOWEST * self._free_speed, share, self._cost)
         self._due[0] = max(self._due[0] + self._interval, np.nextafter(t, np.inf))  # never twice at one time
 
     def _reconsider(self, queues: Queues, t: float, period: int) -> None:
-        people, (before, after) = queues.people(self.row), self._tolls
-        moved = np.ptp(after - before) / (UNSETTLED * after.max() + self._interval)
-        patience = max(PATIENCE * self._interval, LONG_WAIT * people.sum() / queues.capacity)
+        people, when = queues.people(self.row), self._when
         if (
-            period != self._when[2]
-            or t - self._when[0] > patience / (1 + moved) - self._interval / 2
+            period != when[PERIOD]
+            or t > when[RETHINK]
             or mean_change(people, self._found_cost, self._cost) > RETHOUGHT
         ):
-            self._found_cost[:], self._bent_cost[:], self._when[:] = self._cost, self._cost, (t, t, period)
-            self._plan(queues, new_tolls=True)
+            self._found_cost[:], self._bent_cost[:], when[:RETHINK] = self._cost, self._cost, (t, t, period)
+            times, (before, after) = self._plan(queues, new_tolls=True), self._tolls
+            at_nodes = self._eikonal.onto_nodes(people) * np.isfinite(times)
+            walk = dot(at_nodes, np.nan_to_num(times, posinf=0)) / max(at_nodes.sum(), 1e-300)
+            patience = max(PATIENCE * self._interval, LONG_WAIT * max(walk, people.sum() / queues.capacity))
+            moved = np.ptp(after - before) / (UNSETTLED * after.max() + patience / PATIENCE)
+            when[RETHINK] = t + patience / (1 + moved) - self._interval / 2
         elif mean_change(people, self._bent_cost, self._cost) > NOTICED:
-            self._bent_cost[:], self._when[1] = self._cost, t
+            self._bent_cost[:], when[BENT] = self._cost, t
 
-    def _plan(self, queues: Queues, new_tolls: bool) -> None:
+    def _plan(self, queues: Queues, new_tolls: bool) -> Array:
         times = queues.times(self.row, self._eikonal, self._found_cost, self._tolls, new_tolls)
         self._eikonal.plan_sweeps(times)
-        self._laid_out_for[:] = self._when[0], np.nan, self._when[2]
+        self._laid_out_for[[FOUND, BENT]] = self._when[FOUND], np.nan
+        return times
 
     def _find_way(self) -> tuple[Array, Array, Array]:
         site, arrays, queues, cost = self.site, self.site.arrays, self._queues, self._cost
@@ -201,7 +205,7 @@ class Navigator:
             (x, y), (nx, ny) = self._given_direction(self.route, arrays.face_places).T, arrays.normals.T
             return self._given_direction(self.route, arrays.cell_places), x * nx + y * ny, y * nx - x * ny
         if queues:
-            if self._laid_out_for[0] != self._when[0]:
+            if self._laid_out_for[FOUND] != self._when[FOUND]:
                 self._plan(queues, new_tolls=False)
             cost, tolls = self._bent_cost, self._tolls[1][queues.labels[self._eikonal.targets]]
             time, direction, across, along = self._eikonal.descend(self._eikonal.sweep(cost, tolls))
@@ -218,7 +222,11 @@ class Navigator:
             across[faces], along[faces] = hoped_across[faces], hoped_along[faces]
             self.allowed = np.where([faces, shut_in[arrays.right]], self._when_all_open.allowed, self.allowed)
         ends, beside = site._slope_ends
-        across[ends], along[ends] = np.sign(np.einsum("fd,fd->f", direction[beside], arrays.normals[ends])), 0
+        if len(ends):
+            across[ends], along[ends] = (
+                np.sign(np.einsum("fd,fd->f", direction[beside], arrays.normals[ends])),
+                0,
+            )
         return direction, across, along
 
     def _given_direction(self, route: Direction, places: Array) -> Array:

@@ -21,6 +21,9 @@ class Queues:
     def __init__(self, site: Site, capacity: float, free_speed: float) -> None:
         self._site, arrays, pace = site, site.arrays, site.cohorts.mean_pace(free_speed)
         self._turns = pace / site.cohorts.paces(free_speed)  # the slow take longer over a door
+        self._followers = [
+            np.flatnonzero(site.cohorts.followed == row) for row in range(len(site.cohorts.streams))
+        ]
         self.pieces = site.exit_pieces
         self.labels = np.zeros(arrays.face_count, np.int32)
         factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
@@ -37,10 +40,12 @@ class Queues:
 
     def people(self, row: int) -> Array:
         """The people of a stream who walk in each cell, by how long they hold up an exit."""
-        cohorts = np.flatnonzero(self._site.cohorts.followed == row)
-        return (
-            sum(self._turns[cohort] * self.density[cohort] for cohort in cohorts) * self._site.arrays.volumes
-        )
+        first, *others = self._followers[row]
+        people = self._turns[first] * self.density[first]
+        for cohort in others:
+            people += self._turns[cohort] * self.density[cohort]
+        people *= self._site.arrays.volumes
+        return people
 
     def times(self, row: int, eikonal: Eikonal, cost: Array, tolls: Array, new_tolls: bool) -> Array:
         """At each node, the least walk plus toll. `tolls[0]` picks two exits there, and `tolls[1]` decides.

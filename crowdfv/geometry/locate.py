@@ -91,8 +91,14 @@ def coverage(region: Any, mesh: Mesh, floor: str | int | None = None) -> Array:
     # Only cells near the region's outline can be cut by it.
     reach = np.linalg.norm(corners - centroids[:, None], axis=2).max()
     near = among[shapely.contains_xy(region.boundary.buffer(1.1 * reach), *centroids.T)]
-    cells = outlines(arrays, near)
-    share[near] = np.minimum(shapely.area(shapely.intersection(cells, region)) / shapely.area(cells), 1)
+    # To cut takes long, so first rule out the cells that only touch the outline.
+    middles = arrays.centroids[near, None]
+    cores = shapely.polygons(
+        middles + (1 - 1e-12) * (arrays.points[filled_corners(arrays.corners[near])] - middles)
+    )
+    cut = near[shapely.intersects(region, cores) & ~shapely.contains_properly(region, cores)]
+    cells = outlines(arrays, cut)
+    share[cut] = np.minimum(shapely.area(shapely.intersection(cells, region)) / shapely.area(cells), 1)
     if is_stacked(arrays):
         covered = np.flatnonzero(share > 1e-9)
         parts, is_cut = outlines(arrays, covered), share[covered] < 1 - 1e-9

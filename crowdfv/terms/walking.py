@@ -1,6 +1,6 @@
 """The operator of `SendingReceivingTerm` and its kin: a site and a diagram, laid out for compiled loops."""
 
-from functools import cache, partial
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -23,7 +23,7 @@ from crowdfv.numerics.mesh.corners import find_corners
 from crowdfv.numerics.walking.crossing import project
 from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
 from crowdfv.numerics.walking.local_steps import LocalSteps, Sweeps, envelope_of, worst_of
-from crowdfv.numerics.walking.states import find_drift
+from crowdfv.numerics.walking.states import find_drift, find_speed
 from crowdfv.numerics.walking.tables import Caps, Work, cells_of, law_of, routes_for
 from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, program_for, ticks
 from crowdfv.physics.diagrams import Diagram, hump_table
@@ -72,6 +72,7 @@ class SendingReceiving(FluxOperator):
             for row, pace in enumerate(self._stream_paces)
         ]
         self._time = 0.0
+        self._speeds: Array | None = None
         self._pace: Array | float = 1.0
         self._local: LocalSteps | None = None
         self._period = -1
@@ -155,11 +156,14 @@ class SendingReceiving(FluxOperator):
         self._queues.density = self._walkers.values if self._walkers else values
         if self._stairs and self._period < 0:
             self._tell_up_from_down(self._stairs, [guide.first_guess(t) for guide in self.navigators])
-        speeds = cache(partial(self._stream_speeds, total))
-        changed = [guide.update(t, lambda row=guide.row: speeds()[row], total) for guide in self.navigators]  # type: ignore[misc]
+        self._speeds = None
+        changed = [
+            guide.update(t, partial(self._stream_speed, guide.row, total), total) for guide in self.navigators
+        ]
         if self.site.period(t) != self._period:
             self._period, self._cells = self.site.period(t), cells_of(self.navigators[0].stencil, self._flat)
-            widest = np.max([guide.areas for guide in self.navigators], axis=0)
+            self._routes.areas[:] = [guide.areas for guide in self.navigators]
+            widest = self._routes.areas.max(axis=0)
             self._around = (
                 self.longest_direction * self.site.arrays.sum_over_faces(widest) / self.site.arrays.volumes
             )
@@ -286,9 +290,14 @@ class SendingReceiving(FluxOperator):
         """Some paces in each cell. An escalator carries everyone alike."""
         return np.where(self._stairs.riding, 1, paces[:, None]) if self._stairs else paces[:, None]
 
+    def _stream_speed(self, row: int, total: Array) -> Array:
+        if self._speeds is None:
+            self._speeds = self._stream_speeds(total)
+        return self._speeds[row]
+
     def _stream_speeds(self, total: Array) -> Array:
         """(streams, cells): how fast each gets on. Routes blind to the exchange swing in a mixed jam."""
-        speeds, routes = self._in_cells(self._stream_paces) * self.walking_speed(total), self._routes
+        speeds, routes = self._in_cells(self._stream_paces) * self._speed_for_routes(total), self._routes
         if routes.passing and all(guide.changes for guide in self.navigators):
             directions = np.array([guide.direction for guide in self.navigators])
             streams = np.add.reduceat(self._queues.density, np.unique(routes.followed, return_index=True)[1])
@@ -297,6 +306,12 @@ class SendingReceiving(FluxOperator):
             )
             speeds += self._pace * np.einsum("scd,scd->sc", directions, added)
         return speeds
+
+    def _speed_for_routes(self, total: Array) -> Array:
+        """`walking_speed`, from a table."""
+        speed = np.empty(len(total))
+        run(find_speed, len(total), self._law, total, self._pace, speed, cost=2)
+        return speed
 
     def _offer(self) -> None:
         """Outside, an exit takes everyone, and an inflow sends what its rule and the site's `rates` say."""
@@ -320,7 +335,7 @@ class SendingReceiving(FluxOperator):
         program = program_for(
             scheme, self._caps, self._work.noticed, cohorts, self._standing(), 0.0, (out, NO_MEAN)
         )
-        ticks.in_threads(0, 1, self._everywhere, *program)  # type: ignore[attr-defined]
+        ticks.in_threads(0, 1, 0, self._everywhere, *program)  # type: ignore[attr-defined]
         return out
 
     def _advance_cohorts(self, cohorts: Array, dt: float) -> Array:
@@ -349,7 +364,7 @@ class SendingReceiving(FluxOperator):
         )
         for row in np.flatnonzero(changed):
             guide = self.navigators[row]
-            routes.areas[row], routes.across[row], routes.along[row] = guide.areas, guide.across, guide.along
+            routes.across[row], routes.along[row] = guide.across, guide.along
             if len(routes.allowed):
                 routes.allowed[row] = guide.allowed
             if self._local and self.order == 2:
@@ -420,6 +435,8 @@ class LocalMaximum(SendingReceiving):
         )
         congested = diagram.flux(squeezed) / np.maximum(total, critical)
         return np.where(total > critical, congested, diagram.speed_at(total)) * self._slowing()
+
+    _speed_for_routes = walking_speed
 
     def _slowing(self) -> Array | float:
         return self._pace * self._stairs.slowing(self._kinds) if self._stairs else self._pace

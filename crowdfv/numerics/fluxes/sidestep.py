@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.jit.compiled import in_body, in_lanes
-from crowdfv.numerics.jit.lanes import row
+from crowdfv.numerics.jit.lanes import row, set_row
 
 
 class Sidestep(NamedTuple):
@@ -33,7 +33,7 @@ class Sidestep(NamedTuple):
 
 @in_body
 def face_gradient(face: Any, sidestep: Sidestep, left: tuple, right: tuple) -> tuple[Any, Any]:
-    """From two cells' occupancy, its gradient and the room left: the rise across their face, and the slope along it.
+    """The rise across a face and the slope along it, from two cells' occupancy, its gradient and their room.
 
     The rise is kept to what the cell that people leave holds, and the other has room for, which keeps the
     bounds.
@@ -67,6 +67,15 @@ def sidestep_projection(
         face, sidestep, (on_left, ax, ay, 1 - on_left), (on_right, bx, by, 1 - on_right)
     )
     out[face] = areas[face] * sidestepped(face, sidestep, across[face], along[face], rise, slope)
+
+
+@in_lanes
+def sidestep_heading(cell: Any, direction: Array, length: float, gradient: Array) -> None:
+    """`w` in a cell, in place of the occupancy's `gradient`."""
+    (x, y), (slope_x, slope_y) = row(direction, cell, 2), row(gradient, cell, 2)
+    x, y = x - length * slope_x, y - length * slope_y
+    norm = math.sqrt(max(1.0, x * x + y * y))
+    set_row(gradient, cell, (x / norm, y / norm))
 
 
 def inverse_distances(arrays: MeshArrays) -> Array:

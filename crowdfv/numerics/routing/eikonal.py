@@ -5,11 +5,12 @@ link is a cell of length 1 whose cost is the toll, and a front crosses it only a
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays, filled_corners
-from crowdfv.numerics.jit.compiled import compiled_loop, span
+from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, span
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.corners import corner_nodes
 from crowdfv.numerics.routing.descent import WAY_OUT, down_the_gradient, find_lead, onto_faces, open_traps
@@ -17,6 +18,12 @@ from crowdfv.numerics.routing.marching import march, start_fronts
 from crowdfv.numerics.routing.sweeping import plan_sweep, sweep
 
 LEAST_TOLL = 1e-6  # so that the nodes of a link are in a definite order
+
+
+@in_lanes
+def relax_cost(cell: Any, effort: Array, speed: Array, slowest: float, share: float, cost: Array) -> None:
+    """Move the cost by a `share` of the way toward `effort / speed`."""
+    cost[cell] += share * (effort[cell] / max(speed[cell], slowest) - cost[cell])
 
 
 @compiled_loop
@@ -151,7 +158,7 @@ class Eikonal:
     def sweep(self, cost: Array, tolls: Array) -> Array:
         """Like `march`, with a toll at each target, and far quicker; for a cost near to that of the plan."""
         time = np.full(self._count, np.inf)
-        np.minimum.at(time, self._starts, np.tile(tolls, 2))
+        np.minimum.at(time, self._starts, np.concatenate([tolls, tolls]))
         sweep(*self._plan, self._with_tolls(cost), time)
         return time
 

@@ -60,7 +60,7 @@ def plan_sweep(tables: tuple, order: Array) -> tuple[Array, Array]:
 
 @compiled_loop
 def sweep(links: Array, shapes: Array, cost: Array, time: Array) -> None:
-    """Lower each node's `time` to that of a plane front from between two before it, or of a ray from either."""
+    """Lower each node's `time` to that of a plane front from between two before it, or else of a ray."""
     for link in span(0, len(shapes)):
         prefetch(cost, links[link + np.uint64(AHEAD), 3])
         time_p, time_q, price = time[links[link, 1]], time[links[link, 2]], cost[links[link, 3]]

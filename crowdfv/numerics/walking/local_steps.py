@@ -18,7 +18,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.jit.compiled import compiled_loop, span
@@ -100,16 +99,16 @@ class LocalSteps:
         live = np.arange(arrays.face_count) < arrays.inner
         live[exits] = live[inflows] = True  # walls wake nothing
         used = live[arrays.cell_faces] & (arrays.cell_signs != 0)
-        pairs = np.nonzero(used)[0] // WIDTH, arrays.cell_faces[used] // WIDTH
-        touching = csr_array((np.ones(len(pairs[0]), bool), pairs), (packs, face_packs))
-        self._touching = touching.indptr.astype(np.uint32), touching.indices.astype(np.uint32)
+        pairs = np.unique(np.nonzero(used)[0] // WIDTH * face_packs + arrays.cell_faces[used] // WIDTH)
+        self._touching = tuple(np.array(np.divmod(pairs, face_packs), np.uint32))
         self._fed = np.isin(np.arange(packs), arrays.left[inflows] // WIDTH).astype(float)
         # Beyond its neighbours: whether a cell may meet all that is near, and whether it may be emptied.
         self._exposed = np.array([widths < SMALL * reach / 1.5, np.zeros(count)], np.int8)
         self._exposed[0, arrays.left[inflows]] = self._exposed[1, arrays.left[exits]] = 1
         self._neighbours = (0,) * arrays.slots, arrays.neighbours.T.copy()
         self._foreseen = np.zeros((3, packs * WIDTH), np.float32)
-        self._rates, self._face_packs = np.zeros(packs), face_packs
+        self._rates, self._awake = np.zeros(packs), _no_packs(count, 1)
+        self._lists = Lists(*(_no_packs(items, DEEPEST + 2) for items in (count, count, arrays.face_count)))
         self._caps, self._flux = Caps(*np.zeros((4, count), np.float32)), np.empty((0, 0))
         self.noticed = np.zeros((count, 4))
 
@@ -117,34 +116,37 @@ class LocalSteps:
         """The long step that wastes least in rounding every pack's step down to a power of two."""
         fastest = sweeps.pace * float(law.factor.max())
         self._setting = sweeps, law.per_jam, law.factor, fastest * envelope.capacity
-        awake = Packs(len(total), *_wake(total, law.per_jam, self._fed, *self._near))
-        crowd = self._neighbours, self._exposed, total, law.per_jam, law.humps[0].first
+        awake, crowd = self._awake, (self._neighbours, self._exposed, total, law.per_jam, law.humps[0].first)
+        _wake(total, law.per_jam, self._fed, *self._near, awake)
         run_packs(_foresee, awake, 0, (*crowd, sweeps, envelope, fastest, self._foreseen))
-        return _best_length(awake.numbers, self._foreseen[0], self._typical, self._rates)
+        return _best_length(awake, self._foreseen[0], self._typical, self._rates)
 
     def advance(
         self, scheme: Scheme, values: Array, standing: Array | None, dt: float, cfl: float, mean_flux: Array
     ) -> None:
         """Take a long step, in parts of at most `cfl` times the stable ones."""
-        work, face_count = scheme.work, mean_flux.shape[1]
+        work, lists = scheme.work, self._lists
         offers = len(work.densities), work.side_supply, work.side_exchange
-        levels = _find_levels(self._rates, dt / cfl, scheme.doors, *self._touching, self._face_packs, offers)
-        finest, items = max(int(levels[0].max()), 0), (values.shape[1], values.shape[1], face_count)
-        lists = Lists(*(Packs(count, *_lists(own, finest)) for count, own in zip(items, levels, strict=True)))
+        finest = _find_levels(self._rates, dt / cfl, scheme.doors, *self._touching, offers, lists)
         run_packs(_set_caps, lists.supplied, 0, (dt, self._foreseen, *self._setting, self._caps))
         if self._flux.shape != mean_flux.shape:
             self._flux = np.zeros_like(mean_flux)
         mean_flux.fill(0)
         program = program_for(scheme, self._caps, self.noticed, values, standing, dt, (self._flux, mean_flux))
-        end = 2**finest + 1
+        end, arguments = 2**finest + 1, (finest, lists, *program)
         if not is_long(lists.supplied.starts[1]):
-            return ticks(0, end, lists, *program)
+            return ticks(0, end, *arguments)
         # Only ticks in which many cells take part are worth the interpreter and its threads.
-        stride = 2 ** (finest + 1 - sum(map(is_long, np.diff(lists.supplied.starts))))
+        stride = 2 ** (finest + 1 - sum(map(is_long, np.diff(lists.supplied.starts[: finest + 2]))))
         for tick in range(0, end, stride):
-            ticks.in_threads(tick, tick + 1, lists, *program)  # type: ignore[attr-defined]
+            ticks.in_threads(tick, tick + 1, *arguments)  # type: ignore[attr-defined]
             if stride > 1:
-                ticks(tick + 1, min(tick + stride, end), lists, *program)
+                ticks(tick + 1, min(tick + stride, end), *arguments)
+
+
+def _no_packs(items: int, lists: int) -> Packs:
+    count = -(-items // WIDTH)
+    return Packs(items, np.zeros(lists + 1, np.int64), np.empty(lists * count + 1, np.int64), np.ones(count))
 
 
 @compiled_loop
@@ -173,24 +175,22 @@ def _packs_within(neighbours: Array, widths: Array, reach: float) -> tuple[Array
 
 
 @compiled_loop
-def _wake(total: Array, per_jam: Any, fed: Array, starts: Array, near: Array) -> tuple[Array, Array, Array]:
-    """The `Packs` that have anybody near, weighted by the highest occupancy there. Those `fed` may fill up."""
+def _wake(total: Array, per_jam: Any, fed: Array, starts: Array, near: Array, awake: Packs) -> None:
+    """List the packs with anybody near, weighted by the highest occupancy there. Those `fed` may fill."""
     highest, densest = np.empty(len(fed)), 0.0
     for number in span(0, len(fed)):
         high = 0.0
         for cell in span(number * WIDTH, min((number + 1) * WIDTH, len(total))):
             high = max(high, total[cell] * at(per_jam, cell))
         highest[number], densest = max(high, fed[number]), max(densest, high)
-    numbers, weights, count = np.empty(len(fed), np.int64), np.empty(len(fed)), 0
+    count = 0
     for number in span(0, len(fed)):
         high = 0.0
         for entry in span(starts[number], starts[number + 1]):
             high = max(high, highest[near[entry]])
-        numbers[count], weights[number] = number, high
+        awake.numbers[count], awake.weights[number] = number, high
         count += high > EMPTY * densest
-    starts = np.zeros(2, np.int64)
-    starts[1] = count
-    return starts, numbers[:count], weights
+    awake.starts[1] = count
 
 
 @in_packs
@@ -225,11 +225,11 @@ def _foresee(
 
 
 @compiled_loop
-def _best_length(awake: Array, cell_rates: Array, typical: float, rates: Array) -> float:
+def _best_length(awake: Packs, cell_rates: Array, typical: float, rates: Array) -> float:
     """Fill in one over each pack's longest step, or -1 if it sleeps, and return the best long step."""
     octaves, greatest = np.zeros((DEEPEST + 2) * PHASES), 1e-300
     rates.fill(-1)
-    for number in awake:
+    for number in awake.numbers[: awake.starts[1]]:
         worst = 1e-30
         for cell in span(number * WIDTH, (number + 1) * WIDTH):
             worst = max(worst, cell_rates[cell])
@@ -248,47 +248,65 @@ def _best_length(awake: Array, cell_rates: Array, typical: float, rates: Array) 
 
 @compiled_loop
 def _find_levels(
-    rates: Array, dt: float, doors: Doors, starts: Array, touching: Array, face_packs: int, offers: tuple
-) -> tuple[Array, Array, Array]:
-    """The levels for `Lists`, with -1 for none. A cell is updated whenever one of its faces has stepped.
+    rates: Array, dt: float, doors: Doors, cells: Array, beside: Array, offers: tuple, lists: Lists
+) -> int:
+    """Fill the `lists`, and return the finest level. `cells` and `beside` pair the packs that touch.
 
-    The faces of a door of limited capacity share a level. A sleeping cell beside a busy face passes nobody.
+    A cell is updated whenever one of its faces has stepped, and the faces of a door of limited capacity share
+    a level. A sleeping cell, of level -1, passes nobody.
     """
-    updated, own, faces = (
-        np.empty(len(rates), np.int8),
-        np.empty(len(rates), np.int8),
-        np.empty(face_packs, np.int8),
-    )
-    faces.fill(-1)
-    states, supply, exchange = offers
+    (states, supply, exchange), finest = offers, 0
+    updated, own, faces = _asleep(lists.updated), _asleep(lists.supplied), _asleep(lists.faces)
     for number in span(0, len(rates)):
-        level, steps = -1 if rates[number] < 0 else 0, dt * rates[number]
-        while steps > 1 + 1e-6:
-            level, steps = level + 1, steps / 2
-        own[number] = level
-        for entry in span(starts[number], starts[number + 1] if level >= 0 else 0):
-            faces[touching[entry]] = max(faces[touching[entry]], level)
+        halvings = min(math.frexp(max(dt * rates[number] * (1 - 1e-6), 0.5))[1], DEEPEST + 1)
+        own[number], finest = halvings - (rates[number] < 0), max(finest, halvings)
+    for pair in span(0, len(cells)):
+        faces[beside[pair]] = max(faces[beside[pair]], own[cells[pair]])
     changed = True
     while changed:  # two doors may share a pack
         changed = False
         for door in range(len(doors.capacities)):
-            entries, finest = span(doors.starts[door], doors.starts[door + 1]), -1
+            entries, level = span(doors.starts[door], doors.starts[door + 1]), -1
             for entry in entries:
-                finest = max(finest, faces[doors.faces[entry] // WIDTH])
+                level = max(level, faces[doors.faces[entry] // WIDTH])
             for entry in entries:
-                changed |= faces[doors.faces[entry] // WIDTH] < finest
-                faces[doors.faces[entry] // WIDTH] = finest
+                changed |= faces[doors.faces[entry] // WIDTH] < level
+                faces[doors.faces[entry] // WIDTH] = level
+    for pair in span(0, len(cells)):
+        updated[cells[pair]] = max(updated[cells[pair]], faces[beside[pair]])
     for number in span(0, len(rates)):
-        level = -1
-        for entry in span(starts[number], starts[number + 1]):
-            level = max(level, faces[touching[entry]])
-        updated[number] = -1 if own[number] < 0 else max(level, own[number])
-        for side in range(states if own[number] < 0 <= level else 0):
-            for cell in span(number * WIDTH, min((number + 1) * WIDTH, exchange.shape[1])):
-                exchange[side, cell] = 0
-                for hump in range(len(supply)):
-                    supply[hump, side, cell, 0] = supply[hump, side, cell, 1] = 0
-    return updated, own, faces
+        if own[number] < 0 <= updated[number]:
+            updated[number] = -1
+            for side in range(states):
+                for cell in span(number * WIDTH, min((number + 1) * WIDTH, exchange.shape[1])):
+                    exchange[side, cell] = 0
+                    for hump in range(len(supply)):
+                        supply[hump, side, cell, 0] = supply[hump, side, cell, 1] = 0
+    for levels, packs in ((updated, lists.updated), (own, lists.supplied), (faces, lists.faces)):
+        _list(levels, finest, packs)
+    return finest
+
+
+@compiled_loop
+def _asleep(packs: Packs) -> Array:
+    levels = np.empty(len(packs.weights), np.int32)
+    levels.fill(-1)
+    return levels
+
+
+@compiled_loop
+def _list(levels: Array, finest: int, packs: Packs) -> None:
+    """Let list `k` have those of level `k` or more. A branch here would be mispredicted half of the time."""
+    starts, numbers, count = packs.starts, packs.numbers, np.uint64(0)
+    for number in span(0, len(levels)):
+        numbers[count], packs.weights[number] = number, 1 / (1 << max(levels[number], 0))
+        count += np.uint64(levels[number] >= 0)
+    for level in range(1, finest + 1):
+        starts[level] = count
+        for entry in span(starts[level - 1], count):
+            numbers[count] = numbers[entry]
+            count += np.uint64(levels[np.uint64(numbers[entry])] >= level)
+    starts[finest + 1] = count
 
 
 @in_packs
@@ -313,21 +331,3 @@ def _set_caps(
     caps.fill[cell] = rest / where(lags, sweeps.around[cell], max(sweeps.arriving[cell], 1e-10))
     caps.most[cell] = per_pace * most
     caps.kept[cell] = where(lags, 1 - 1 / max(FORESIGHT * dt * weight * flux * diffusion, 1.0), 0.0)
-
-
-@compiled_loop
-def _lists(levels: Array, finest: int) -> tuple[Array, Array, Array]:
-    """The `starts`, `numbers` and `weights` of `Packs`, in which list `k` has those of level `k` or more."""
-    starts, weights = np.zeros(finest + 2, np.int64), np.zeros(len(levels))
-    for number in range(len(levels)):
-        weights[number] = 1 / (1 << max(levels[number], 0))
-        for level in range(levels[number] + 1):
-            starts[level + 1] += 1
-    ends = np.zeros(finest + 2, np.int64)
-    for level in range(finest + 1):
-        ends[level + 1] = starts[level + 1] = starts[level] + starts[level + 1]
-    numbers = np.empty(starts[-1], np.int64)
-    for number in range(len(levels)):
-        for level in range(levels[number] + 1):
-            numbers[ends[level]], ends[level] = number, ends[level] + 1
-    return starts, numbers, weights

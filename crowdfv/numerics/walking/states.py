@@ -58,9 +58,9 @@ def _speeds(cell: Any, law: Law, density: Any) -> tuple[Any, Any]:
 
 
 @in_lanes
-def find_speed(cell: Any, law: Law, density: Array, out: Array) -> None:
-    """How fast people walk, to about 1e-5 of their free speed."""
-    out[cell] = _speeds(cell, law, density[cell])[0]
+def find_speed(cell: Any, law: Law, density: Array, factor: Array, out: Array) -> None:
+    """How fast people walk, to about 1e-5 of their free speed, times a `factor` other than the law's."""
+    out[cell] = factor[cell] * _speeds(cell, law, density[cell])[0]
 
 
 @in_lanes

@@ -36,7 +36,7 @@ class Scheme(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """List `k` of each holds the packs that take `2**k` steps or more. A weight is a share of the long step."""
+    """List `k` of each has the packs that take `2**k` steps or more, weighted by their step's share."""
 
     updated: Packs
     supplied: Packs
@@ -111,6 +111,7 @@ def program_for(
 def ticks(
     start: int,
     stop: int,
+    finest: int,
     lists: Lists,
     updating: tuple,
     supplying: tuple,
@@ -125,9 +126,8 @@ def ticks(
     crossing: Arguments,
     crossing_rows: Arguments,
 ) -> None:
-    """Run a `Program` for some of the ticks of a step. Tick 0 with a `dt` of zero gives the flux at one instant."""
+    """Run a `Program` for some of a step's `2**finest + 1` ticks. Tick 0 gives the flux at an instant."""
     updated, cells, faces = lists
-    finest = len(cells.starts) - 2
     for tick in range(start, stop):
         level = finest
         while level and tick % (2 << finest - level) == 0:
