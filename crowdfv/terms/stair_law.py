@@ -24,6 +24,11 @@ class StairLaw:
 
     def for_kinds(self, kinds: Array, factor: Array) -> Law:
         """The law in which each cell has the diagram of its kind, and its speeds scaled by `factor`."""
-        critical, capacity, jam = (numbers[kinds] for numbers in self._numbers)
-        hump = HumpTable(self._ramps, critical, capacity, first=2.0 * kinds)
-        return Law((hump,), jam, 1 / jam, np.tile(jam, (self._sides, 1)), factor, self._speeds, PIECES / jam)
+        critical, capacity = self._numbers[0][kinds], self._numbers[1][kinds]
+        hump = HumpTable(self._ramps, critical, capacity, first=(2 * kinds).astype(np.float32))
+        if np.ptp(self._numbers[2]):
+            jam = self._numbers[2][kinds]
+            sides = np.tile(jam, (self._sides, 1))
+        else:  # as with Weidmann's diagrams; the loops then have less to read
+            jam = sides = float(self._numbers[2][0])
+        return Law((hump,), jam, 1 / jam, sides, factor, self._speeds, PIECES / jam)

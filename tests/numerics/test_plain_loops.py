@@ -33,7 +33,7 @@ def wide(i, by, x):
 @compiled_loop
 def packed(start, stop, by, x):
     prefetch(x, 0)
-    x[pack(0, 8)] = x[pack(0, 8)] + by
+    x[pack(0, 8, 0)] = x[pack(0, 8, 0)] + by
 """
 
 

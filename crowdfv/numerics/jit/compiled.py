@@ -18,7 +18,7 @@ import numpy as np
 
 from crowdfv.errors import CrowdWarning
 from crowdfv.numerics.jit import lane_arithmetic
-from crowdfv.numerics.jit.lanes import WIDTH, pack
+from crowdfv.numerics.jit.lanes import AHEAD, WIDTH, pack
 
 Loop = Callable[..., Any]
 
@@ -100,9 +100,9 @@ _body: Any  # in each copy of the next two, its own
 def _eight_at_once(start: int, stop: int, *arguments: Any) -> None:
     rest = stop - (stop - start) % WIDTH
     for first in range(start, rest, WIDTH):
-        _body(pack(first, WIDTH), *arguments)  # noqa: F821
+        _body(pack(first, WIDTH, AHEAD), *arguments)  # noqa: F821
     if rest < stop:
-        _body(pack(rest, stop - rest), *arguments)  # noqa: F821
+        _body(pack(rest, stop - rest, 0), *arguments)  # noqa: F821
 
 
 def _one_by_one(start: int, stop: int, *arguments: Any) -> None:

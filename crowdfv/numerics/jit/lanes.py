@@ -13,11 +13,15 @@ from numba import types
 from numba.extending import overload, register_jitable
 
 WIDTH = 8
+AHEAD = 256  # items: how long before its turn to ask for a pack. Processors lose track of so many arrays.
 
 
 @register_jitable
-def pack(first: int, count: int) -> Any:
-    """For a `compiled_loop`: an index of `count` items from `first` on, at most `WIDTH`."""
+def pack(first: int, count: int, ahead: int) -> Any:
+    """For a `compiled_loop`: an index of `count` items from `first` on, at most `WIDTH`.
+
+    Whatever it indexes, the memory is asked for the entries that lie so many items `ahead`.
+    """
     return slice(first, first + count)
 
 

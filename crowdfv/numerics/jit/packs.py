@@ -16,6 +16,8 @@ from crowdfv.numerics.jit import threads
 from crowdfv.numerics.jit.compiled import Loop, inlined, span
 from crowdfv.numerics.jit.lanes import WIDTH, pack
 
+COMING = 16  # places in a list: the memory is asked for that pack
+
 
 class Packs(NamedTuple):
     """List `k` is `numbers[starts[k] : starts[k + 1]]`. Each has a weight; `items` counts all."""
@@ -82,9 +84,10 @@ def _vector_loop(start: int, stop: int, first: int, packs: Packs, *arguments: An
         number = packs.numbers[entry]
         item, weight = number * WIDTH, packs.weights[number]
         if item + WIDTH <= packs.items:
-            _body(pack(item, WIDTH), weight, *arguments)  # noqa: F821
+            coming = packs.numbers[min(entry + np.uint64(COMING), np.uint64(first + stop - 1))]
+            _body(pack(item, WIDTH, (coming - number) * WIDTH), weight, *arguments)  # noqa: F821
         else:
-            _body(pack(item, packs.items - item), weight, *arguments)  # noqa: F821
+            _body(pack(item, packs.items - item, 0), weight, *arguments)  # noqa: F821
 
 
 def _plain_loop(start: int, stop: int, first: int, packs: Packs, *arguments: Any) -> None:

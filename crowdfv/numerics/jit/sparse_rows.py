@@ -9,7 +9,7 @@ import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array
 from crowdfv.numerics.jit.compiled import compiled_loop
-from crowdfv.numerics.jit.lanes import WIDTH, pack
+from crowdfv.numerics.jit.lanes import AHEAD, WIDTH, pack
 from crowdfv.numerics.jit.threads import run
 
 
@@ -19,11 +19,11 @@ def _product(
 ) -> None:
     for first in range(start, stop, WIDTH):
         out[first : first + WIDTH] = 0
-        total = out[pack(first, WIDTH)]
+        total = out[pack(first, WIDTH, AHEAD)]
         for entry in range(starts[first // WIDTH], starts[first // WIDTH + 1], WIDTH):
-            entries = pack(entry, WIDTH)
+            entries = pack(entry, WIDTH, AHEAD)
             total += weights[entries] * values[columns[entries]]
-        out[pack(first, WIDTH)] = total
+        out[pack(first, WIDTH, AHEAD)] = total
 
 
 class SparseRows:

@@ -19,8 +19,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from crowdfv.numerics.jit import lanes as plain
 from crowdfv.numerics.jit.lanes import WIDTH
 
-# Entries ahead of a pack, and of a gather, to ask the memory for. Processors lose track of so many streams.
-AHEAD, FAR_AHEAD = 256, 2048
+FAR_AHEAD = 2048  # entries ahead of a gather to ask the memory for
 
 intrinsic: Any = extending.intrinsic  # its own hints count the typing context among the arguments
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
@@ -32,7 +31,7 @@ _WIDENED = {
 
 
 class Pack(types.Type):
-    """Up to `WIDTH` consecutive items, held as the first and their count. Spare lanes repeat the last."""
+    """Up to `WIDTH` consecutive items, held as the three arguments of `pack`. Spare lanes repeat the last."""
 
     def __init__(self) -> None:
         super().__init__("Pack")
@@ -48,7 +47,7 @@ class Lanes(types.Type):
 
 @register_model(Pack)
 def _pack_model(manager: Any, kind: Pack) -> Any:
-    return models.PrimitiveModel(manager, kind, ir.LiteralStructType([INT64, INT64]))
+    return models.PrimitiveModel(manager, kind, ir.LiteralStructType([INT64] * 3))
 
 
 @register_model(Lanes)
@@ -76,11 +75,11 @@ def _for_lanes(function: Any) -> Callable[[Callable[..., Any]], None]:
 
 
 @intrinsic
-def pack(typing: Any, first: Any, count: Any) -> Any:
+def pack(typing: Any, first: Any, count: Any, ahead: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return cgutils.make_anonymous_struct(builder, args)
 
-    return Pack()(types.int64, types.int64), lower
+    return Pack()(*[types.int64] * 3), lower
 
 
 @_for_lanes(plain.row)
@@ -133,7 +132,7 @@ def prefetch(typing: Any, array: Any, entry: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         indices = [args[1]] + [INT64(0)] * (array.ndim - 1)
         whole = context.make_array(array)(context, builder, args[0])
-        _fetch(builder, [cgutils.get_item_pointer(context, builder, array, whole, indices)], 0)
+        _fetch(builder, [cgutils.get_item_pointer(context, builder, array, whole, indices)], INT64(0))
 
     return types.none(array, types.int64), lower
 
@@ -158,7 +157,7 @@ def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _WIDENED[array.dtype](builder, vector, context.get_value_type(lanes))
     # One by one, which is quicker than the processor's own gather, and than taking indices out of a vector.
     places = _places(context, builder, array, args[0], _numbers(builder, items, args[1]))
-    _fetch(builder, places[:1], AHEAD if isinstance(items, Pack) else FAR_AHEAD)
+    _fetch(builder, places[:1], _ahead(builder, args[1]) if isinstance(items, Pack) else INT64(FAR_AHEAD))
     entries = [context.unpack_value(builder, array.dtype, place) for place in places]
     return join(builder, [context.cast(builder, entry, array.dtype, lanes.dtype) for entry in entries])
 
@@ -225,7 +224,7 @@ def _places(context: Any, builder: Any, kind: Any, value: Any, numbers: Sequence
 def _start(context: Any, builder: Any, kind: Any, value: Any, items: Any) -> Any:
     """Where a pack starts in a contiguous array."""
     places = _places(context, builder, kind, value, [builder.extract_value(items, 0)])
-    _fetch(builder, places, AHEAD)
+    _fetch(builder, places, _ahead(builder, items))
     return places[0]
 
 
@@ -266,9 +265,11 @@ def _row_starts(context: Any, builder: Any, signature: Any, args: Any, stride: i
     data = context.make_array(table)(context, builder, args[0]).data
     places = [builder.gep(data, [builder.mul(n, INT64(stride))]) for n in _numbers(builder, rows, args[1])]
     if isinstance(rows, Pack):
-        _fetch(builder, places[:: 8 // stride], AHEAD * stride)  # eight doubles to a cache line
+        _fetch(
+            builder, places[:: 8 // stride], _ahead(builder, args[1], stride)
+        )  # eight doubles to a cache line
     elif table.ndim == 2:  # a row for each cell, so the loop will move on through it
-        _fetch(builder, places[:1], FAR_AHEAD * stride)
+        _fetch(builder, places[:1], INT64(FAR_AHEAD * stride))
     return places
 
 
@@ -283,10 +284,14 @@ def _concatenate(builder: Any, parts: list[Any]) -> Any:
     return _shuffle(builder, *halves, range(2 * halves[0].type.count))
 
 
-def _fetch(builder: Any, places: Sequence[Any], ahead: int) -> None:
+def _ahead(builder: Any, items: Any, stride: int = 1) -> Any:
+    return builder.mul(builder.extract_value(items, 2), INT64(stride))
+
+
+def _fetch(builder: Any, places: Sequence[Any], ahead: Any) -> None:
     """A prefetch is only a hint, so its address may lie beyond the array."""
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     for place in places:
-        address = builder.bitcast(builder.gep(place, [INT64(ahead)]), cgutils.voidptr_t)
+        address = builder.bitcast(builder.gep(place, [ahead]), cgutils.voidptr_t)
         builder.call(hint, [address, INT32(0), INT32(3), INT32(1)])  # to be read, kept near, and data

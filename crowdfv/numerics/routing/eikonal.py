@@ -123,8 +123,8 @@ class Eikonal:
         # Green and Gauss: the gradient is along the sum of the corners' values times their sides' normals.
         weights = (arrays.normals * arrays.areas[:, None])[arrays.cell_faces] * arrays.cell_signs[..., None]
         weights.reshape(-1, 2)[following[used.ravel()]] += weights[used]
-        slots, faces, _ = arrays.faces_by_slot
-        self._corners = slots, filled_corners(self._nodes).T.astype(INDEX, "C"), weights[:, 1:].T.copy()
+        per_cell, faces, _ = arrays.faces_by_slot
+        self._corners = per_cell, filled_corners(self._nodes).T.astype(INDEX, "C"), weights[:, 1:].T.copy()
         self._signs = arrays.cell_signs * passable[arrays.cell_faces]
         self._sides = faces, self._signs.T.copy(), arrays.neighbours.T.copy()
         self._may_leave = self._signs != 0

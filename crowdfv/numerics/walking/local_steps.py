@@ -28,12 +28,13 @@ from crowdfv.numerics.walking.doors import Doors
 from crowdfv.numerics.walking.tables import Caps, Law
 from crowdfv.numerics.walking.ticks import Lists, Scheme, program_for, ticks
 
-EMPTY = 1e-9  # of the greatest density: people who are thinner than this everywhere around wait
+EMPTY = 1e-7  # of the greatest density: people who are thinner than this everywhere around wait
+FAINT = 1e-5  # of the same: these walk on, but at one cell in a long step at most
 FORESIGHT = 1.25  # how much the density, or the room that is left, may grow within a long step
 SAFETY = 0.99  # of what would just empty or fill a cell
 PHASES = 8  # lengths of the long step to choose from, within a factor of 2
 DEEPEST = 16  # levels
-PLANNING = 1.0  # the work of a long step beside its steps, in steps
+PLANNING, INTERPRETER = 0.4, 800  # the work of a long step beside its steps: for each pack, and once
 NOTCHES = 256  # of occupancy, in an envelope
 SMALL = 0.7  # of the typical width: a front may cross several smaller cells within a long step
 
@@ -117,8 +118,8 @@ class LocalSteps:
         fastest = sweeps.pace * float(law.factor.max())
         self._setting = sweeps, law.per_jam, law.factor, fastest * envelope.capacity
         awake, crowd = self._awake, (self._neighbours, self._exposed, total, law.per_jam, law.humps[0].first)
-        _wake(total, law.per_jam, self._fed, *self._near, awake)
-        run_packs(_foresee, awake, 0, (*crowd, sweeps, envelope, fastest, self._foreseen))
+        faint = FAINT * _wake(total, law.per_jam, self._fed, *self._near, awake)
+        run_packs(_foresee, awake, 0, (*crowd, sweeps, envelope, fastest, faint, self._foreseen))
         return _best_length(awake, self._foreseen[0], self._typical, self._rates)
 
     def advance(
@@ -175,8 +176,11 @@ def _packs_within(neighbours: Array, widths: Array, reach: float) -> tuple[Array
 
 
 @compiled_loop
-def _wake(total: Array, per_jam: Any, fed: Array, starts: Array, near: Array, awake: Packs) -> None:
-    """List the packs with anybody near, weighted by the highest occupancy there. Those `fed` may fill."""
+def _wake(total: Array, per_jam: Any, fed: Array, starts: Array, near: Array, awake: Packs) -> float:
+    """List the packs with anybody near, weighted by the highest occupancy there, and return that of all.
+
+    Those that are `fed` may fill.
+    """
     highest, densest = np.empty(len(fed)), 0.0
     for number in span(0, len(fed)):
         high = 0.0
@@ -191,6 +195,7 @@ def _wake(total: Array, per_jam: Any, fed: Array, starts: Array, near: Array, aw
         awake.numbers[count], awake.weights[number] = number, high
         count += high > EMPTY * densest
     awake.starts[1] = count
+    return densest
 
 
 @in_packs
@@ -205,6 +210,7 @@ def _foresee(
     sweeps: Sweeps,
     envelope: Envelope,
     fastest: float,
+    faint: float,
     out: Array,
 ) -> None:
     """One over a cell's longest step; the same if people saw the crowd with no lag; and the greatest flux."""
@@ -219,6 +225,7 @@ def _foresee(
     up_to, backward = row(envelope.below, index(start + min(max(high * NOTCHES, 0.0), NOTCHES - 1)), 2)
     beyond, forward = row(envelope.above, index(start + min(max(low * NOTCHES, 0.0), NOTCHES - 1)), 2)
     flux, walking = min(up_to, beyond), max(forward * sweeps.leaving[cell], backward * sweeps.arriving[cell])
+    fastest = where(high > faint, fastest, 0.0)
     direct = fastest * (walking + flux * at(per_jam, cell) * sweeps.sidestep[cell])
     lagging = fastest * max(forward, backward) * sweeps.around[cell]
     out[0][cell], out[1][cell], out[2][cell] = min(direct, lagging) * (1 / SAFETY), direct, fastest * flux
@@ -238,9 +245,9 @@ def _best_length(awake: Packs, cell_rates: Array, typical: float, rates: Array) 
         octaves[min(max(place, 0), len(octaves) - 1)] += 1
     best, least = typical, np.inf
     for phase in range(PHASES):
-        length, work = 2 ** (0.5 - phase / PHASES), 0.0
+        length, work = 2 ** (0.5 - phase / PHASES), INTERPRETER + PLANNING * len(rates)
         for place in range(len(octaves)):
-            work += octaves[place] * (PLANNING + (1 << max((place - phase + PHASES - 1) // PHASES, 0)))
+            work += octaves[place] * (1 << max((place - phase + PHASES - 1) // PHASES, 0))
         if work / length < least:
             best, least = typical * length, work / length
     return min(best, 2**DEEPEST / greatest)
@@ -303,7 +310,7 @@ def _list(levels: Array, finest: int, packs: Packs) -> None:
         count += np.uint64(levels[number] >= 0)
     for level in range(1, finest + 1):
         starts[level] = count
-        for entry in span(starts[level - 1], count):
+        for entry in span(starts[level - 1], starts[level]):
             numbers[count] = numbers[entry]
             count += np.uint64(levels[np.uint64(numbers[entry])] >= level)
     starts[finest + 1] = count
@@ -324,7 +331,7 @@ def _set_caps(
     """The sidestep and the walk share what the step has to spare. If it has nothing, the sidestep lags."""
     budget, direct, flux = SAFETY / (dt * weight), foreseen[1][cell], foreseen[2][cell]
     diffusion, lags = sweeps.sidestep[cell] * at(per_jam, cell), direct > budget
-    most = where(lags, capacity, min(flux + (budget - direct) / max(2 * diffusion, 1e-20), capacity))
+    most = where(lags, capacity, min(flux + (budget - direct) / max(3 * diffusion, 1e-20), capacity))
     per_pace = 1 / max(sweeps.pace * factor[cell], 1e-10)
     rest = per_pace * where(lags, budget, max(budget - most * diffusion, 0.0))
     caps.drain[cell] = rest / where(lags, sweeps.around[cell], max(sweeps.leaving[cell], 1e-10))
