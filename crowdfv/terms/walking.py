@@ -23,7 +23,7 @@ from crowdfv.numerics.mesh.corners import find_corners
 from crowdfv.numerics.walking.crossing import project
 from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
 from crowdfv.numerics.walking.local_steps import LocalSteps, Sweeps, envelope_of, worst_of
-from crowdfv.numerics.walking.states import find_drift, find_speed
+from crowdfv.numerics.walking.states import find_drift
 from crowdfv.numerics.walking.tables import Caps, Work, cells_of, law_of, routes_for
 from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, program_for, ticks
 from crowdfv.physics.diagrams import Diagram, hump_table
@@ -297,7 +297,7 @@ class SendingReceiving(FluxOperator):
 
     def _stream_speeds(self, total: Array) -> Array:
         """(streams, cells): how fast each gets on. Routes blind to the exchange swing in a mixed jam."""
-        speeds, routes = self._in_cells(self._stream_paces) * self._speed_for_routes(total), self._routes
+        speeds, routes = self._in_cells(self._stream_paces) * self.walking_speed(total), self._routes
         if routes.passing and all(guide.changes for guide in self.navigators):
             directions = np.array([guide.direction for guide in self.navigators])
             streams = np.add.reduceat(self._queues.density, np.unique(routes.followed, return_index=True)[1])
@@ -306,12 +306,6 @@ class SendingReceiving(FluxOperator):
             )
             speeds += self._pace * np.einsum("scd,scd->sc", directions, added)
         return speeds
-
-    def _speed_for_routes(self, total: Array) -> Array:
-        """`walking_speed`, from a table."""
-        speed = np.empty(len(total))
-        run(find_speed, len(total), self._law, total, self._pace, speed, cost=2)
-        return speed
 
     def _offer(self) -> None:
         """Outside, an exit takes everyone, and an inflow sends what its rule and the site's `rates` say."""
@@ -435,8 +429,6 @@ class LocalMaximum(SendingReceiving):
         )
         congested = diagram.flux(squeezed) / np.maximum(total, critical)
         return np.where(total > critical, congested, diagram.speed_at(total)) * self._slowing()
-
-    _speed_for_routes = walking_speed
 
     def _slowing(self) -> Array | float:
         return self._pace * self._stairs.slowing(self._kinds) if self._stairs else self._pace

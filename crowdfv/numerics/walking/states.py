@@ -26,10 +26,11 @@ def _slope(cell: Any, cells: Cells, density: Array, per_jam: Any) -> tuple[Any, 
 
 @in_body
 def _note(cell: Any, filled: Any, x: Any, y: Any, standing: Any, kept: Any, noticed: Array) -> None:
-    before, before_x, before_y, _ = row(noticed, cell, 4)
-    filled = filled + kept * (before - filled)
-    x, y = x + kept * (before_x - x), y + kept * (before_y - y)
-    set_row(noticed, cell, (filled, x, y, max(1 - filled - standing, 0.0)))
+    if len(noticed):
+        before, before_x, before_y, _ = row(noticed, cell, 4)
+        filled = filled + kept * (before - filled)
+        x, y = x + kept * (before_x - x), y + kept * (before_y - y)
+        set_row(noticed, cell, (filled, x, y, max(1 - filled - standing, 0.0)))
 
 
 @in_packs
@@ -55,12 +56,6 @@ def _speeds(cell: Any, law: Law, density: Any) -> tuple[Any, Any]:
     first = at(law.humps[0].first, cell) * (PIECES / 2)
     walking, walking_rise, wave, wave_rise = row(law.speeds, index(first + place), 4)
     return walking + place * walking_rise, wave + place * wave_rise
-
-
-@in_lanes
-def find_speed(cell: Any, law: Law, density: Array, factor: Array, out: Array) -> None:
-    """How fast people walk, to about 1e-5 of their free speed, times a `factor` other than the law's."""
-    out[cell] = factor[cell] * _speeds(cell, law, density[cell])[0]
 
 
 @in_lanes
@@ -108,12 +103,13 @@ def reconstruct(
     out: Array,
 ) -> None:
     """MUSCL-Hancock for one row in which everyone walks. It also does the work of `notice`."""
-    walking, wave = _speeds(cell, law, density[cell])
-    own, x, y, below, above = _slope(cell, cells, density, law.per_jam)
-    _note(cell, own, x, y, 0.0, at(kept, cell), noticed)
+    middle, x, y, below, above = _slope(cell, cells, density, law.per_jam)
+    _note(cell, middle, x, y, 0.0, at(kept, cell), noticed)
     limiter = _limiter(cell, cells, x, y, below, above)
-    falling = walking * own * drift[2][cell] + wave * limiter * (drift[0][cell] * x + drift[1][cell] * y)
-    middle = own - dt * weight / 2 * pace * law.factor[cell] * falling
+    if dt > 0:
+        walking, wave = _speeds(cell, law, density[cell])
+        falling = walking * middle * drift[2][cell] + wave * limiter * (drift[0][cell] * x + drift[1][cell] * y)
+        middle -= dt * weight / 2 * pace * law.factor[cell] * falling
     for side in range(len(cells.slots)):
         filled = max(middle + limiter * _change(cell, cells, side, x, y), 0.0)
         out[side][cell] = filled * at_row(law.side_jams, side, cell)
