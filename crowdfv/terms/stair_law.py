@@ -1,5 +1,7 @@
 """The walking loops' `Law` for a site whose cells differ in their diagrams."""
 
+from typing import Any
+
 import numpy as np
 
 from crowdfv.domain.stairways import Stairways
@@ -26,9 +28,10 @@ class StairLaw:
         """The law in which each cell has the diagram of its kind, and its speeds scaled by `factor`."""
         critical, capacity = self._numbers[0][kinds], self._numbers[1][kinds]
         hump = HumpTable(self._ramps, critical, capacity, first=(2 * kinds).astype(np.float32))
+        jam: Any
         if np.ptp(self._numbers[2]):
             jam = self._numbers[2][kinds]
-            sides = np.tile(jam, (self._sides, 1))
+            sides: Any = np.tile(jam, (self._sides, 1))
         else:  # as with Weidmann's diagrams; the loops then have less to read
             jam = sides = float(self._numbers[2][0])
         return Law((hump,), jam, 1 / jam, sides, factor, self._speeds, PIECES / jam)

@@ -108,7 +108,9 @@ def reconstruct(
     limiter = _limiter(cell, cells, x, y, below, above)
     if dt > 0:
         walking, wave = _speeds(cell, law, density[cell])
-        falling = walking * middle * drift[2][cell] + wave * limiter * (drift[0][cell] * x + drift[1][cell] * y)
+        falling = walking * middle * drift[2][cell] + wave * limiter * (
+            drift[0][cell] * x + drift[1][cell] * y
+        )
         middle -= dt * weight / 2 * pace * law.factor[cell] * falling
     for side in range(len(cells.slots)):
         filled = max(middle + limiter * _change(cell, cells, side, x, y), 0.0)

@@ -74,7 +74,10 @@ def program_for(
         walking, standing = values.sum(axis=0), np.zeros(len(total)) if standing is None else standing
         total = walking + standing
     densities, crowd = work.densities if second_order else total[None], (values, standing, total)
-    states, lag = (work.left, work.right, tuple(work.supply)), (caps.kept, noticed if sidestep.length else noticed[:0])
+    states, lag = (
+        (work.left, work.right, tuple(work.supply)),
+        (caps.kept, noticed if sidestep.length else noticed[:0]),
+    )
     loops: dict[str, tuple] = {}
     if sidestep.length > 0 and not second_order:
         loops["noticing"] = cells, law.per_jam, walking, total, *lag
