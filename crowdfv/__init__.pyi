@@ -29,6 +29,7 @@ from .models.particles import Particles as Particles
 from .models.variable_max_density import VariableMaxDensity as VariableMaxDensity
 from .output.hyperbolicity import plot_hyperbolicity as plot_hyperbolicity
 from .output.maps import plot_cells as plot_cells
+from .output.report import report as report
 from .physics.boundaries import Exit as Exit
 from .physics.boundaries import FixedDensity as FixedDensity
 from .physics.boundaries import Gate as Gate

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 from crowdfv.cli.drawings import advice_in_options, in_options, read_plan
@@ -85,12 +86,27 @@ def resume(options: Namespace) -> Outcome:
 
 
 def report(options: Namespace) -> Outcome:
-    """Write a result's report and exports."""
-    result = load_result(options.result)
-    page = options.output or options.result.with_suffix(".html")
-    exports = [result.export(path) for path in options.export or ()]
-    page = result.report(page, title=options.title, threshold=options.threshold)
-    return _told(result, [page, *exports])._replace(code=DONE)
+    """Write a result's report and exports, or the report that compares several."""
+    from crowdfv.output.report import report
+
+    paths, is_alone = options.result, len(options.result) == 1
+    if options.export and not is_alone:
+        raise CrowdError("--export writes the data of one result. Give the results one at a time for that.")
+    stems = [path.stem for path in paths]
+    names = options.names or (stems if len(set(stems)) == len(stems) else list(map(str, paths)))
+    if not len(set(names)) == len(names) == len(paths):
+        raise CrowdError(f"The {len(paths)} results need as many different names, not {names}. Give --names.")
+    results = {name: load_result(path) for name, path in zip(names, paths, strict=True)}
+    page = options.output or (
+        paths[0].with_suffix(".html") if is_alone else paths[0].with_name("comparison.html")
+    )
+    exports = [results[names[0]].export(path) for path in options.export or ()]
+    page = report(results, page, title=options.title, threshold=options.threshold)
+    if is_alone:
+        return _told(results[names[0]], [page, *exports])._replace(code=DONE)
+    text = "".join(f"{name}\n{indent(result.summary(), '  ')}\n" for name, result in results.items())
+    data = {name: _told(results[name], [path]).data for name, path in zip(names, paths, strict=True)}
+    return Outcome(f"{text}Wrote {page}", {"results": data, "files": [page]})
 
 
 def converge(options: Namespace) -> Outcome:

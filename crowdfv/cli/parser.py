@@ -80,11 +80,21 @@ def make_parser() -> argparse.ArgumentParser:
     add("result", type=Path, help="the result file, which is added to")
     _add_progress(add)
 
-    add = command("report", "write a result's HTML report, and export its data", "hall.h5 --export hall.pvd")
-    add("result", type=Path, help="a result file; its run may still be going")
-    add("-o", "--output", type=Path, help="the page (default: the result's path, ending in .html)")
+    add = command(
+        "report", "write the HTML report of a result, or compare several", "hall.h5 --export hall.pvd"
+    )
+    add("result", type=Path, nargs="+", help="a result file, or several to compare; a run may still be going")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        help="the page (default: RESULT.html, or comparison.html beside the first)",
+    )
+    add("--names", nargs="+", metavar="NAME", help="what to call the results (default: their files' names)")
     add("--title", help="the page's title")
-    add("--threshold", type=_positive, help="the density, in people/m2, that the maps count as crowded")
+    add(
+        "--threshold", type=_positive, help="the density, in people/m2, that maps and queues count as crowded"
+    )
     add(
         "--export",
         type=Path,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
 from scipy.spatial import KDTree
 
 from crowdfv.errors import CrowdError, unknown_name
@@ -14,6 +15,7 @@ from crowdfv.numerics.arrays import Array, filled_corners, side_ends
 from crowdfv.output.axes import axes_or_new, field_label
 from crowdfv.output.panels import JOINTS, cells_shown, lay_out
 from crowdfv.output.perspective import axes_in_space, draw_in_space
+from crowdfv.simulation.measures.crowding import LEVELS
 from crowdfv.simulation.result import Result
 
 ROLE_COLOURS = {
@@ -21,8 +23,11 @@ ROLE_COLOURS = {
     "Inflow": "#0072b2",
     "Gate": "#cc79a7",
     "Wall": "black",
+    "Closed": "black",
     "SpeedFactor": "grey",
 }
+LEVEL_COLOURS = ("#dbe9f6", "#9ecae1", "#a1d99b", "#fee08b", "#fc8d59", "#b2182b")  # Fruin's A to F
+OF_PEOPLE = ("speed", "velocity", "desired_velocity")  # fields that have no value where there is nobody
 
 
 def plot_field(
@@ -37,9 +42,20 @@ def plot_field(
     cmap: str | None = None,
     floor: str | int | None = None,
     view: str | None = None,
+    still: bool = False,
 ) -> Any:
-    """A field at time `t`; of a 2D vector, its length. `arrows` adds the route, `limits` fixes the scale."""
-    mesh, values = result.mesh, scalar_field(result, name, t, group)
+    """A field at time `t`; of a 2D vector, its length. `arrows` adds the route, `limits` fixes the scale.
+
+    A `still` picture shows the doors as they are at `t`. One that a film goes on from shows as closed only
+    those that never open.
+    """
+    mesh, values = result.mesh, (peopled_field if still else scalar_field)(result, name, t, group)
+    now = result.times[-1] * (1 - 1e-12) if t is None else t
+    closed = [
+        door
+        for door in result._doors
+        if not (result._is_open(door, now) if still else result._open_times(door))
+    ]
     if arrows and is_3d(view, ax):
         raise CrowdError('A 3D view has no arrows. Use view="plan" for the route.')
     cmap = cmap or ("viridis" if name in ("speed", "velocity") else None)
@@ -47,7 +63,7 @@ def plot_field(
         mesh,
         values,
         field_label(name),
-        roles=result.roles,
+        roles={**result.roles, **dict.fromkeys(closed, "Closed")},
         ax=ax,
         limits=limits,
         cmap=cmap,
@@ -66,6 +82,12 @@ def scalar_field(result: Result, name: str, t: float | None, group: str | None) 
     """A field as one number a cell."""
     values = result.field(name, t, group)
     return values if values.ndim == 1 else np.hypot(*values)
+
+
+def peopled_field(result: Result, name: str, t: float | None, group: str | None) -> Array:
+    """The same, but a speed is NaN, and so left blank, on empty floor."""
+    values = scalar_field(result, name, t, group)
+    return np.where(result._is_deserted(t, group), np.nan, values) if name in OF_PEOPLE else values
 
 
 def plot_cells(
@@ -89,7 +111,7 @@ def plot_cells(
     mesh : Mesh
         A mesh, crowdfv's or FiPy's.
     values : array_like or fipy.CellVariable
-        One number for each cell.
+        One number for each cell, or the letters of `Result.level_of_service`. NaN is left blank.
     label : str, default ""
         The text on the colour bar, or in 1D on the axis.
     roles : mapping of str to str, optional
@@ -112,7 +134,10 @@ def plot_cells(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    mesh, values, in_space = as_mesh(mesh), np.asarray(values, float), is_3d(view, ax)
+    mesh, values, in_space = as_mesh(mesh), np.asarray(values), is_3d(view, ax)
+    if are_levels := values.dtype.kind == "U" and np.isin(values, list(LEVELS)).all():
+        values, limits = np.searchsorted(list(LEVELS), values), (-0.5, len(LEVELS) - 0.5)
+    values = values.astype(float)
     shown = cells_drawn(mesh, floor, in_space)
     if values.shape != (len(mesh.cells),) and mesh.heights is not None:
         raise CrowdError(
@@ -123,14 +148,17 @@ def plot_cells(
             raise CrowdError("A 1D mesh has no 3D view. Leave view out, and give plain axes.")
         ax = axes_or_new(ax, map_size(mesh))
         ax.plot(mesh.arrays.centroids[:, 0], values)
+        ax.update_datalim(np.pad(mesh.arrays.centroids[:, :1], ((0, 0), (0, 1))), updatey=False)  # past a NaN
         ax.set(xlabel="x (m)", ylabel=label)
         if limits:
             ax.set_ylim(limits[0] - 0.03 * np.ptp(limits), limits[1] + 0.03 * np.ptp(limits))
+        if are_levels:
+            ax.set_yticks(range(len(LEVELS)), list(LEVELS))
         return ax
 
     values, roles = values if mesh.heights is None else values[shown], _or_exits(mesh, roles)
     style: dict[str, Any] = {
-        "cmap": cmap or "YlOrRd",
+        "cmap": cmap or (ListedColormap(LEVEL_COLOURS) if are_levels else "YlOrRd"),
         "antialiased": False,
         "linewidths": 0,
         "rasterized": True,
@@ -154,7 +182,9 @@ def plot_cells(
     finite = values[np.isfinite(values)]
     low = finite.min(initial=0)
     cells.set_clim(limits or (low, max(finite.max(initial=0), low + 1e-12)))
-    ax.figure.colorbar(cells, **bar)
+    scale = ax.figure.colorbar(cells, **bar)
+    if are_levels:
+        scale.set_ticks(range(len(LEVELS)), labels=list(LEVELS))
     return ax
 
 
@@ -184,7 +214,7 @@ def map_size(mesh: Mesh, width: float = 6.4) -> tuple[float, float]:
 
 
 def draw_room(ax: Any, mesh: Mesh, roles: Mapping[str, str] | None = None, *, thinning: float = 1) -> None:
-    """Walls in black, exits green, inflows blue and gates pink, on equal axes."""
+    """Walls in black, exits green, inflows blue, gates pink and closed doors thick black, on equal axes."""
     points: Any = mesh.points
     for edges, style in _lines(mesh, _or_exits(mesh, roles)):
         style["linewidths"] /= thinning
@@ -210,13 +240,13 @@ def _lines(mesh: Mesh, roles: Mapping[str, str]) -> list[tuple[Array, dict[str, 
         sloping = mesh.arrays.sloping
         creases = ends[sloping[arrays.left] != sloping[arrays.right]], mesh.curves.get(JOINTS, ends[:0])
         lines.append((np.vstack(creases), {"colors": "0.45", "linewidths": 0.6}))
-    for name, role in sorted(roles.items(), key=lambda item: item[1] != "Wall"):
+    for name, role in sorted(roles.items(), key=lambda item: item[1] not in ("Wall", "Closed")):
         if name in mesh.curves:
             edges = mesh.curves[name]
         else:
             inside = np.isin(np.arange(arrays.cell_count), mesh.regions[name])
             edges = ends[inside[arrays.left] != inside[arrays.right]]
-        width = 3 if role in ("Exit", "Inflow", "Gate") else 1.2
+        width = 4 if role == "Closed" else 3 if role in ("Exit", "Inflow", "Gate") else 1.2
         lines.append((edges, {"colors": ROLE_COLOURS.get(role, "grey"), "linewidths": width}))
     return lines
 

@@ -30,6 +30,7 @@ class Layout(NamedTuple):
     titles: tuple[str, ...] = ()
     shifts: Array = np.zeros((1, 2))
     frame: Array = np.zeros((2, 2))
+    starts: Array = np.zeros(0, int)  # where in `cells` each panel but the first begins
 
     def label(self, ax: Any) -> None:
         """Give each panel its title, and the axes each panel's own coordinates."""
@@ -76,6 +77,12 @@ def cells_shown(mesh: Mesh, floor: str | int | None) -> Array:
     return np.flatnonzero(shown)
 
 
+def floor_panels(mesh: Mesh) -> list[tuple[str, Array]]:
+    """The title and the cells of each panel, from the top down. A flat room is one, without a title."""
+    layout = lay_out(mesh)
+    return list(zip(layout.titles or ("",), np.split(layout.cells, layout.starts), strict=True))
+
+
 def _side_by_side(mesh: Mesh, floor: str | int | None) -> Layout:
     panels = _panels(mesh, cells_shown(mesh, floor))
     cells, panel = np.concatenate(panels), np.repeat(np.arange(len(panels)), list(map(len, panels)))
@@ -108,7 +115,14 @@ def _side_by_side(mesh: Mesh, floor: str | int | None) -> Layout:
         renumber=False,
         heights=mesh.heights[copies % count],
     )
-    return Layout(flat, cells, tuple(_titles(mesh, panel_of, len(panels))), shifts, frame)
+    return Layout(
+        flat,
+        cells,
+        tuple(_titles(mesh, panel_of, len(panels))),
+        shifts,
+        frame,
+        np.flatnonzero(np.diff(panel)) + 1,
+    )
 
 
 def _panels(mesh: Mesh, shown: Array) -> list[Array]:

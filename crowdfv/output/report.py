@@ -1,101 +1,109 @@
-"""A run as one HTML page that needs no other file and no network."""
+"""One run, or several side by side, as one HTML page that needs no other file and no network."""
 
-import base64
-import io
-from collections.abc import Callable, Iterable
-from functools import partial
-from html import escape
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from string import Template
-from typing import Any
-
-import numpy as np
-from matplotlib.figure import Figure
-from PIL import Image
 
 from crowdfv import __version__
 from crowdfv.errors import CrowdError
-from crowdfv.files import replacing, writable
-from crowdfv.output.animation import render
-from crowdfv.output.axes import field_label
-from crowdfv.output.maps import map_size, plot_cells
+from crowdfv.files import as_path, replacing, writable
+from crowdfv.output.page import charts, tables
+from crowdfv.output.page.atlas import Atlas
+from crowdfv.output.page.inputs import cautions, inputs
+from crowdfv.output.page.markup import joined, tag
+from crowdfv.simulation.measures.doors import PEAK_WINDOW
 from crowdfv.simulation.result import Result
 
 SLIDES = 60
+MEMORY = 400e6  # bytes of frames that are read from their files once, and not for each measure again
 
 
-def write_report(result: Result, path: Path, title: str | None, threshold: float | None) -> Path:
-    """See `Result.report`."""
+def report(
+    results: Mapping[str, Result] | Sequence[Result] | Result,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    threshold: float | None = None,
+) -> Path:
+    """Compare results in one HTML page: what differs in their inputs, and their tables and maps side by side.
+
+    Parameters
+    ----------
+    results : mapping of str to Result, or sequence of Result
+        The results, by the names that the page is to use. Those of a list are numbered. Their rooms and
+        models may differ. One alone gives the page of `Result.report`.
+    path : str or path
+        An `.html` file.
+    title : str, optional
+        The heading. By default, the file's name without its ending.
+    threshold : float, optional
+        The density that counts as crowded, as in `Result.report`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
+    """
+    path, results = as_path(path), _named(results)
     if path.suffix.lower() not in (".html", ".htm"):
         raise CrowdError(f"Cannot write a report as {path.name!r}. End its name with .html.")
-    path, times = writable(path), np.linspace(0, result.times[-1], SLIDES)
-    slides = [
-        f'<img src="{_embedded(picture)}" alt="Density" data-time="{t:.4g}"{" hidden" * bool(index)}>'
-        for index, (t, picture) in enumerate(zip(times, render(result, "density", times), strict=True))
-    ]
+    path, threshold = writable(path), threshold or None
+    results = {name: _in_memory(result, MEMORY / len(results)) for name, result in results.items()}
+    window = min(result._peak_window or PEAK_WINDOW for result in results.values())
+    uses = {name: result.door_use(window=window, threshold=threshold) for name, result in results.items()}
+    atlas = Atlas(results)
+    sections = {
+        "Summary": tables.summary(results, uses),
+        "Warnings": cautions(results),
+        "Inputs": inputs(results),
+        "Head count": joined(
+            tables.head_count(results),
+            tag("div", charts.people_inside(results), charts.flows(results), class_="wide"),
+        ),
+        "Clearance": tables.clearance(results),
+        "Doors": tables.doors(results, uses, window, threshold),
+        "Plans": atlas.plans(),
+        "Density": atlas.slides(SLIDES),
+        "Maps": atlas.maps(threshold),
+    }
+    anchors = {heading: heading.lower().replace(" ", "-") for heading in sections}
     template = resources.files("crowdfv.output").joinpath("report.html").read_text(encoding="utf-8")
     page = Template(template).substitute(
-        title=escape(title or path.stem),
-        message=escape(result.message),
-        summary=_rows([*result.facts().items(), ("Model", _describe_model(result))]),
-        head_count=_rows(_head_count(result)),
-        last=SLIDES - 1,
-        slides="\n".join(slides),
-        curves=_figure(result.plot_inside, "People inside")
-        + _figure(result.plot_flow, "Flow through doors and lines"),
-        maps="\n".join(_maps(result, threshold)),
+        title=joined(str(title or path.stem)),
+        links=joined(tag("a", heading, href=f"#{anchor}") for heading, anchor in anchors.items()),
+        symbols=atlas.symbols(),
+        sections="\n".join(
+            tag("section", tag("h2", heading), body, id=anchors[heading])
+            for heading, body in sections.items()
+        ),
         version=__version__,
     )
     with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
+        draft.write_text(page, encoding="utf-8", errors="replace")
     return path
 
 
-def _describe_model(result: Result) -> str:
-    return "not stored" if result.scenario is None else repr(result.scenario.model)
+def _in_memory(result: Result, most: float) -> Result:
+    size = len(result.frames) * sum(values.nbytes for values in result.frames[-1].values())
+    return replace(result, frames=list(result.frames)) if size <= most else result
 
 
-def _head_count(result: Result) -> list[list[str]]:
-    columns = result.count.balance()
-    rows = [
-        [group, *(f"{people[row]:.2f}" for people in columns.values())]
-        for row, group in enumerate(result.groups)
-    ]
-    return [["Group", *columns], *rows]
-
-
-def _maps(result: Result, threshold: float | None) -> Iterable[str]:
-    peak = result.peak_density()
-    # In real units, about where a crowd stops flowing freely; in a paper's units, half the peak.
-    threshold = threshold or (2.0 if peak.max() > 2 else float(f"{peak.max() / 2:.1g}") or 1.0)
-    maps = [
-        ("Peak density", peak, field_label("density"), "YlOrRd"),
-        (f"Time spent above {threshold:g} people/m²", result.time_above(threshold), "time (s)", "Purples"),
-        (
-            f"When last above {threshold / 20:g} people/m²",
-            result.clear_time(threshold / 20),
-            "time (s)",
-            "viridis",
-        ),
-    ]
-    for title, values, label, cmap in maps:
-        draw = partial(plot_cells, result.mesh, values, label, roles=result.roles, cmap=cmap)
-        yield _figure(draw, title, map_size(result.mesh))
-
-
-def _rows(rows: Iterable[Iterable[str]]) -> str:
-    return "\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-
-
-def _figure(draw: Callable[..., Any], title: str, size: tuple[float, float] = (6.4, 3.6)) -> str:
-    figure, file = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    draw(ax=figure.subplots()).set_title(title)
-    figure.savefig(file, format="png", dpi=100)
-    return f'<img src="{_embedded(Image.open(file))}" alt="{escape(title)}">'
-
-
-def _embedded(picture: Image.Image) -> str:
-    file = io.BytesIO()
-    picture.save(file, "png")
-    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+def _named(results: object) -> dict[str, Result]:
+    if isinstance(results, Result):
+        results = [results]
+    if isinstance(results, list | tuple):
+        results = {f"Run {number}": result for number, result in enumerate(results, 1)}
+    if not (
+        isinstance(results, Mapping) and results and all(isinstance(r, Result) for r in results.values())
+    ):
+        raise CrowdError(
+            f"report takes results, not {results!r:.80}. Give {{'name': result, ...}}, each from simulate or "
+            "load_result."
+        )
+    named = {str(name): result for name, result in results.items()}
+    if len(named) < len(results):
+        raise CrowdError(f"Two of the names {list(results)} read the same. Rename one.")
+    return named

@@ -55,7 +55,7 @@ class Record:
     @property
     def field_names(self) -> tuple[str, ...]:
         """The names that `field` takes."""
-        saved = list(self.frames[0])
+        saved = list(self.frames[-1])  # which a file's result holds in memory
         return tuple(dict.fromkeys(saved + ["speed", "flux"] * ("velocity" in saved)))
 
     def field(self, name: str = "density", t: float | None = None, group: str | None = None) -> Array:

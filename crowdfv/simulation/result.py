@@ -67,7 +67,10 @@ class Result(Crowding, Doors):
             "People": f"{text(people[START])} at the start, {text(people[END])} at the end",
             **({"Waiting outside": f"{text(self.backlog())} at the end"} if self.backlog() else {}),
             "Evacuation time": "not reached" if time is None else f"{time:.4g} s",
-            **{f"Through {name}": text(self._shown_passing(name)) for name in self.used_lines},
+            **{
+                f"Through {name}": text(self._shown_passing(name, self.passed(name)))
+                for name in self.used_lines
+            },
             **{f"{kind} inside the room": text(number) for kind, number in booked.items()},
             "Head count error": f"{self.imbalance:.1e}",
         }
@@ -86,6 +89,8 @@ class Result(Crowding, Doors):
         view: str | None = None,
     ) -> Any:
         """Draw a map of a field, or its profile in 1D. Of a vector in 2D, the map shows the length.
+
+        A door that is closed at that time is a thick black line, and empty floor has no speed.
 
         Parameters
         ----------
@@ -117,7 +122,17 @@ class Result(Crowding, Doors):
         from crowdfv.output.maps import plot_field
 
         return plot_field(
-            self, name, t, group=group, ax=ax, arrows=arrows, limits=limits, cmap=cmap, floor=floor, view=view
+            self,
+            name,
+            t,
+            group=group,
+            ax=ax,
+            arrows=arrows,
+            limits=limits,
+            cmap=cmap,
+            floor=floor,
+            view=view,
+            still=True,
         )
 
     def plot_inside(self, *, ax: Any = None) -> Any:
@@ -295,7 +310,9 @@ class Result(Crowding, Doors):
     def report(
         self, path: str | os.PathLike[str], *, title: str | None = None, threshold: float | None = None
     ) -> Path:
-        """Write an HTML page that needs no other file.
+        """Write an HTML page that needs no other file: the inputs, warnings, measures, plans and maps.
+
+        `crowdfv.report` compares several results.
 
         Parameters
         ----------
@@ -304,17 +321,17 @@ class Result(Crowding, Doors):
         title : str, optional
             The heading. By default, the file's name without its ending.
         threshold : float, optional
-            The density that the maps count as crowded, in people/m². By default 2, or about half the peak
-            density if that is never above 2.
+            The density that counts as crowded, in people/m². By default the maps take 2, or about half the
+            peak density if that is never above 2, and the queues take that of `queue`.
 
         Returns
         -------
         pathlib.Path
             The file written.
         """
-        from crowdfv.output.report import write_report
+        from crowdfv.output.report import report
 
-        return write_report(self, Path(path), title, threshold)
+        return report(self, path, title=title, threshold=threshold)
 
     def summary(self) -> str:
         """The `facts` as text, which is also what printing a result shows.

@@ -58,6 +58,11 @@ def test_run_and_report(command, capsys, monkeypatch):
     code, told = command("report queue.h5 --title Queue --export count.csv")
     assert (code, told["files"]) == (0, ["queue.html", "count.csv"])
     assert "<title>Queue" in Path("queue.html").read_text() and Path("count.csv").stat().st_size
+    code, told = command("report queue.h5 queue.h5 --names one two")
+    assert (code, told["files"], list(told["results"])) == (0, ["comparison.html"], ["one", "two"])
+    assert "<th>one</th><th>two</th>" in Path("comparison.html").read_text(encoding="utf-8")
+    assert "--names" in command("report queue.h5 queue.h5")[1]["error"]
+    assert "one result" in command("report queue.h5 queue.h5 --export count.csv")[1]["error"]
 
 
 def test_ctrl_c_and_resume(command, monkeypatch):

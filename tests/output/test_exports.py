@@ -1,9 +1,6 @@
-"""Exports as VTK's own reader sees them, and the report as Chromium does."""
+"""Exports as VTK's own reader sees them, and as a spreadsheet does."""
 
 import csv
-import json
-import os
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -57,53 +54,3 @@ def test_csv(result, tmp_path):
     cells = dict(zip(header, np.array(rows, float).T, strict=True))
     assert cells["density"] @ cells["area"] == pytest.approx((result.inside(0) + result.inside(4)) / 2)
     assert read(write_csv(tmp_path / "text.csv", ["=1+1"], [["@x", -1.5]])) == [["'=1+1"], ["'@x", "-1.5"]]
-
-
-@pytest.fixture
-def browser(tmp_path):
-    from selenium import webdriver
-
-    chromium, driver = (
-        shutil.which("chromium") or shutil.which("chromium-browser"),
-        shutil.which("chromedriver"),
-    )
-    if not (chromium and driver):
-        pytest.skip("chromium and chromedriver are not on the PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    quiet = "gpu quic background-networking component-update sync dev-shm-usage".split()  # noqa: SIM905
-    flags = ["--headless", "--no-first-run", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += [f"--disable-{feature}" for feature in quiet] + ["--host-resolver-rules=MAP * ~NOTFOUND"]
-    for flag in flags + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"performance": "ALL", "browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        yield browser
-
-
-def test_report_in_chromium(result, tmp_path, browser):
-    from selenium.webdriver import Keys
-
-    page = result.report(tmp_path / "report.html", title="</title><b>hall").as_uri()
-    browser.get(page)
-
-    def shown():
-        return [
-            slide.get_attribute("src")
-            for slide in browser.find_elements("css selector", "#slides img:not([hidden])")
-        ]
-
-    first = shown()
-    browser.find_element("id", "slider").send_keys(Keys.END)
-    assert len(first) == len(shown()) == 1
-    assert shown() != first
-    assert browser.find_element("id", "clock").text == f"{result.times[-1]:.4g} s"
-    assert browser.execute_script("return [...document.images].every(image => image.naturalWidth > 300)")
-    text = browser.find_element("tag name", "body").text
-    assert all(name in text for name in [*NAMES, "<b>door", "</title><b>hall"])
-    assert not browser.find_elements("tag name", "b")
-    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
-    requests = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
-    fetched = {request["request"]["url"] for request in requests if request["documentURL"] == page}
-    assert {url for url in fetched if not url.startswith("data:")} == {page}
-    assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]

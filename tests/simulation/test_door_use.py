@@ -98,6 +98,14 @@ def test_in_2d_each_queue_goes_to_the_door_that_it_makes_for():
     assert result.exit_use(whole=True) == {"exit_a": {"a": 45, "b": 0}, "exit_b": {"a": 0, "b": 19}}
 
 
+def test_the_queue_before_a_neck_is_that_of_the_exit_at_its_end():
+    """The neck is 1 m wide, so it passes 1 a second. In it the density is just under the critical one."""
+    plan = cf.Plan(shapely.box(0, 0, 5, 5) | shapely.box(5, 2, 8, 3), {"exit": LineString([(8, 2), (8, 3)])})
+    crowd = cf.Crowd(people=70, region=shapely.box(0, 0, 5, 5))
+    result = cf.simulate(cf.Scenario(plan, cf.Hughes(MODEL.diagram), crowd, size=0.6, until=30))
+    assert result.queue("exit") == pytest.approx(70 - 30, rel=0.1)
+
+
 def test_without_a_velocity_only_exits_have_a_known_queue(draining):
     bare = dataclasses.replace(draining, frames=[{"density": frame["density"]} for frame in draining.frames])
     assert bare.door_use()["right"] == pytest.approx(draining.door_use()["right"])
@@ -109,11 +117,25 @@ def test_without_a_velocity_only_exits_have_a_known_queue(draining):
 def test_a_file_without_its_python_diagram_asks_for_a_threshold(tmp_path):
     model = cf.Hughes(cf.Diagram.from_speed(lambda rho: 1 - rho / 4, 4))
     crowd = cf.Crowd(density=3.2, region=(30, 40))
-    cf.simulate(cf.Scenario(LINE, model, crowd, {"right": cf.Exit()}, until=1), tmp_path / "own.h5")
+    cf.simulate(
+        cf.Scenario(LINE, model, crowd, {"right": cf.Exit()}, until=1, save_every=1), tmp_path / "own.h5"
+    )
     stored = cf.load_result(tmp_path / "own.h5")
     with pytest.raises(cf.CrowdError, match="Give a threshold"):
         stored.queue("right")
     assert stored.queue("right", 0, threshold=2) == pytest.approx(32)
+
+
+def test_a_file_knows_an_exit_of_the_users_own_class(tmp_path):
+    class Turnstile(cf.Exit):
+        pass
+
+    rules = {"right": Turnstile(capacity=0.5, open=(1, None))}
+    live = cf.simulate(
+        cf.Scenario(LINE, MODEL, cf.Crowd(density=3), rules, until=3, save_every=1), tmp_path / "own.h5"
+    )
+    assert cf.load_result(tmp_path / "own.h5").door_use() == live.door_use()
+    assert live.exit_use() == {"right": {"crowd": pytest.approx(1)}}
 
 
 def test_the_window_of_the_peak_flow(draining):

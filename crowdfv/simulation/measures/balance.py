@@ -8,6 +8,7 @@ import numpy as np
 from crowdfv.domain.site import DEFAULT_GROUP
 from crowdfv.numerics.arrays import Array
 from crowdfv.physics.boundaries import Exit, Gate, Inflow, Wall
+from crowdfv.simulation.backlog import outside
 from crowdfv.simulation.head_count import ENTERED, FIRST_LINE, LEFT
 from crowdfv.simulation.measures.whole import rounded
 from crowdfv.simulation.record import Record
@@ -49,7 +50,8 @@ class Balance(Record):
     @cached_property
     def _counts_people(self) -> bool:
         """Whether the crowd is one of people, of whom whole numbers make sense."""
-        people = self.count.people
+        to_come = sum(each.to_come[-1] for each in outside(self.count, self.scenario, self.groups))
+        people = self.count.people + to_come
         return people >= FEWEST or (people > 0.5 and abs(people - round(people)) < 1e-6)
 
     def _people_text(self, people: float) -> str:
@@ -60,9 +62,8 @@ class Balance(Record):
         """The (groups,) people of each item, to be shown. What came equals what went or stayed."""
         return self._whole_balance if self._counts_people else self._exact_balance
 
-    def _shown_passing(self, name: str) -> float:
-        """The people through a door, as the balance has them if it has that door."""
-        people = self.passed(name)
+    def _shown_passing(self, name: str, people: float) -> float:
+        """The `people` through a door, as the balance has them if it has that door."""
         booked = [own.sum() for item, own in self._balance.items() if item.door == name]
         is_booked = self._counts_people and booked and abs(booked[0] - people) < 2
         return float(booked[0]) if is_booked else people
@@ -103,8 +104,11 @@ class Balance(Record):
         return dict(zip(totals, self.count.inside[-1] * weights / weights.sum(axis=0), strict=True))
 
     def _rule(self, name: str) -> Any:
-        """The rule of a door or wall, or None. Of a user's own class in a file, only the fields are known."""
+        """The rule of a door or wall, or None."""
         rule = (self.scenario.boundaries or {}).get(name)
+        stored = getattr(rule, "table", {})  # of a user's own class, a file has only the fields
+        if "factor" in stored and name in self.count.lines and name not in self.mesh.regions:
+            return Exit(**{key: stored[key] for key in ("open", "factor", "group") if key in stored})
         return Exit() if rule is None and self.roles.get(name) == "Exit" else rule
 
     def _kind(self, name: str) -> type | None:

@@ -191,14 +191,19 @@ class Doors(Balance):
         usable = np.transpose([self._served(name) for name in names])
         used = np.transpose([self.count.passed(name)[-1] > 0 for name in names])
         limits, queues = self._queue_densities(threshold), np.zeros((len(self.times), len(names)))
+        stairs = [self.mesh.regions[name] for name, role in self.roles.items() if role == "Stair"]
+        on_stairs = np.isin(np.arange(arrays.cell_count), np.concatenate([[], *stairs]))
         for queue, frame in zip(queues, self.frames, strict=True):
-            congested = frame["density"].sum(axis=0) > limits
+            crowding = frame["density"].sum(axis=0) / limits
+            crowding[on_stairs & (crowding <= 1)] = (
+                0  # a stair at capacity holds people up, not the next door
+            )
             walking = (frame["density"] - frame.get("waiting", 0)).clip(min=0) * arrays.volumes
             vectors = next((frame[name] for name in HEADINGS if name in frame), np.zeros(2))
             vectors = np.broadcast_to(vectors, (*walking.shape, 2))
-            for row in np.flatnonzero(walking @ congested):
+            for row in np.flatnonzero(walking @ (crowding > 1)):
                 headings = vectors[row] / np.maximum(np.hypot(*vectors[row].T), 1e-300)[:, None]
-                queue += finder.queues(congested, walking[row], headings, usable[row], used[row])
+                queue += finder.queues(crowding, walking[row], headings, usable[row], used[row])
         return dict(zip(names, queues.T, strict=True))
 
     def _queue_densities(self, threshold: float | None) -> Array:

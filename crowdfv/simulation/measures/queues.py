@@ -1,8 +1,9 @@
 """Which door each congested part of the crowd is waiting at, in one frame.
 
 A cell is congested above the density at which its flow is greatest. It is in the queue of the nearest door
-that its people come to by walking on through congested cells. The last metre may be free, since the density
-falls to the critical one in a doorway. A queue ends at the door before, but goes on through a counting line.
+that its people come to by walking on through congested cells. The way may also lead through a neck, in which
+the density is just under the critical one, and through the doorway itself. A queue ends at the door before,
+but goes on through a counting line.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 from crowdfv.numerics.arrays import Array, MeshArrays
 
 DOORWAY = 1.0  # metres before a door that need not be congested; at most 5% of a room in a paper's units
+NECK = 0.75  # of the critical density: from here on, Weidmann's flow is within 4% of the capacity
 TOWARD = 0.3  # the least cosine between a heading and a door's normal, for people to be making for it
 SIDEWAYS = -0.1  # the least cosine between a heading and the step to the next cell of the queue
 
@@ -40,11 +42,12 @@ class QueueFinder:
         ways = self._backwards(self._open, self._open)
         self._doorways = np.isfinite(dijkstra(ways, indices=self._near, min_only=True, limit=reach))
 
-    def queues(self, congested: Array, people: Array, headings: Array, usable: Array, used: Array) -> Array:
+    def queues(self, crowding: Array, people: Array, headings: Array, usable: Array, used: Array) -> Array:
         """The people of one group in each line's queue.
 
-        `people` and the unit or zero `headings` are theirs in each cell. Of the lines, some are `usable` by
-        them; where they have no heading, they make for the exits that they have `used`.
+        `crowding` is the density of all over that at which they queue. `people` and the unit or zero
+        `headings` are theirs in each cell. Of the lines, some are `usable` by them; where they have no
+        heading, they make for the exits that they have `used`.
         """
         arrays, near, far = self._arrays, self._near, self._far
         toward, beyond = ((headings[cells] * self._normals).sum(axis=1) for cells in (near, far))
@@ -53,14 +56,14 @@ class QueueFinder:
         if not heads.any():
             return np.zeros(self._count)
 
-        allowed = congested | self._doorways
+        allowed = (crowding > NECK) | self._doorways
         joined = self._open & allowed[arrays.left] & allowed[arrays.right]
         joined[self._face[heads]] = False
         along = ((headings[arrays.left] + headings[arrays.right]) * arrays.spans).sum(axis=1) / 2
         least = SIDEWAYS * self._lengths
         ways = self._backwards(joined & (along >= least), joined & (-along >= least))
         *_, head_of = dijkstra(ways, indices=near[heads], min_only=True, return_predecessors=True)
-        queueing = congested & (head_of >= 0)
+        queueing = (crowding > 1) & (head_of >= 0)
         behind = np.bincount(head_of[queueing], people[queueing], arrays.cell_count)
 
         next_head = np.full(arrays.cell_count, -1)
