@@ -17,10 +17,12 @@ from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.routes import Direction, Quickest, Route
 
 SLOWEST = 0.02  # of the free speed: a jam is costly, not impassable
+# The same where tolls tell of the exits' queues. A jam's speed wavers, and with less people swing between doors.
+SLOWEST_WITH_TOLLS = 0.1
 RELAXATION = 0.2  # of the change in cost, at each refresh
 # Mean changes in the cost where people are: after the first they bend their way, and after the second, or so
 # many refreshes, they think again about the whole of it and about the exits.
-NOTICED, RETHOUGHT, PATIENCE = 0.005, 0.5, 8
+NOTICED, RETHOUGHT, PATIENCE = 0.005, 0.5, 4
 LONG_WAIT = 0.05  # of the time that people will still need: their patience lasts at least so long
 UNSETTLED = 0.1  # of the highest toll: if one has moved this much against another, patience is halved
 FOUND, BENT, PERIOD, RETHINK = range(4)
@@ -173,7 +175,8 @@ class Navigator:
         """Move the cost toward that of the present speeds."""
         share = RELAXATION if self.route.sidestep and self._due[0] else 1.0
         effort = aversion if self.site.speed_factor is None else aversion / self.site.speed_factor
-        run(relax_cost, len(self._cost), effort, speed, SLOWEST * self._free_speed, share, self._cost)
+        slowest = (SLOWEST_WITH_TOLLS if self._queues else SLOWEST) * self._free_speed
+        run(relax_cost, len(self._cost), effort, speed, slowest, share, self._cost)
         self._due[0] = max(self._due[0] + self._interval, np.nextafter(t, np.inf))  # never twice at one time
 
     def _reconsider(self, queues: Queues, t: float, period: int) -> None:
