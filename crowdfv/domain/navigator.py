@@ -17,7 +17,7 @@ from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.routes import Direction, Quickest, Route
 
 SLOWEST = 0.02  # of the free speed: a jam is costly, not impassable
-# The same where tolls tell of the exits' queues. A jam's speed wavers, and with less people swing between doors.
+# The same where tolls tell of the exits' queues. A jam's speed wavers, so at less people swing between doors.
 SLOWEST_WITH_TOLLS = 0.1
 RELAXATION = 0.2  # of the change in cost, at each refresh
 # Mean changes in the cost where people are: after the first they bend their way, and after the second, or so

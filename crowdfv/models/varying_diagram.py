@@ -9,7 +9,7 @@ from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.physics.diagrams import Triangular
 from crowdfv.physics.routes import Route
-from crowdfv.terms.walking import LocalMaximum
+from crowdfv.terms.local_maximum import LocalMaximum
 
 Shape = Callable[[Array], tuple[Array, Array]]  # from maximal densities to capacities and critical densities
 

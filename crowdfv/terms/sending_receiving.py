@@ -13,7 +13,8 @@ from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.routes import Route, opposite
 from crowdfv.terms.base import FluxTerm, check_order
-from crowdfv.terms.walking import LocalMaximum, SendingReceiving
+from crowdfv.terms.local_maximum import LocalMaximum
+from crowdfv.terms.walking import SendingReceiving
 
 
 class SendingReceivingTerm(FluxTerm):

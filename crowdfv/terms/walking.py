@@ -10,19 +10,19 @@ from crowdfv.domain.cohorts import Walkers
 from crowdfv.domain.navigator import Navigator
 from crowdfv.domain.passing import exchange_speed, leaving_rates, passing_velocity
 from crowdfv.domain.queues import Queues
+from crowdfv.domain.singular import cells_without_slope
 from crowdfv.domain.site import Site, faces_of
 from crowdfv.domain.stairways import Stairways
 from crowdfv.errors import CrowdError
-from crowdfv.numerics.arrays import Array, filled_corners
+from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.numerics.fluxes.upwind import upwind_flux
 from crowdfv.numerics.jit.packs import all_packs, run_packs
 from crowdfv.numerics.jit.threads import run
-from crowdfv.numerics.mesh.corners import find_corners
 from crowdfv.numerics.walking.crossing import project
 from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
-from crowdfv.numerics.walking.local_steps import LocalSteps, Sweeps, envelope_of, worst_of
+from crowdfv.numerics.walking.local_steps import LocalSteps, Sweeps, envelope_of
 from crowdfv.numerics.walking.states import find_drift
 from crowdfv.numerics.walking.tables import Caps, Work, cells_of, law_of, routes_for
 from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, program_for, ticks
@@ -77,8 +77,7 @@ class SendingReceiving(FluxOperator):
         self._local: LocalSteps | None = None
         self._period = -1
         self._fixed_factor = np.ones(arrays.cell_count) if site.speed_factor is None else site.speed_factor
-        self._flat = _beside_corners(site) if order == 2 and route.sidestep else np.empty(0, int)
-        self._flat = np.union1d(self._flat, _beside_jumps(site, self._fixed_factor))
+        self._flat = cells_without_slope(site, corners=order == 2 and route.sidestep > 0)
 
         self._law = law_of(self.humps(), diagram.speed_at, diagram.max_density, self._fixed_factor)
         self._routes = routes_for(arrays, cohorts.followed, paces)
@@ -381,80 +380,6 @@ class SendingReceiving(FluxOperator):
             rate += self._capacity / min(one.max_density for one in self._diagrams) * self._sweeps.sidestep
             rate *= pace * self._fixed_factor
             self._limit = float(1 / max(rate.max(), 1e-300))
-
-
-class LocalMaximum(SendingReceiving):
-    """The operator with a maximal density for each cell, which it reads anew in every `prepare`.
-
-    The diagram's own maximum is the lowest allowed. It has the fastest waves, so the step limit stands. A
-    stair's diagram has no such maximum, so a stair scales this one to its own free speed.
-    """
-
-    slope_rules = ("Stair",)
-
-    def __init__(self, site: Site, diagram: Diagram, route: Route, order: int, max_density: Any) -> None:
-        super().__init__(site, diagram, route, order)
-        self._given, self._diagrams = max_density, [diagram]
-        if self._stairs:  # a stair may be quicker than the level
-            quickest = self._stairs.slowing(self._stairs.kinds).max()
-            self._wave_speeds, self._capacity = (
-                quickest * np.array(diagram.wave_speeds),
-                quickest * diagram.capacity,
-            )
-
-    def use_local_steps(self, cfl: float | None, *, coupled: bool = False) -> None:
-        super().use_local_steps(cfl, coupled=coupled)
-        if self._local:  # the diagram differs from cell to cell, so the worst is foreseen
-            self._envelope = worst_of(self._envelope)
-
-    def prepare(self, t: float, values: Array) -> float:
-        jam = np.asarray(self._given, float)
-        jam = jam if jam.ndim else np.full(values.shape[1], jam)
-        if jam.shape != values.shape[1:] or not jam.min() >= self.diagram.max_density:
-            raise CrowdError(
-                f"max_density needs a value for each of the {values.shape[1]} cells, none below the "
-                f"diagram's {self.diagram.max_density}. Give the diagram the lowest maximum that can occur."
-            )
-        self._law = self._law._replace(jam=jam, per_jam=1 / jam, side_jams=jam[None])
-        limit = super().prepare(t, values)
-        if self.order == 2:
-            sides = self.navigators[0].stencil.side_values(jam).reshape(-1, len(jam))
-            self._law = self._law._replace(side_jams=sides)
-        return limit
-
-    def walking_speed(self, total: Array) -> Array:
-        diagram, critical = self.diagram, self.diagram.peak_density
-        squeezed = critical + (total - critical) * (diagram.max_density - critical) / (
-            self._law.jam - critical
-        )
-        congested = diagram.flux(squeezed) / np.maximum(total, critical)
-        return np.where(total > critical, congested, diagram.speed_at(total)) * self._slowing()
-
-    def _slowing(self) -> Array | float:
-        return self._pace * self._stairs.slowing(self._kinds) if self._stairs else self._pace
-
-    def _take_kinds(self) -> None:
-        self._law = self._law._replace(factor=self._slowing() * self._fixed_factor)
-
-
-def _beside_corners(site: Site) -> Array:
-    """The graded cells within two rings of a re-entrant corner, where the density has no slope to find."""
-    arrays = site.arrays
-    cells = np.flatnonzero(arrays.volumes < np.median(arrays.volumes) / 4)
-    if arrays.dimension == 1 or not len(cells):
-        return np.empty(0, int)
-    corners, points = (
-        filled_corners(arrays.corners[cells]),
-        find_corners(arrays, faces_of(site.exits + site.inflows)).reentrant,
-    )
-    first_ring = corners[np.isin(corners, points).any(axis=1)]
-    return cells[np.isin(corners, first_ring).any(axis=1)]
-
-
-def _beside_jumps(site: Site, values: Array) -> Array:
-    """Cells between which `values` differ. So does the density, and a slope there would choke the flow."""
-    sides = np.array([site.arrays.left, site.arrays.right])
-    return sides[:, values[sides[0]] != values[sides[1]]]
 
 
 def total_of(values: Array) -> Array:

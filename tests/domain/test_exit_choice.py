@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from support import box
 from support.ordinary_rooms import ROOMS, metres_walked, room, with_one_more_exit
 
 import crowdfv as cf
 from crowdfv.domain.site import Site, faces_of
+from crowdfv.numerics.routing.descent import WAY_OUT
 from crowdfv.numerics.routing.eikonal import Eikonal
 
 
@@ -41,6 +44,38 @@ def test_a_thin_crowd_takes_the_nearest_exit():
 def test_one_more_exit_does_no_harm(seed):
     before, after = (cf.simulate(each.replace(size=0.8)).evacuation_time for each in with_one_more_exit(seed))
     assert after < 1.02 * before
+
+
+def test_the_choice_between_inner_doors_does_not_depend_on_the_mesh():
+    wall = shapely.box(0, 10, 16, 10.2) - shapely.box(1.5, 9, 2.5, 11) - shapely.box(13.5, 9, 14.5, 11)
+    scenario = room(
+        shapely.box(0, 0, 16, 14) - wall, {"exit": [(0, 14), (16, 14)]}, 150, shapely.box(0, 0, 10, 10)
+    )
+    coarse, fine = (cf.simulate(scenario.replace(size=size)).evacuation_time for size in (0.5, 0.3))
+    assert coarse == pytest.approx(fine, rel=0.01)
+    assert fine < 0.7 * 150 / 1.225  # what one door would need
+
+
+def test_nobody_runs_between_two_stairs_that_are_equally_jammed():
+    floor = cf.Plan(shapely.box(0, 0, 40, 8), {"exit": "LINESTRING (17 0, 23 0)"})
+    tower = cf.Stack(floor, 6, {"west": [(0, 3), (0, 5.4)], "east": [(40, 3), (40, 5.4)]})
+    crowds = [cf.Crowd(people=150, floor=number) for number in range(1, 6)]
+    result = cf.simulate(cf.Scenario(tower, cf.Hughes(), crowds, size=1, until=100))
+    arrays = result.mesh.arrays
+    between = arrays.volumes * (np.abs(arrays.centroids[:, 0] - 20) < 5) * (arrays.cell_heights > 1)
+    assert max(result.field("density", t) @ between for t in result.times[result.times > 20]) < 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_cell_has_a_way_out_however_rough_the_cost(seed):
+    site = Site(box(10, 5, 0.3, ["triangles", "mixed"][seed % 2]))
+    arrays, rng = site.arrays, np.random.default_rng(seed)
+    eikonal = Eikonal(arrays, site.passable(0), faces_of(site.exits))
+    across = eikonal.solve(50 ** rng.random(arrays.cell_count))[2][: arrays.inner]
+    left, right, leads = arrays.left[: arrays.inner], arrays.right[: arrays.inner], np.abs(across) >= WAY_OUT
+    ends = np.where(across > 0, [right, left], [left, right])[:, leads]
+    upstream = csr_array((np.ones(leads.sum()), tuple(ends)), (arrays.cell_count,) * 2)
+    assert np.isfinite(dijkstra(upstream, indices=arrays.left[eikonal.targets], min_only=True)).all()
 
 
 @pytest.mark.parametrize("cells", ["triangles", "quads", "mixed"])

@@ -52,13 +52,24 @@ def boundary_turns(arrays: MeshArrays) -> tuple[Array, Array, Array, Array]:
     return end[sides], along, onward, -np.angle(along[onward] / along * np.exp(1e-6j)) + 1e-6
 
 
+def reentrant_points(arrays: MeshArrays, doors: Array) -> Array:
+    """`find_corners(arrays, doors).reentrant`, far sooner."""
+    points, _, onward, turn = boundary_turns(arrays)
+    return points[_kinds(arrays, doors, onward, turn)[0]]
+
+
+def _kinds(arrays: MeshArrays, doors: Array, onward: Array, turn: Array) -> tuple[Array, Array]:
+    """Which boundary faces end at a re-entrant corner, and which at a door post."""
+    is_door = np.isin(np.arange(arrays.inner, arrays.face_count), doors)
+    return ~is_door & ~is_door[onward] & (turn > SHARP), (is_door != is_door[onward]) & (
+        turn > SHARP - np.pi / 2
+    )
+
+
 def find_corners(arrays: MeshArrays, doors: Array) -> Corners:
     """For a 2D mesh whose boundary faces are walls, but for the `doors`."""
     points, along, onward, turn = boundary_turns(arrays)
-    is_door = np.isin(np.arange(arrays.inner, arrays.face_count), doors)
-    reentrant = ~is_door & ~is_door[onward] & (turn > SHARP)
-    posts = (is_door != is_door[onward]) & (turn > SHARP - np.pi / 2)
-
+    reentrant, posts = _kinds(arrays, doors, onward, turn)
     places, outward = arrays.points[points[reentrant]], (along - along[onward])[reentrant]
     walls = np.vstack([arrays.points[points], arrays.face_centres[arrays.inner :]])
     cells = arrays.left[arrays.inner :]

@@ -35,6 +35,7 @@ SAFETY = 0.99  # of what would just empty or fill a cell
 PHASES = 8  # lengths of the long step to choose from, within a factor of 2
 DEEPEST = 16  # levels
 PLANNING, INTERPRETER = 0.4, 800  # the work of a long step beside its steps: for each pack, and once
+SHARES = 0.5 ** np.arange(DEEPEST + 2)  # of the long step, for each level
 NOTCHES = 256  # of occupancy, in an envelope
 SMALL = 0.7  # of the typical width: a front may cross several smaller cells within a long step
 
@@ -306,7 +307,7 @@ def _list(levels: Array, finest: int, packs: Packs) -> None:
     """Let list `k` have those of level `k` or more. A branch here would be mispredicted half of the time."""
     starts, numbers, count = packs.starts, packs.numbers, np.uint64(0)
     for number in span(0, len(levels)):
-        numbers[count], packs.weights[number] = number, 1 / (1 << max(levels[number], 0))
+        numbers[count], packs.weights[number] = number, SHARES[max(levels[number], 0)]
         count += np.uint64(levels[number] >= 0)
     for level in range(1, finest + 1):
         starts[level] = count
