@@ -16,7 +16,7 @@ from crowdfv.output.page.tables import open_text
 WIDTHS = (340, 420, 510, 700, 1000, 1500, 2200, 3200)
 LETTER, LINE = 6.6, 14  # a letter's width, and a line's height
 SPARE = np.array([14, 34])  # the room beside a plan, and above and below it
-ROOMY = 650  # the width from which labels may lie further from their places
+FEW_ASTRAY, ROOMY = 2, 650  # so many labels need not lie across from their doors; from this width on, any
 LONGEST = 32  # letters of a label
 WAYS = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
 
@@ -40,14 +40,11 @@ class Label(NamedTuple):
         width = max(letters, 0.8 * len(self.remark)) * LETTER + 3
         return np.array([width, LINE * (2 if self.remark else 1)]) / 2
 
-    def offsets(self, outwards: Array, anywhere: bool) -> Array:
+    def offsets(self, outwards: Array) -> Array:
         """Where it may go, from the best place on: across from a door, and near the middle of a region."""
         if self.along is None:
-            near = np.array([(0, 0), (0, -1), (0, 1), (0, -2), (0, 2)]) * (self.half + 4)
-            return np.vstack([near, WAYS * (self.half + 18)]) if anywhere else near
+            return np.array([(0, 0), (0, -1), (0, 1), (0, -2), (0, 2)]) * (self.half + 4)
         ways = WAYS[np.lexsort([-WAYS @ outwards, np.abs(WAYS @ self.along).round()])]
-        if not anywhere:
-            return ways[:2] * (self.half + 5)
         return np.vstack([ways * (self.half + gap) for gap in (5, 18, 32)])
 
 
@@ -105,15 +102,19 @@ def _placed(labels: Sequence[Label], zoom: float, size: Array, anyhow: bool) -> 
     """Each label's offset in pixels, clear of the others and of all doors; and whether all found room."""
     doors = [label.place * zoom for label in labels if label.is_door]
     centres, halves = np.reshape(doors, (-1, 2)), np.full((len(doors), 2), 3.0)
-    offsets = []
+    offsets, astray = [], 0
     for label in labels:
-        half, tries = label.half, label.offsets(label.place - size / 2, zoom * size[0] >= ROOMY)
+        half, tries = label.half, label.offsets(label.place - size / 2)
         places = label.place * zoom + tries
+        if not label.is_door:  # that of a region at the edge moves in
+            places = np.clip(places, half - SPARE + 1, size * zoom + SPARE - half - 1)
         within = (np.abs(places - size * zoom / 2) + half <= size * zoom / 2 + SPARE).all(axis=1)
         free = within & (np.abs(places[:, None] - centres) >= half + halves).any(axis=2).all(axis=1)
-        if not free.any() and not anyhow:
+        astray += label.is_door and not free[:2].any()
+        is_tangled = astray > FEW_ASTRAY and zoom * size[0] < ROOMY
+        if (is_tangled or not free.any()) and not anyhow:
             return [], False
-        offsets.append(tries[free.argmax()])
+        offsets.append(places[free.argmax()] - label.place * zoom)
         centres, halves = np.vstack([centres, places[free.argmax()]]), np.vstack([halves, half])
     return offsets, True
 
