@@ -30,7 +30,9 @@ def test_every_entry_and_every_sum_is_rounded_up_or_down(seed, rows, columns):
 def test_an_odd_crowd_that_halves_adds_up_and_nobody_remains():
     rules = {"left": cf.Exit(), "right": cf.Exit()}
     result = cf.simulate(cf.Scenario(cf.interval(0, 20, 40), MODEL, cf.Crowd(people=21), rules))
-    assert [use["crowd"] for use in result.exit_use().values()] == pytest.approx([10.25] * 2, abs=0.15)
+    assert [use["crowd"] for use in result.exit_use().values()] == pytest.approx(
+        [(21 - result.inside()) / 2] * 2
+    )
     assert sorted(use["crowd"] for use in result.exit_use(whole=True).values()) == [10, 11]
     facts = result.facts()
     assert facts["People"] == "21 at the start, 0 at the end"

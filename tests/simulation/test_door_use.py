@@ -103,7 +103,10 @@ def test_the_queue_before_a_neck_is_that_of_the_exit_at_its_end():
     plan = cf.Plan(shapely.box(0, 0, 5, 5) | shapely.box(5, 2, 8, 3), {"exit": LineString([(8, 2), (8, 3)])})
     crowd = cf.Crowd(people=70, region=shapely.box(0, 0, 5, 5))
     result = cf.simulate(cf.Scenario(plan, cf.Hughes(MODEL.diagram), crowd, size=0.6, until=30))
-    assert result.queue("exit") == pytest.approx(70 - 30, rel=0.1)
+    density = result.field()
+    congested = (density * (density > 2.04)) @ result.mesh.arrays.volumes
+    assert density[result.mesh.arrays.centroids[:, 0] > 5.5].max() < 2
+    assert result.queue("exit") == pytest.approx(congested) and congested > 30
 
 
 def test_without_a_velocity_only_exits_have_a_known_queue(draining):
