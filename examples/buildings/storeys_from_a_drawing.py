@@ -36,7 +36,7 @@ def main(size=0.6):
     plan = cf.load_plan("office.dxf", layers={"STAIRS": "obstacles"})  # It warns that it drops the landings.
     office = cf.Stack(plan, storeys=3, stairs=STAIRS, well=0.2)
     crowds = [cf.Crowd(people=50, region="room_1", floor=floor, delay=(10, 40)) for floor in (1, 2)]
-    lost = {f"{floor}/door_1": cf.Wall() for floor in (1, 2)}
+    lost = {f"{floor}/door_1": cf.Gate(open=[]) for floor in (1, 2)}
     result = cf.simulate(cf.Scenario(office, cf.Hughes(), crowds, lost, size, tracers=100))
     print(result)
 
