@@ -3,7 +3,7 @@ Stripes at a crossing
 =====================
 
 One population walks east and another north, in the middle of a wide crossing: a square whose opposite sides
-are joined. They sort themselves into diagonal stripes, which travel with both. On the right, `growth_rate`
+are joined. They sort themselves into diagonal stripes, which travel with both. On the right, ``growth_rate``
 finds the same slant among all small waves. A wave vector is square to its stripes.
 """
 

@@ -3,7 +3,7 @@ Lanes in counterflow
 ====================
 
 Two populations walk opposite ways round a corridor whose ends are joined. Each minds the other more than its
-own kind, so the mixed crowd is unstable, and parts into lanes. `growth_rate` says how wide they will be.
+own kind, so the mixed crowd is unstable, and parts into lanes. ``growth_rate`` says how wide they will be.
 """
 
 import matplotlib.pyplot as plt

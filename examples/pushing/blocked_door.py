@@ -19,7 +19,7 @@ def main(size=2.0, alphas=(0, 0.05, 0.2, 1)):
     _, ax = plt.subplots(layout="constrained")
     times = []
     for alpha in alphas:
-        model = cf.VariableMaxDensity(cf.Shortest(sidestep=0), alpha_plus=alpha)
+        model = cf.VariableMaxDensity(cf.Shortest(sidestep=0), alpha_plus=alpha, smoothing=0)
         result = cf.simulate(cf.Scenario("doorstep", model, [crowd], rules, size, room, cells="grid"))
         times.append(result.evacuation_time)
         t = np.linspace(0, times[-1], 300)

@@ -14,7 +14,7 @@ import crowdfv as cf
 
 def main(size=1.0):
     crowd = cf.Crowd(density=0.5, region=shapely.box(20, 44, 60, 68))
-    model = cf.VariableMaxDensity(cf.Shortest(sidestep=0))
+    model = cf.VariableMaxDensity(cf.Shortest(sidestep=0), smoothing=0)
     room = {"door_width": size}
     result = cf.simulate(cf.Scenario("corner_exits", model, [crowd], None, size, room, cells="grid"))
     print(result)

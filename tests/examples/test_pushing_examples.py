@@ -36,3 +36,10 @@ def test_pillars(example):
     result = example("pushing/pillars", size=1)
     assert 1 < result.evacuation_time / (500 / (1.3 * 2.4)) < 1.15  # the narrowing's capacity, and the walk
     assert result.field("max_density", 50).max() > 3.2
+
+
+@pytest.mark.slow
+def test_streaks(example):
+    smooth, papers = example("pushing/streaks")
+    front = np.abs(smooth.mesh.arrays.centroids[:, 0] - 10) < 0.2
+    assert np.ptp(smooth.field()[front]) < 0.05 * smooth.field()[front].mean() < np.ptp(papers.field()[front])

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 import shapely
+from scipy.interpolate import LinearNDInterpolator
 from scipy.signal import find_peaks
-from scipy.spatial import KDTree
 
 import crowdfv as cf
 from crowdfv import fipy_access  # noqa: F401  (imports FiPy without its warnings)
@@ -204,15 +204,16 @@ def strongest_wave(result, density):
 
 
 def crests(result):
-    """The lanes across Example 2's crowd and the bands along it: crests that stand out by a density of 0.1.
+    """The lanes across Example 2's crowd and the bands along it: crests that stand out by a density of 0.02.
 
-    Each is the median count on nine lines through the middle of the crowd.
+    The cells alone make ripples of about 0.01. Each is the median count on nine lines through the middle of
+    the crowd.
     """
-    density, cells = result.field(), KDTree(result.mesh.arrays.centroids)
+    density = LinearNDInterpolator(result.mesh.arrays.centroids, result.field(), fill_value=0)
 
     def count(x, y):
-        lines = density[cells.query(np.stack(np.broadcast_arrays(x, y), axis=-1))[1]]
-        return int(np.median([len(find_peaks(line, prominence=0.1)[0]) for line in lines]))
+        lines = density(x, y)
+        return int(np.median([len(find_peaks(line, prominence=0.02)[0]) for line in lines]))
 
     nine = np.linspace(-1, 1, 9)[:, None]
     return count(3 + nine, np.linspace(-3, 3, 300)), count(np.linspace(0, 8, 400), 0.8 * nine)

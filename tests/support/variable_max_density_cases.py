@@ -90,11 +90,11 @@ def doorstep(rules, model, side, door_width, size, recess=0, **options):
 
 
 def unevenness(result):
-    """The greatest range of the density across the corridor, as a share of its mean there.
+    """The greatest range of the density across the corridor, as a share of the queue's mean.
 
     That is measured about a smooth profile, from 1 m inside the queue's tail to 1 m before the gate.
     """
     x, density = result.mesh.arrays.centroids[:, 0], result.field()
     inside = (x > x[density > 1].min() + 1) & (x < 17)
     profile = np.polynomial.Polynomial.fit(x[inside], density[inside], 6)
-    return np.ptp(density[inside] / profile(x[inside]))
+    return np.ptp(density[inside] - profile(x[inside])) / density[inside].mean()
