@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import shapely
 from scipy.interpolate import LinearNDInterpolator
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 import crowdfv as cf
@@ -206,13 +207,12 @@ def strongest_wave(result, density):
 def crests(result):
     """The lanes across Example 2's crowd and the bands along it: crests that stand out by a density of 0.02.
 
-    The cells alone make ripples of about 0.01. Each is the median count on nine lines through the middle of
-    the crowd.
+    Each is the median count on nine lines through the crowd, smoothed over 0.2 m against the cells' ripples.
     """
     density = LinearNDInterpolator(result.mesh.arrays.centroids, result.field(), fill_value=0)
 
     def count(x, y):
-        lines = density(x, y)
+        lines = uniform_filter1d(density(x, y), 10)
         return int(np.median([len(find_peaks(line, prominence=0.02)[0]) for line in lines]))
 
     nine = np.linspace(-1, 1, 9)[:, None]

@@ -61,9 +61,9 @@ def claims():
     yield Claim(
         f"Bottleneck, default diagram, nothing fitted: steady flow at sizes {listed(SIZES)}",
         SOURCE,
-        f"at most the measured {steady['flow']:.2f} people/s",
+        f"{steady['flow']:.2f} people/s within 10%",
         f"{listed(flows, 2)} people/s; up to {gaps.max():.0f} people behind",
-        flows.max() <= steady["flow"],
+        np.allclose(flows, steady["flow"], rtol=0.1, atol=0),
     )
 
     gamma, max_flux = fitted(lambda value: cf.Hughes(cf.Weidmann(gamma=value)), 4.0), fitted(pushing, 2.0)

@@ -172,15 +172,21 @@ def locked_doors():
 
 def choice_of_exit():
     plan = cf.Plan(box(0, 0, 30, 20), {"exit_near": line(21, 20, 22, 20), "exit_far": line(27, 20, 28, 20)})
-    near = [
-        result.passed("exit_near") for result in runs(plan, cf.Crowd(people=1000, region=box(0, 0, 12.5, 20)))
-    ]
+    crowds = [cf.Crowd(people=people, region=box(0, 0, 12.5, 20)) for people in (10, 1000)]
+    few, many = (np.array([result.passed("exit_near") for result in runs(plan, crowd)]) for crowd in crowds)
+    yield Claim(
+        "A queue sends people to the farther of two exits: those who take the nearer, of 10; of 1,000",
+        "RiMEA 11",
+        "over 90%; under 90%",
+        f"{listed(few, 1)}; {listed(many, 0)}",
+        few.min() > 9 and many.max() < 900,
+    )
     yield Claim(
         "Of 1,000 people packed from the left, those who take the nearer of two exits",
         "RiMEA 11",
-        "most, but not all",
-        listed(near, 0),
-        500 < min(near) <= max(near) < 990,
+        "most: over 550, which coin tosses would give once in a thousand times",
+        f"{listed(many, 0)}: they know both queues, and so both exits finish together",
+        many.min() > 550,
     )
 
 
