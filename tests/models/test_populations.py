@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import UNIT, box, random_density, random_room
@@ -46,6 +47,30 @@ def test_identical_populations_sum_to_one(order, route):
     alone = cf.simulate(scenario.replace(crowds=[crowd.replace(group="b") for crowd in crowds]))
     assert np.abs(several.field() - alone.field()).max() < 1e-13
     assert np.abs(alone.field() - alone.field(t=0)).max() > 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rule", "layer"),
+    [
+        (cf.Stair(uphill=(1, 0)), 0),
+        (cf.FixedDensity(1, group="b"), 0),
+        (cf.SpeedFactor(0.5, during=(0, 0.1)), 0.15),
+    ],
+)
+def test_populations_obey_the_site_as_one_crowd_does(rule, layer):
+    plan = cf.Plan(
+        shapely.box(0, 0, 4, 2), {"exit": "LINESTRING (4 0, 4 2)"}, {"part": shapely.box(2, 0, 3, 2)}
+    )
+    crowds = [block(2, 0, 0, 2, 1).replace(group="a"), block(1.5, 1, 0, 2, 2).replace(group="b")]
+    options = {"size": 0.5, "until": 1, "dt": 0.004, "order": 1, "boundary_layer": layer}
+    scenario = cf.Scenario(plan, cf.Nonlocal(), crowds, {"part": rule}, **options)
+    several = cf.simulate(
+        scenario.replace(model=cf.Nonlocal(populations=dict.fromkeys("ab", cf.Population())))
+    )
+    alone = cf.simulate(scenario.replace(crowds=[crowd.replace(group="b") for crowd in crowds]))
+    assert np.abs(several.field() - alone.field()).max() < 1e-12
+    assert several.imbalance < 1e-12
 
 
 @settings(max_examples=6)
