@@ -114,7 +114,7 @@ class Walkers:
 
     @property
     def anyone_stands(self) -> bool:
-        return bool(self._waiting.any())
+        return any(self._waiting.tolist())
 
     def memory(self) -> dict[str, Array]:
         """The live arrays."""
@@ -132,19 +132,19 @@ class Walkers:
             for number, batch in enumerate(cohorts.batches):
                 before = self._waiting[number]
                 self._waiting[number] = still = min(batch.waiting(t), before) if before else 0.0
-                for row in np.flatnonzero(batch.mix) if still < before else ():
+                for row in batch.mix.nonzero()[0] if still < before else ():
                     self.values[row] += (before - still) * batch.mix[row] * batch.density
                 if still:
                     self._standing_by_group[self._group_of_batch[number]] += still * batch.density
-        self._standing_by_group.sum(axis=0, out=self.standing)
+        _add_rows(self._standing_by_group, self.standing)
         for region in cohorts.site.held:
             self.values[:, region.cells] = cohorts.mixes[region.name][:, None] * region.density.sum()
 
     def add_up(self, flux: Array, density: Array) -> Array:
         """After a step with the cohorts' `flux`: fill in the groups' `density`, and return their flux."""
         for group, rows in enumerate(self._rows):
-            self.values[rows].sum(axis=0, out=density[group])
-            flux[rows].sum(axis=0, out=self._flux[group])
+            _add_rows(self.values[rows], density[group])
+            _add_rows(flux[rows], self._flux[group])
         if self.anyone_stands:
             density += self._standing_by_group
         return self._flux
@@ -162,6 +162,13 @@ class Walkers:
             weights /= weights.sum(axis=0) + standing[group]
             means[group] = np.einsum("rc,rcd->cd", weights, vectors[rows])
         return means
+
+
+def _add_rows(rows: Array, out: Array) -> None:
+    """`rows.sum(axis=0, out=out)`, which takes several times as long for one row."""
+    out[:] = rows[0] if len(rows) else 0
+    for row in rows[1:]:
+        out += row
 
 
 def _shares(group: int, source: Any, stragglers: float) -> dict[tuple[Stream, float], float]:

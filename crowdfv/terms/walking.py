@@ -173,7 +173,7 @@ class SendingReceiving(FluxOperator):
         if any(changed):
             self._follow_routes(changed)
         if self._local:
-            return self._local.choose(self._law, total, self._sweeps, self._envelope)
+            return self._local.choose(self._law, total, self._standing(), self._sweeps, self._envelope)
         return self._limit
 
     def fill_flux(self, values: Array, out: Array) -> None:

@@ -11,7 +11,7 @@ from crowdfv.numerics.jit.compiled import in_body, span
 from crowdfv.numerics.jit.lane_arithmetic import where
 from crowdfv.numerics.jit.lanes import row
 from crowdfv.numerics.jit.packs import in_packs
-from crowdfv.numerics.walking.tables import Routes
+from crowdfv.numerics.walking.tables import Routes, each
 
 
 @in_packs
@@ -78,6 +78,7 @@ def cross_rows(
     states: tuple,
     projections: Array,
     routes: Routes,
+    rows: int | None,
     shares: Array,
     exchange: Array,
     out: tuple,
@@ -86,12 +87,12 @@ def cross_rows(
     left, right = states[0][face], states[1][face]
     onward, back = _godunov(left, right, states[2])
     ahead = behind = 0 * onward
-    for group in span(0, len(shares)):
+    for group in each(rows):
         route, pace = routes.followed[group], routes.paces[group]
         own = projections[route][face]
         upwind = shares[group][where(own > 0, left, right)]
         flux = _at_pace(face, own * where(own > 0, onward, back), pace, routes.riding) * upwind
-        if routes.passing > 0:
+        if rows is not None and routes.passing > 0:
             if not group or route != routes.followed[group - np.uint64(1)]:
                 ahead, behind = _oncoming(face, route, left, right, routes, shares, exchange)
             flux += math.sqrt(pace) * (shares[group][left] * ahead - shares[group][right] * behind)

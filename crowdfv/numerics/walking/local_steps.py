@@ -31,6 +31,7 @@ from crowdfv.numerics.walking.ticks import Lists, Scheme, program_for, ticks
 EMPTY = 1e-7  # of the greatest density: people who are thinner than this everywhere around wait
 FAINT = 1e-5  # of the same: these walk on, but at one cell in a long step at most
 FORESIGHT = 1.25  # how much the density, or the room that is left, may grow within a long step
+SETTING_OFF = 0.05  # of a standing crowd: so many more may walk within a long step
 SAFETY = 0.99  # of what would just empty or fill a cell
 PHASES = 8  # lengths of the long step to choose from, within a factor of 2
 DEEPEST = 16  # levels
@@ -108,17 +109,22 @@ class LocalSteps:
         self._exposed = np.array([widths < SMALL * reach / 1.5, np.zeros(count)], np.int8)
         self._exposed[0, arrays.left[inflows]] = self._exposed[1, arrays.left[exits]] = 1
         self._neighbours = (0,) * arrays.slots, arrays.neighbours.T.copy()
-        self._foreseen = np.zeros((3, packs * WIDTH), np.float32)
+        self._foreseen = np.zeros((4, packs * WIDTH), np.float32)
         self._rates, self._awake = np.zeros(packs), _no_packs(count, 1)
         self._lists = Lists(*(_no_packs(items, DEEPEST + 2) for items in (count, count, arrays.face_count)))
-        self._caps, self._flux = Caps(*np.zeros((4, count), np.float32)), np.empty((0, 0))
+        self._caps, self._flux = Caps(*np.zeros((4, count), np.float32), self._foreseen[3]), np.empty((0, 0))
         self.noticed = np.zeros((count, 4))
 
-    def choose(self, law: Law, total: Array, sweeps: Sweeps, envelope: Envelope) -> float:
+    def choose(
+        self, law: Law, total: Array, standing: Array | None, sweeps: Sweeps, envelope: Envelope
+    ) -> float:
         """The long step that wastes least in rounding every pack's step down to a power of two."""
         fastest = sweeps.pace * float(law.factor.max())
         self._setting = sweeps, law.per_jam, law.factor, fastest * envelope.capacity
-        awake, crowd = self._awake, (self._neighbours, self._exposed, total, law.per_jam, law.humps[0].first)
+        awake, crowd = (
+            self._awake,
+            (self._neighbours, self._exposed, total, standing, law.per_jam, law.humps[0].first),
+        )
         faint = FAINT * _wake(total, law.per_jam, self._fed, *self._near, awake)
         run_packs(_foresee, awake, 0, (*crowd, sweeps, envelope, fastest, faint, self._foreseen))
         return _best_length(awake, self._foreseen[0], self._typical, self._rates)
@@ -206,6 +212,7 @@ def _foresee(
     neighbours: tuple,
     exposed: Array,
     total: Array,
+    standing: Array | None,
     per_jam: Any,
     first: Any,
     sweeps: Sweeps,
@@ -214,20 +221,28 @@ def _foresee(
     faint: float,
     out: Array,
 ) -> None:
-    """One over a cell's longest step; the same if people saw the crowd with no lag; and the greatest flux."""
+    """One over a cell's longest step; the same with no lag; the greatest flux; and `Caps.part`."""
     (slots, others), own = neighbours, total[cell] * at(per_jam, cell)
     low, high = own * (1 - exposed[1][cell] / 2), max(own, nearby * exposed[0][cell])
     for slot in range(len(slots)):
         other = others[slot][cell]
         filled = total[other] * at(per_jam, other)
         low, high = min(low, filled), max(high, filled)
+    part = 1 + 0 * own
+    if standing is not None:
+        walkers = max((total[cell] - standing[cell]) * at(per_jam, cell), nearby * exposed[0][cell])
+        for slot in range(len(slots)):
+            other = others[slot][cell]
+            walkers = max(walkers, (total[other] - standing[other]) * at(per_jam, other))
+        part = min(SETTING_OFF + FORESIGHT * walkers / max(min(low, 1 - high), 1e-30), 1.0)
+    out[3][cell] = part
     low, high = max(low * (1 / FORESIGHT), 1 - FORESIGHT * (1 - low)), FORESIGHT * high
     start = at(first, cell) * (NOTCHES / 2)
     up_to, backward = row(envelope.below, index(start + min(max(high * NOTCHES, 0.0), NOTCHES - 1)), 2)
     beyond, forward = row(envelope.above, index(start + min(max(low * NOTCHES, 0.0), NOTCHES - 1)), 2)
     flux, walking = min(up_to, beyond), max(forward * sweeps.leaving[cell], backward * sweeps.arriving[cell])
     fastest = where(high > faint, fastest, 0.0)
-    direct = fastest * (walking + flux * at(per_jam, cell) * sweeps.sidestep[cell])
+    direct = fastest * (walking + flux * part * at(per_jam, cell) * sweeps.sidestep[cell])
     lagging = fastest * max(forward, backward) * sweeps.around[cell]
     out[0][cell], out[1][cell], out[2][cell] = min(direct, lagging) * (1 / SAFETY), direct, fastest * flux
 
@@ -331,7 +346,7 @@ def _set_caps(
 ) -> None:
     """The sidestep and the walk share what the step has to spare. If it has nothing, the sidestep lags."""
     budget, direct, flux = SAFETY / (dt * weight), foreseen[1][cell], foreseen[2][cell]
-    diffusion, lags = sweeps.sidestep[cell] * at(per_jam, cell), direct > budget
+    diffusion, lags = sweeps.sidestep[cell] * at(per_jam, cell) * caps.part[cell], direct > budget
     most = where(lags, capacity, min(flux + (budget - direct) / max(3 * diffusion, 1e-20), capacity))
     per_pace = 1 / max(sweeps.pace * factor[cell], 1e-10)
     rest = per_pace * where(lags, budget, max(budget - most * diffusion, 0.0))

@@ -4,11 +4,11 @@ from typing import Any
 
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.sending_receiving import VACUUM_TOLERANCE
-from crowdfv.numerics.jit.compiled import in_body, in_lanes, span
+from crowdfv.numerics.jit.compiled import in_body, in_lanes
 from crowdfv.numerics.jit.lane_arithmetic import index
 from crowdfv.numerics.jit.lanes import around, at, at_row, row, set_row
 from crowdfv.numerics.jit.packs import in_packs
-from crowdfv.numerics.walking.tables import PIECES, Cells, Law
+from crowdfv.numerics.walking.tables import PIECES, Caps, Cells, Crowd, Law, each
 
 
 @in_body
@@ -25,12 +25,17 @@ def _slope(cell: Any, cells: Cells, density: Array, per_jam: Any) -> tuple[Any, 
 
 
 @in_body
-def _note(cell: Any, filled: Any, x: Any, y: Any, standing: Any, kept: Any, noticed: Array) -> None:
+def _note(cell: Any, filled: Any, x: Any, y: Any, standing: Any, caps: Caps, noticed: Array) -> None:
     if len(noticed):
-        before, before_x, before_y, _ = row(noticed, cell, 4)
+        (before, before_x, before_y, _), kept, part = (
+            row(noticed, cell, 4),
+            at(caps.kept, cell),
+            at(caps.part, cell),
+        )
         filled = filled + kept * (before - filled)
         x, y = x + kept * (before_x - x), y + kept * (before_y - y)
-        set_row(noticed, cell, (filled, x, y, max(1 - filled - standing, 0.0)))
+        total = filled + standing
+        set_row(noticed, cell, (min(filled, part * total), x, y, part * max(1 - total, 0.0)))
 
 
 @in_packs
@@ -41,12 +46,12 @@ def notice(
     per_jam: Any,
     walking: Array,
     total: Array,
-    kept: Any,
+    caps: Caps,
     noticed: Array,
 ) -> None:
     """What the sidestep goes by: the share of the jam that walkers fill, its gradient, and the room left."""
     own, x, y, _, _ = _slope(cell, cells, walking, per_jam)
-    _note(cell, own, x, y, total[cell] * at(per_jam, cell) - own, at(kept, cell), noticed)
+    _note(cell, own, x, y, total[cell] * at(per_jam, cell) - own, caps, noticed)
 
 
 @in_body
@@ -98,13 +103,13 @@ def reconstruct(
     drift: Array,
     pace: float,
     density: Array,
-    kept: Any,
+    caps: Caps,
     noticed: Array,
     out: Array,
 ) -> None:
     """MUSCL-Hancock for one row in which everyone walks. It also does the work of `notice`."""
     middle, x, y, below, above = _slope(cell, cells, density, law.per_jam)
-    _note(cell, middle, x, y, 0.0, at(kept, cell), noticed)
+    _note(cell, middle, x, y, 0.0, caps, noticed)
     limiter = _limiter(cell, cells, x, y, below, above)
     if dt > 0:
         walking, wave = _speeds(cell, law, density[cell])
@@ -125,18 +130,18 @@ def reconstruct_rows(
     cells: Cells,
     law: Law,
     routes: tuple,
-    crowd: tuple,
-    kept: Any,
+    crowd: Crowd,
+    caps: Caps,
     noticed: Array,
     parts: Array,
     out: Array,
 ) -> None:
     """The same for each of several rows, whose `parts` of the jam on each side it keeps."""
-    (followed, paces, drifts), (values, standing, total) = routes, crowd
+    (followed, paces, drifts), (rows, values, _, standing, total) = routes, crowd
     walking, wave = _speeds(cell, law, total[cell])
     reach = dt * weight / 2 * law.factor[cell]
     filled = total_x = total_y = limited_x = limited_y = 0 * reach
-    for group in span(0, len(values)):
+    for group in each(rows):
         own, x, y, below, above = _slope(cell, cells, values[group], law.per_jam)
         filled, total_x, total_y = filled + own, total_x + x, total_y + y
         limiter, drift = _limiter(cell, cells, x, y, below, above), drifts[followed[group]]
@@ -147,12 +152,12 @@ def reconstruct_rows(
             change = _change(cell, cells, side, x, y) - reach * paces[group] * falling
             parts[group][side][cell] = max(own + change, 0.0)
     still = standing[cell] * at(law.per_jam, cell)
-    _note(cell, filled, total_x, total_y, still, at(kept, cell), noticed)
+    _note(cell, filled, total_x, total_y, still, caps, noticed)
     # Each row has moved at the walking speed, but that changes with the total.
     slowing = reach * (wave - walking) / max(total[cell], VACUUM_TOLERANCE)
     for side in range(len(cells.slots)):
         out[side][cell] = still * at_row(law.side_jams, side, cell)
-    for group in span(0, len(values)):
+    for group in each(rows):
         drift = drifts[followed[group]]
         along = paces[group] * (drift[0][cell] * limited_x + drift[1][cell] * limited_y)
         lost = slowing * values[group][cell] * along

@@ -8,7 +8,7 @@ from crowdfv.numerics.jit.compiled import in_body, span
 from crowdfv.numerics.jit.lane_arithmetic import where
 from crowdfv.numerics.jit.lanes import at, at_row, row, set_row
 from crowdfv.numerics.jit.packs import in_packs
-from crowdfv.numerics.walking.tables import Caps, Law
+from crowdfv.numerics.walking.tables import Caps, Crowd, Law, each
 
 
 @in_body
@@ -66,14 +66,14 @@ def share_evenly(cell: Any, weight: float, values: Array, total: Array, out: Arr
 
 @in_packs
 def share_by_side(
-    cell: Any, weight: float, law: Law, caps: Caps, crowd: tuple, sides: tuple, shares: Array
+    cell: Any, weight: float, law: Law, caps: Caps, crowd: Crowd, sides: tuple, shares: Array
 ) -> None:
     """Turn each row's part of the jam on a side into its share of that side's flux.
 
     None may be so large that the row would run out. What that holds back goes to the rows that have some to
     spare, so the shares add up to 1 with that of those who stand.
     """
-    (values, standing, total), (densities, supplies, exchange) = crowd, sides
+    (rows, values, _, standing, total), (densities, supplies, exchange) = crowd, sides
     own, factor = total[cell], law.factor[cell]
     per_total, may_send = 1 / max(own, VACUUM_TOLERANCE), factor * _may_send(cell, caps, own)
     for side in span(0, len(densities)):
@@ -85,11 +85,11 @@ def share_by_side(
         per_filled = at_row(law.side_jams, side, cell) / max(densities[side][cell], VACUUM_TOLERANCE)
         most = spare * per_total
         kept = standing[cell] * min(at(law.per_jam, cell) * per_filled, most)
-        for group in span(0, len(values)):
+        for group in each(rows):
             share = min(shares[group][side][cell] * per_filled, most * _beyond_a_trace(values[group][cell]))
             shares[group][side][cell], kept = share, kept + share
         topping = min(max(1 - kept, 0.0) / max(spare - kept, VACUUM_TOLERANCE), 1.0)
-        for group in span(0, len(values)):
+        for group in each(rows):
             share = shares[group][side][cell]
             shares[group][side][cell] = share + topping * (
                 most * _beyond_a_trace(values[group][cell]) - share

@@ -12,6 +12,7 @@ import numpy as np
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.numerics.fluxes.upwind import face_states
+from crowdfv.numerics.jit.compiled import in_body, span
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
 PIECES = 256
@@ -61,13 +62,30 @@ class Caps(NamedTuple):
 
     No side sends more than `drain` times its cell's density, receives more than `fill` times the room that is
     left, or passes more than `most`. The step is chosen so that they seldom bite. What people have noticed of
-    the crowd lags behind it by the share that is `kept` at each step; see `local_steps`.
+    the crowd lags behind it by the share that is `kept` at each step; see `local_steps`. Where people stand,
+    the sidestep takes walkers for no more than a `part` of the crowd, and sees only that part of the room.
     """
 
     drain: Any
     fill: Any
     most: Any
     kept: Any = 0.0
+    part: Any = 1.0
+
+
+class Crowd(NamedTuple):
+    """The density of each of the `rows`, of all those who walk, of those who stand, and of everyone."""
+
+    rows: int | None  # None for one, which has shorter loops of its own
+    values: Array  # (rows, cells)
+    walking: Array
+    standing: Array
+    total: Array
+
+
+@in_body
+def each(rows: int | None) -> Any:
+    return span(0, 1 if rows is None else rows)
 
 
 class Work:

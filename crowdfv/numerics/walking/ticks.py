@@ -11,13 +11,12 @@ import numpy as np
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.fluxes.conservation import net_outflow
 from crowdfv.numerics.fluxes.sidestep import Sidestep
-from crowdfv.numerics.jit.compiled import span
 from crowdfv.numerics.jit.packs import Packs, in_packs, run_packs, with_packs
 from crowdfv.numerics.walking.crossing import cross, cross_rows, project
 from crowdfv.numerics.walking.doors import Doors, hold_to_capacity
 from crowdfv.numerics.walking.states import notice, reconstruct, reconstruct_rows
 from crowdfv.numerics.walking.supply import offer_exchange, share_by_side, share_evenly, supply
-from crowdfv.numerics.walking.tables import Caps, Cells, Law, Routes, Work
+from crowdfv.numerics.walking.tables import Caps, Cells, Crowd, Law, Routes, Work, each
 
 NO_MEAN = np.empty((0, 0))
 
@@ -69,15 +68,16 @@ def program_for(
     """For a step of `dt`. `out` has arrays for the flux and for its mean, which may be `NO_MEAN`."""
     arrays, volumes, cells, law, routes, sidestep, doors, work = scheme
     second_order, alone = len(work.densities) > 1, len(values) == 1 and standing is None
-    total = walking = values[0]
+    rows, walking = (None, values[0]) if len(values) == 1 else (len(values), values.sum(axis=0))
+    crowd, total = None, walking
     if not alone:
-        walking, standing = values.sum(axis=0), np.zeros(len(total)) if standing is None else standing
-        total = walking + standing
-    densities, crowd = work.densities if second_order else total[None], (values, standing, total)
-    states, lag = (
+        standing = np.zeros(len(walking)) if standing is None else standing
+        crowd = Crowd(rows, values, walking, standing, total := walking + standing)
+    densities, states = (
+        work.densities if second_order else total[None],
         (work.left, work.right, tuple(work.supply)),
-        (caps.kept, noticed if sidestep.length else noticed[:0]),
     )
+    lag = caps, noticed if sidestep.length else noticed[:0]
     loops: dict[str, tuple] = {}
     if sidestep.length > 0 and not second_order:
         loops["noticing"] = cells, law.per_jam, walking, total, *lag
@@ -88,7 +88,7 @@ def program_for(
         if second_order:
             loops["reconstructing"] = dt, cells, law, routes.drift[0], routes.paces[0], total, *lag, densities
     else:
-        loops["crossing_rows"] = states, work.projections, routes, work.shares, work.exchange, out
+        loops["crossing_rows"] = states, work.projections, routes, rows, work.shares, work.exchange, out
         if routes.passing:
             loops["exchanging"] = law, caps, routes.passing, total, densities, work.side_exchange
         if second_order:
@@ -103,8 +103,7 @@ def program_for(
             )
         else:
             loops["sharing_evenly"] = values, total, work.shares
-    totals = None if alone else (standing, walking, total)
-    updating = dt, arrays.faces_by_slot, volumes, out[0], values, totals
+    updating = dt, arrays.faces_by_slot, volumes, out[0], values, crowd
     return Program(
         updating, (law, caps, total, densities, work.side_supply), (doors, routes.paces, *out), **loops
     )
@@ -170,16 +169,16 @@ def _update(
     volumes: Array,
     flux: Array,
     values: Array,
-    totals: Arguments,
+    crowd: Crowd | None,
 ) -> None:
     (slots, faces, signs), pace = by_slot, dt * weight / volumes[cell]
-    if totals is None:
+    if crowd is None:
         values[0][cell] -= pace * net_outflow(cell, slots, faces, signs, flux[0])
     else:
-        (standing, walking, total), together = totals, 0 * pace
-        for group in span(0, len(values)):
+        together = 0 * pace
+        for group in each(crowd.rows):
             values[group][cell] = own = values[group][cell] - pace * net_outflow(
                 cell, slots, faces, signs, flux[group]
             )
             together += own
-        walking[cell], total[cell] = together, together + standing[cell]
+        crowd.walking[cell], crowd.total[cell] = together, together + crowd.standing[cell]
