@@ -7,7 +7,7 @@ import numpy as np
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdError
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.walking.local_steps import worst_of
+from crowdfv.numerics.walking.foresight import worst_of
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.routes import Route
 from crowdfv.terms.walking import SendingReceiving

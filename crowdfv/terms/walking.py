@@ -22,7 +22,8 @@ from crowdfv.numerics.jit.packs import all_packs, run_packs
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.walking.crossing import project
 from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
-from crowdfv.numerics.walking.local_steps import LocalSteps, Sweeps, envelope_of
+from crowdfv.numerics.walking.foresight import Sweeps, envelope_of
+from crowdfv.numerics.walking.local_steps import LocalSteps
 from crowdfv.numerics.walking.states import find_drift
 from crowdfv.numerics.walking.tables import Caps, Work, cells_of, law_of, routes_for
 from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, program_for, ticks
@@ -126,7 +127,7 @@ class SendingReceiving(FluxOperator):
         fastest = float(self._wave_speeds.max() * np.max(self._law.factor) * self._top_pace)
         width = np.median(volumes) ** (1 / site.mesh.dim) / (4 if coupled else 1)
         doors = faces_of(site.exits), faces_of(site.inflows)
-        self._local, self._cfl = LocalSteps(site.arrays, width / fastest, 1.5 * width, *doors), cfl
+        self._local, self._cfl = LocalSteps(site.arrays, width, fastest, *doors), cfl
         densities = np.linspace(0, self.diagram.max_density, 257)
         exchanging = exchange_speed(self.diagram, self._routes.passing, densities).max()
         self._envelope = envelope_of([(one.flux, one.max_density) for one in self._diagrams], exchanging)

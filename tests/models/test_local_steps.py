@@ -9,7 +9,7 @@ from support.ordinary_rooms import ROOMS
 import crowdfv as cf
 from crowdfv.geometry.grading import graded
 from crowdfv.numerics.jit import threads
-from crowdfv.numerics.walking import local_steps
+from crowdfv.numerics.walking import foresight
 
 
 def graded_room(seed):
@@ -41,11 +41,11 @@ def test_bounds_and_head_count_on_random_graded_rooms(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_bounds_hold_however_poor_the_foresight(seed, monkeypatch):
-    envelope_of = local_steps.envelope_of
+    envelope_of = foresight.envelope_of
 
     def too_calm(*arguments):
         below, above, capacity = envelope_of(*arguments)
-        return local_steps.Envelope(below / 20, above / 20, capacity)
+        return foresight.Envelope(below / 20, above / 20, capacity)
 
     monkeypatch.setattr("crowdfv.terms.walking.envelope_of", too_calm)
     assert cf.simulate(random_scenario(seed), callbacks=[within_bounds]).imbalance < 1e-12
