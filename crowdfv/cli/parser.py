@@ -100,7 +100,7 @@ def make_parser() -> argparse.ArgumentParser:
         type=Path,
         action="append",
         metavar="PATH",
-        help="also write .pvd (ParaView), .vtu or .csv",
+        help="also write .pvd (ParaView), .vtu, .csv or .txt (trajectories)",
     )
 
     add = command("converge", "run a scenario on ever finer meshes", "hall.toml --sizes 1 0.5 0.25")

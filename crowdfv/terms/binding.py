@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from crowdfv.domain.admissions import Admissions
 from crowdfv.domain.site import Site
 from crowdfv.errors import CrowdWarning
-from crowdfv.fipy_access import Watcher
+from crowdfv.fipy_access import Variable, Watcher
 from crowdfv.geometry.fipy_mesh import as_mesh
 from crowdfv.numerics.arrays import Array
 from crowdfv.terms.coefficients import Outline, read_outline
@@ -46,7 +46,7 @@ class Binding(Generic[OperatorT]):
 
     def __init__(self, term: Any, var: Any) -> None:
         self.var, self.clock, self._mesh = var, Clock(var), as_mesh(var.mesh)
-        self._parameters = Follower({k: v for k, v in vars(term).items() if isinstance(v, Value | Mapping)})
+        self._parameters = Follower({k: v for k, v in vars(term).items() if _is_parameter(term, k, v)})
         self._operators: dict[bool, OperatorT] = {}
         self._outdated: dict[bool, OperatorT] = {}
         self._latest = 0.0
@@ -107,3 +107,11 @@ class Binding(Generic[OperatorT]):
                     stacklevel=2,
                 )
             earlier[name] = self.clock
+
+
+def _is_parameter(term: Any, name: str, value: Any) -> bool:
+    """Whether a change in it outdates the operators. Our own terms read their coefficients at every step."""
+    is_number = isinstance(value, Variable) and value.shape == () and name not in ("coeff", "time")
+    return isinstance(value, Value | Mapping) or (
+        is_number and not type(term).__module__.startswith("crowdfv.")
+    )

@@ -2,8 +2,10 @@
 
 import warnings
 
+import numpy as np
+
 from crowdfv.domain.site import Site
-from crowdfv.errors import CrowdWarning
+from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.fluxes.conservation import Conservation
 from crowdfv.terms.coefficients import Outline
@@ -79,7 +81,17 @@ class FluxOperator:
         ndarray
             (groups, faces): the step's mean flux, in people/s for a density. The next step overwrites it.
         """
-        return self.conservation.mean_flux(self.fill_flux, values, dt)
+        return self.conservation.mean_flux(self._fill_checked, values, dt)
+
+    def _fill_checked(self, values: Array, out: Array) -> None:
+        returned = self.fill_flux(values, out)  # type: ignore[func-returns-value]
+        if isinstance(returned, np.ndarray) and not np.array_equal(
+            returned.ravel(), out.ravel(), equal_nan=True
+        ):
+            raise CrowdError(
+                f"{type(self).__name__}.fill_flux returned an array, which has no effect. Write the flux "
+                "into out: out[:] = ..."
+            )
 
     def apply_flux(self, values: Array, flux: Array, dt: float, out: Array) -> None:
         """Work out `values - dt * div(flux)`.

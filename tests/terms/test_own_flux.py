@@ -1,5 +1,6 @@
 """A flux written from public names alone, as in the gallery, and the protocols that operators follow."""
 
+import fipy
 import numpy as np
 import pytest
 from scipy.special import lambertw
@@ -43,3 +44,43 @@ def test_operators_are_of_one_kind_each():
         operator, is_explicit = term.operator(site), isinstance(term, cf.FluxTerm)
         assert isinstance(operator, cf.ExplicitOperator) == is_explicit
         assert isinstance(operator, cf.ImplicitOperator) != is_explicit
+
+
+class Drift(cf.FluxOperator):
+    def __init__(self, site, speed):
+        super().__init__(site, order=1)
+        self.crossing = speed * site.passable(0)
+
+    def prepare(self, t, values):
+        return 1.0
+
+    def fill_flux(self, values, out):
+        out[:] = self.crossing * values[:, self.site.arrays.left]
+
+
+class DriftTerm(cf.FluxTerm):
+    def __init__(self, speed, kind=Drift):
+        super().__init__()
+        self.speed, self.kind = speed, kind
+
+    def operator(self, site):
+        return self.kind(site, float(self.speed))
+
+
+def test_a_variable_that_the_term_keeps_is_followed():
+    speed, rho = fipy.Variable(0.0), fipy.CellVariable(mesh=cf.interval(0, 4, 4), value=1.0)
+    equation = fipy.TransientTerm() + DriftTerm(speed)
+    equation.solve(rho, dt=0.5)
+    speed.value = 1.0
+    equation.solve(rho, dt=0.5)
+    assert rho.value == pytest.approx([0.5, 1, 1, 1.5])
+
+
+def test_a_flux_that_is_returned_and_not_written_is_refused():
+    class Returning(Drift):
+        def fill_flux(self, values, out):
+            return self.crossing * values[:, self.site.arrays.left]
+
+    rho = fipy.CellVariable(mesh=cf.interval(0, 4, 4), value=1.0)
+    with pytest.raises(cf.CrowdError, match="Write the flux into out"):
+        (fipy.TransientTerm() + DriftTerm(1, Returning)).solve(rho, dt=0.5)
