@@ -101,16 +101,18 @@ class Walkers:
 
     def __init__(self, cohorts: Cohorts) -> None:
         self._cohorts, arrays, groups = cohorts, cohorts.site.arrays, len(cohorts.site.groups)
-        self.values, self.standing = (
-            np.zeros((len(cohorts.groups), arrays.cell_count)),
-            np.zeros(arrays.cell_count),
-        )
+        self.values = np.zeros((len(cohorts.groups), arrays.cell_count))
         self._waiting = np.ones(len(cohorts.batches))  # the share of each batch
         self._rows = [slice(*ends) for ends in pairwise(np.searchsorted(cohorts.groups, range(groups + 1)))]
         self._group_of_batch = [cohorts.groups[batch.mix.argmax()] for batch in cohorts.batches]
         self._standing_by_group = np.zeros((groups, arrays.cell_count))
         self._flux = np.zeros((groups, arrays.face_count))
         self.set_off(cohorts.start)
+
+    @property
+    def standing(self) -> Array:
+        by_group = self._standing_by_group
+        return by_group[0] if len(by_group) == 1 else by_group.sum(axis=0)
 
     @property
     def anyone_stands(self) -> bool:
@@ -136,7 +138,6 @@ class Walkers:
                     self.values[row] += (before - still) * batch.mix[row] * batch.density
                 if still:
                     self._standing_by_group[self._group_of_batch[number]] += still * batch.density
-        _add_rows(self._standing_by_group, self.standing)
         for region in cohorts.site.held:
             self.values[:, region.cells] = cohorts.mixes[region.name][:, None] * region.density.sum()
 

@@ -15,7 +15,7 @@ from PIL import Image
 from crowdfv.errors import CrowdError
 from crowdfv.files import replacing
 from crowdfv.numerics.arrays import Array
-from crowdfv.output.maps import cells_drawn, is_3d, map_size, plot_field, scalar_field
+from crowdfv.output.maps import cells_drawn, is_3d, map_size, peopled_field, plot_field, scalar_field
 from crowdfv.output.panels import lay_out
 from crowdfv.output.perspective import SIZE
 from crowdfv.output.trajectories import Dots
@@ -96,9 +96,9 @@ def render(
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
     for t in times:
-        values = scalar_field(result, name, t, group)[shown]
+        values = peopled_field(result, name, t, group)[shown]
         (moving[0].set_array if result.mesh.dim == 2 else moving[0].set_ydata)(values)
-        ax.title.set_text(f"t = {t:.4g} s, {result.inside(t, group=group):.4g} inside")
+        ax.title.set_text(f"t = {t:.4g} s, {result._people_text(result.inside(t, group=group))} inside")
         if dots:
             dots.move_to(t)
         if in_space:

@@ -105,7 +105,7 @@ def test_the_geometry_and_positions_may_be_gone(tmp_path, path):
     whole = cf.simulate(scenario)
     cf.simulate(scenario, path, callbacks=stop_after(5))
     room.unlink(), people.unlink()
-    assert cf.resume(path, scenario=scenario.replace(), callbacks=stop_after(9)).steps == 9
+    assert cf.resume(path, scenario=scenario.replace(), callbacks=stop_after(7)).steps == 7
     assert same(cf.resume(path.rename(tmp_path / "moved.h5")), whole)
 
 

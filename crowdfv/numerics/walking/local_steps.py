@@ -28,9 +28,9 @@ SMALL = 0.7  # of the typical width: a front may cross several smaller cells wit
 
 
 class LocalSteps:
-    """Call `choose` and then `advance`. A long step is the time to walk a `width` at the `speed`, give or take a half.
+    """Call `choose` and then `advance`. `exits` and `inflows` list doors' faces.
 
-    `exits` and `inflows` list doors' faces.
+    A long step is the time to walk a `width` at the `speed`, give or take a half.
     """
 
     def __init__(self, arrays: MeshArrays, width: float, speed: float, exits: Array, inflows: Array) -> None:
