@@ -81,8 +81,8 @@ def test_other_cells_are_not_graded_in_silence():
 
 
 def test_a_finished_run_gets_an_error_bar_that_holds():
-    result = cf.simulate(ROOMS["thin crowd"])
+    result = cf.simulate(ROOMS["corridor"])
     answer = cf.refine(result, 0.05)
     assert answer.value == result.evacuation_time
-    finer = cf.simulate(ROOMS["thin crowd"].replace(size=0.25))
+    finer = cf.simulate(ROOMS["corridor"].replace(size=0.25))
     assert abs(finer.evacuation_time - answer.value) < answer.error
