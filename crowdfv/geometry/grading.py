@@ -187,8 +187,9 @@ class _Patch:
         order = np.argsort(keys, kind="stable")
         shared = np.flatnonzero(np.diff(keys[order]) == 0)
         one, other, zones = order[shared], order[shared + 1], self._zones[self.parents]
-        named = np.concatenate([self._whole, *map(_keys, self.curves.values())])
-        free = (zones[one // 3] == zones[other // 3]) & ~np.isin(keys[one], named)
+        named = np.sort(np.concatenate([self._whole, *map(_keys, self.curves.values())]))
+        unnamed = np.searchsorted(named, keys[one]) == np.searchsorted(named, keys[one], "right")
+        free = (zones[one // 3] == zones[other // 3]) & unnamed
         return one[free], other[free]
 
     def _angle(self, at: Array, first: Array, second: Array) -> Array:

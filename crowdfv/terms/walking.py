@@ -217,9 +217,11 @@ class SendingReceiving(FluxOperator):
         total, walkers, routes = total_of(values), self._walkers, self._routes
         cohorts = walkers.values if walkers else values
         speed, occupancy = self.walking_speed(total) * self._fixed_factor, self.occupancy(total_of(cohorts))
-        headings = np.array([navigator.heading(occupancy) for navigator in self.navigators])[routes.followed]
-        direction = np.array([navigator.direction for navigator in self.navigators])[routes.followed]
-        velocity = (self._in_cells(routes.paces) * speed)[..., None] * headings
+        headings = [navigator.heading(occupancy) for navigator in self.navigators]
+        velocity = np.array([headings[route] for route in routes.followed])
+        direction = np.array([self.navigators[route].direction for route in routes.followed])
+        for component in np.moveaxis(velocity, 2, 0):  # NumPy is slow along so short an axis
+            component *= self._in_cells(routes.paces) * speed
         if routes.passing:
             added = passing_velocity(self.diagram, routes.passing, total, cohorts, direction, routes.paces)
             velocity += self._law.factor[:, None] * added

@@ -6,6 +6,7 @@ it starts fast. The job and the answer are pickled dictionaries.
 
 import inspect
 import math
+import os
 import pickle
 import re
 import sys
@@ -375,3 +376,4 @@ def main(job_path: str, answer_path: str) -> None:
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
+    os._exit(0)  # To tidy up would take as long as to mesh a small room.
