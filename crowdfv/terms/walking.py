@@ -19,7 +19,6 @@ from crowdfv.numerics.fluxes.conservation import Conservation, swept_rates
 from crowdfv.numerics.fluxes.sending_receiving import HumpTable
 from crowdfv.numerics.fluxes.upwind import upwind_flux
 from crowdfv.numerics.jit.packs import all_packs, run_packs
-from crowdfv.numerics.jit.teams import ALONE
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.walking.crossing import project
 from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
@@ -27,7 +26,7 @@ from crowdfv.numerics.walking.foresight import Sweeps, envelope_of
 from crowdfv.numerics.walking.local_steps import LocalSteps
 from crowdfv.numerics.walking.states import find_drift
 from crowdfv.numerics.walking.tables import Caps, Work, cells_of, law_of, routes_for
-from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, program_for, ticks
+from crowdfv.numerics.walking.ticks import Lists, Scheme, find_flux
 from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
 from crowdfv.terms.fifth_order import FifthOrder
@@ -331,10 +330,7 @@ class SendingReceiving(FluxOperator):
 
     def _fill_first_flux(self, cohorts: Array, scheme: Scheme, out: Array) -> Array:
         """The flux of the compiled loops, which is at most of second order."""
-        program = program_for(
-            scheme, self._caps, self._work.noticed, cohorts, self._standing(), 0.0, (out, NO_MEAN)
-        )
-        ticks.__wrapped__(ALONE, 1, 0, self._everywhere, *program)  # type: ignore[attr-defined]
+        find_flux(scheme, self._everywhere, self._caps, (cohorts, self._standing()), out)
         return out
 
     def _advance_cohorts(self, cohorts: Array, dt: float) -> Array:

@@ -45,19 +45,12 @@ def compiled_loop(function: Loop) -> Loop:
     """Compile a loop. One that calls `lanes.pack` or `lanes.prefetch` can be called only from Python."""
     if {"pack", "prefetch"}.isdisjoint(function.__code__.co_names):
         return _compile(function)
-    return with_fallback(function, lambda: with_globals(function, {}, True), lambda: _compile(function))
+    return with_fallback(function, lambda: as_vector_code(function), lambda: _compile(function))
 
 
-def with_globals(function: Loop, names: dict[str, Any], vector: bool, **options: Any) -> Loop:
-    """Compile a function, as vector or as plain code, with other meanings for some of its global names."""
-    scope = function.__globals__ | names | (_vector_names if vector else {})
-    return _compile(_copy(function, function, "vector" if vector else "plain", scope), **options)
-
-
-def inlined_with_globals(function: Loop, vector: bool) -> Loop:
-    """`inlined`, as vector or as plain code."""
-    names = function.__globals__ | (_vector_names if vector else {})
-    return inlined(_copy(function, function, "inlined", names))
+def as_vector_code(function: Loop) -> Loop:
+    """Compile a function with the meanings that `vectors` and `notes` give to some of its global names."""
+    return _compile(_copy(function, function, "vector", function.__globals__ | _vector_names))
 
 
 def summing(function: Loop) -> Loop:
@@ -163,6 +156,7 @@ def with_fallback(source: Loop, make_vector: Callable[[], Loop], make_plain: Cal
             _give_up_vectors(error)
             return answer
 
+    loop.as_vectors = vector  # type: ignore[attr-defined]
     return loop
 
 
@@ -192,9 +186,10 @@ def _wants_vectors() -> bool:
 _vector_names: dict[str, Any] = {}
 if _wants_vectors():
     try:
-        from crowdfv.numerics.jit import vectors
+        from crowdfv.numerics.jit import notes, vectors
 
         lane_arithmetic.define_for_vectors()
         _vector_names |= {name: getattr(vectors, name) for name in ("pack", "prefetch", "peek", "count_on")}
+        _vector_names |= {"write_call": notes.write_call, "call_noted": notes.call_noted}
     except Exception as error:
         _give_up_vectors(error)

@@ -14,6 +14,7 @@ from numba.extending import overload, register_jitable
 
 WIDTH = 8
 AHEAD = 256  # items: how long before its turn to ask for a pack. Processors lose track of so many arrays.
+NOTE = 2048  # integers, which hold a loop's arguments; see `teams`
 
 
 @register_jitable

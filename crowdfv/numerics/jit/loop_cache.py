@@ -22,7 +22,7 @@ from crowdfv import __version__
 # These files say what machine code a loop turns into, so they go into every loop.
 _COMPILER = [
     hashlib.sha256(Path(__file__).with_name(f"{name}.py").read_bytes()).digest()
-    for name in ("compiled", "lanes", "lane_arithmetic", "packs", "teams", "vectors")
+    for name in ("compiled", "lanes", "lane_arithmetic", "notes", "packs", "vectors")
 ]
 
 

@@ -5,10 +5,10 @@ patch.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.jit import compiled as compiler
@@ -16,6 +16,7 @@ from crowdfv.numerics.jit import threads
 from crowdfv.numerics.jit.compiled import Loop, span
 from crowdfv.numerics.jit.lanes import WIDTH, pack
 
+NO_NOTE = np.empty(0, np.int64)
 COMING = 16  # places in a list: the memory is asked for that pack
 
 
@@ -36,26 +37,39 @@ def all_packs(items: int) -> Packs:
 
 def in_packs(body: Callable[..., None]) -> Loop:
     """From `body(item, weight, *arguments)`, a loop for `run_packs`. The body is as under `in_lanes`."""
+    return _around(body, _vector_loop, _plain_loop)
 
-    @cache
-    def variant(vector: bool) -> Loop:
-        return compiler.around_body(body, _vector_loop if vector else _plain_loop, vector)
 
-    loop: Any = compiler.with_fallback(body, lambda: variant(True), lambda: variant(False))
-    loop.variant = variant
-    return loop
+def by_weight(body: Callable[..., None]) -> Loop:
+    """The same from `body(weight, *arguments)`, which is called once for each pack."""
+    return _around(body, _whole_loop, _whole_loop)
 
 
 def run_packs(loop: Loop, packs: Packs, which: int, arguments: tuple) -> None:
     """Run a loop over one of the lists, in threads if that is long."""
     first, count = packs.starts[which], packs.starts[which + 1] - packs.starts[which]
-    threads.run(loop, count, first, packs, *arguments, cost=4 * WIDTH)
+    threads.run(loop, count, first, NO_NOTE, packs, *arguments, cost=4 * WIDTH)
 
 
-_body: Any  # in each copy of the next two, its own
+def _around(body: Loop, vector: Loop, plain: Loop) -> Loop:
+    return compiler.with_fallback(
+        body,
+        lambda: compiler.around_body(body, vector, True),
+        lambda: compiler.around_body(body, plain, False),
+    )
 
 
-def _vector_loop(start: int, stop: int, first: int, packs: Packs, *arguments: Any) -> None:
+@register_jitable
+def write_call(note: Array) -> None:
+    """Only vector code is given a note; see `notes`."""
+
+
+_body: Any  # in each copy of the next three, its own
+
+
+def _vector_loop(start: int, stop: int, first: int, note: Array, packs: Packs, *arguments: Any) -> None:
+    if len(note):
+        write_call(note)
     for entry in span(first + start, first + stop):
         number = packs.numbers[entry]
         item, weight = number * WIDTH, packs.weights[number]
@@ -66,8 +80,15 @@ def _vector_loop(start: int, stop: int, first: int, packs: Packs, *arguments: An
             _body(pack(item, packs.items - item, 0), weight, *arguments)  # noqa: F821
 
 
-def _plain_loop(start: int, stop: int, first: int, packs: Packs, *arguments: Any) -> None:
+def _plain_loop(start: int, stop: int, first: int, note: Array, packs: Packs, *arguments: Any) -> None:
     for entry in span(first + start, first + stop):
         number = packs.numbers[entry]
         for item in span(number * WIDTH, min((number + 1) * WIDTH, packs.items)):
             _body(item, packs.weights[number], *arguments)  # noqa: F821
+
+
+def _whole_loop(start: int, stop: int, first: int, note: Array, packs: Packs, *arguments: Any) -> None:
+    if len(note):
+        write_call(note)
+    for entry in span(first + start, first + stop):
+        _body(packs.weights[packs.numbers[entry]], *arguments)  # noqa: F821

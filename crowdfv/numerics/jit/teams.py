@@ -1,12 +1,15 @@
-"""Compiled code that calls many loops over packs, each of which a team of threads shares.
+"""Many calls of loops over packs, which a team of threads makes without the interpreter.
 
-To hand over a loop through the interpreter takes as long as thousands of cells do. So every thread of the
-team runs the whole code, and they meet on a *board*. A thread's entry there counts on by one when its part of
-a loop is claimed, and by one more when that is done. The leader opens each loop by claiming its own part, and
-does any part that nobody has claimed, so it never waits for a thread that is late.
+To hand over a loop through the interpreter takes as long as thousands of cells do. So each loop first writes
+its call into a *note*, and one compiled function then follows the notes, whatever the loops and their types.
+
+Every thread runs that function, and they meet on a *board*. A thread's entry there counts on by one when its
+part of a loop is claimed, and by one more when that is done. The leader, member 0, opens each loop by
+claiming its own part, and does any part that nobody has claimed, so it never waits for a thread that is late.
 """
 
-from functools import wraps
+from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ import numpy as np
 from crowdfv.numerics.arrays import Array
 from crowdfv.numerics.jit import compiled as compiler
 from crowdfv.numerics.jit.compiled import Loop
+from crowdfv.numerics.jit.lanes import NOTE
 from crowdfv.numerics.jit.packs import Packs, run_packs
 from crowdfv.numerics.jit.threads import give_way, together
 
@@ -21,72 +25,61 @@ APART = 16  # entries, so that no two counts share a line of the cache
 FEW = 48  # packs: the leader does so short a list alone
 
 
-class Team(NamedTuple):
-    """One thread's view of it. The leader is `member` 0."""
+class Call(NamedTuple):
+    """What `run_packs` takes, but for the number of the list."""
 
-    board: Array
-    member: int
-    size: int
-
-
-ALONE = Team(np.zeros(2 * APART, np.int64), 0, 1)
+    loop: Loop
+    packs: Packs
+    arguments: tuple
 
 
-def share(team: Team, loop: Loop, packs: Packs, which: int, arguments: tuple) -> None:
-    """`run_packs`, for a function under `in_a_team`."""
-    run_packs(loop, packs, which, arguments)
+def _one_by_one(calls: Sequence[Call], order: Array, threads: int) -> None:
+    """Run loops in an `order`, each row of which has the number of a call and that of a list."""
+    for number, which in order.tolist():
+        loop, packs, arguments = calls[number]
+        run_packs(loop, packs, which, arguments)
 
 
-def in_a_team(function: Loop) -> Loop:
-    """From `function(team, *arguments)`, which calls `share`, the compiled `run(threads, *arguments)`.
+def _as_a_team(calls: Sequence[Call], order: Array, threads: int) -> None:
+    notes, board = np.empty((len(calls), NOTE), np.int64), np.zeros(APART * threads, np.int64)
+    starts, follow = np.array([call.packs.starts for call in calls]), _follower()
+    for (loop, packs, arguments), note in zip(calls, notes, strict=True):
+        loop.as_vectors()(0, 0, 0, note, packs, *arguments)  # type: ignore[attr-defined]
+    try:
+        together(lambda member: follow(board, member, notes, starts, order), threads)
+    finally:  # if the leader was interrupted before it began, the others must not wait for ever
+        board[:] = np.iinfo(board.dtype).max
 
-    Whatever else it writes, it must write only as the leader. `run.__wrapped__(ALONE, *arguments)` needs no
-    compiling but that of its loops.
-    """
 
-    def variant(vector: bool) -> Loop:
-        named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
-        loops = {name: thing.variant(vector) for name, thing in named.items() if hasattr(thing, "variant")}  # type: ignore[union-attr]
-        options = {"_nrt": False} if vector else {}
-        sharing = compiler.inlined_with_globals(_in_parts if vector else _by_the_leader, vector)
-        return compiler.with_globals(function, loops | {"share": sharing}, vector, **options)
+run_in_order = compiler.with_fallback(_one_by_one, lambda: _as_a_team, lambda: _one_by_one)
 
-    compiled = compiler.with_fallback(function, lambda: variant(True), lambda: variant(False))
 
-    @wraps(function)
-    def run(threads: int, *arguments: Any) -> None:
-        board = np.zeros(2 * APART * threads, np.int64)
-        try:
-            together(lambda member: compiled(Team(board, member, threads), *arguments), threads)
-        finally:  # if the leader was interrupted before it began, the others must not wait for ever
-            board[: APART * threads] = np.iinfo(board.dtype).max
-
-    return run
+@cache
+def _follower() -> Loop:
+    return compiler.as_vector_code(_follow)
 
 
 peek: Any  # see `vectors`
 count_on: Any
+call_noted: Any
 
 
-def _in_parts(team: Team, loop: Any, packs: Packs, which: int, arguments: tuple) -> None:
-    board, member, size = team
-    first, count = packs.starts[which], packs.starts[which + 1] - packs.starts[which]
-    # Behind the shared entries, each thread counts the loops that it has passed.
-    parts, turn = size if count > FEW else 1, board[APART * (size + member)]
-    if parts > 1:
-        board[APART * (size + member)] += 2
+def _follow(board: Array, member: int, notes: Array, starts: Array, order: Array) -> None:
+    size, turn = len(board) // APART, 0
+    for step in range(len(order)):
+        call, which = order[step, 0], order[step, 1]
+        note, first, count = notes[call], starts[call, which], starts[call, which + 1] - starts[call, which]
+        if size == 1 or count <= FEW:
+            if not member:
+                call_noted(note, 0, count, first)  # noqa: F821
+            continue
         while member and peek(board, 0) <= turn:  # noqa: F821
             give_way()
-    for part in range(member, min(member + 1, parts) if member else parts):
-        if parts == 1 or count_on(board, APART * part, turn):  # noqa: F821
-            loop(count * part // parts, count * (part + 1) // parts, first, packs, *arguments)
-            if parts > 1:
+        for part in range(member, member + 1 if member else size):
+            if count_on(board, APART * part, turn):  # noqa: F821
+                call_noted(note, count * part // size, count * (part + 1) // size, first)  # noqa: F821
                 count_on(board, APART * part, turn + 1)  # noqa: F821
-    for part in range(1, 0 if member else parts):
-        while peek(board, APART * part) < turn + 2:  # noqa: F821
-            give_way()
-
-
-def _by_the_leader(team: Team, loop: Any, packs: Packs, which: int, arguments: tuple) -> None:
-    if not team.member:
-        loop(0, packs.starts[which + 1] - packs.starts[which], packs.starts[which], packs, *arguments)
+        turn += 2
+        for part in range(1, 0 if member else size):
+            while peek(board, APART * part) < turn:  # noqa: F821
+                give_way()

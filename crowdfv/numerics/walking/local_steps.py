@@ -18,14 +18,12 @@ import numpy as np
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.jit.lanes import WIDTH
 from crowdfv.numerics.jit.packs import run_packs
-from crowdfv.numerics.jit.threads import part_count
 from crowdfv.numerics.walking.foresight import Envelope, Sweeps, foresee, packs_within, set_caps, wake
 from crowdfv.numerics.walking.levels import DEEPEST, best_length, find_levels, no_packs
 from crowdfv.numerics.walking.tables import Caps, Law
-from crowdfv.numerics.walking.ticks import Lists, Scheme, program_for, ticks
+from crowdfv.numerics.walking.ticks import Lists, Scheme, take_step
 
 FAINT = 1e-5  # of the greatest density: such a trace walks on, but by one cell in a long step at most
-WORTH = 8  # a pack's step, in the items that `part_count` counts
 SMALL = 0.7  # of the typical width: a front may cross several smaller cells within a long step
 
 
@@ -83,5 +81,6 @@ class LocalSteps:
         if self._flux.shape != mean_flux.shape:
             self._flux = np.zeros_like(mean_flux)
         mean_flux.fill(0)
-        program = program_for(scheme, self._caps, self.noticed, values, standing, dt, (self._flux, mean_flux))
-        ticks(part_count(lists.supplied.starts[finest + 1] * WORTH), 2**finest + 1, finest, lists, *program)
+        take_step(
+            scheme, lists, finest, self._caps, self.noticed, (values, standing), dt, (self._flux, mean_flux)
+        )

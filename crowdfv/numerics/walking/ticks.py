@@ -4,6 +4,7 @@ In a *tick* of the clock, cells whose step ends are updated, and work out what t
 the next. Faces whose step begins then take their flux. `local_steps` says who takes part in which tick.
 """
 
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ import numpy as np
 from crowdfv.numerics.arrays import Array, MeshArrays
 from crowdfv.numerics.fluxes.conservation import net_outflow
 from crowdfv.numerics.fluxes.sidestep import Sidestep
-from crowdfv.numerics.jit.packs import Packs, in_packs
-from crowdfv.numerics.jit.teams import Team, in_a_team, share
+from crowdfv.numerics.jit.compiled import Loop
+from crowdfv.numerics.jit.packs import Packs, by_weight, in_packs
+from crowdfv.numerics.jit.teams import Call, run_in_order
+from crowdfv.numerics.jit.threads import part_count
 from crowdfv.numerics.walking.crossing import cross, cross_rows, project
 from crowdfv.numerics.walking.doors import Doors, hold_to_capacity
 from crowdfv.numerics.walking.states import notice, reconstruct, reconstruct_rows
@@ -20,6 +23,7 @@ from crowdfv.numerics.walking.supply import offer_exchange, share_by_side, share
 from crowdfv.numerics.walking.tables import Caps, Cells, Crowd, Law, Routes, Work, each
 
 NO_MEAN = np.empty((0, 0))
+WORTH = 8  # a pack's step, in the items that `part_count` counts
 
 
 class Scheme(NamedTuple):
@@ -43,123 +47,100 @@ class Lists(NamedTuple):
     faces: Packs
 
 
-Arguments = tuple | None
-
-
-class Program(NamedTuple):
-    """Each loop's arguments. One that has none is neither run nor compiled."""
-
-    updating: tuple
-    supplying: tuple
-    holding: tuple
-    noticing: Arguments = None
-    reconstructing: Arguments = None
-    reconstructing_rows: Arguments = None
-    exchanging: Arguments = None
-    sharing_evenly: Arguments = None
-    sharing_by_side: Arguments = None
-    projecting: Arguments = None
-    crossing: Arguments = None
-    crossing_rows: Arguments = None
-
-
-def program_for(
-    scheme: Scheme, caps: Caps, noticed: Array, values: Array, standing: Array | None, dt: float, out: tuple
-) -> Program:
-    """For a step of `dt`. `out` has arrays for the flux and for its mean, which may be `NO_MEAN`."""
-    arrays, volumes, cells, law, routes, sidestep, doors, work = scheme
-    second_order, alone = len(work.densities) > 1, len(values) == 1 and standing is None
-    rows, walking = (None, values[0]) if len(values) == 1 else (len(values), values.sum(axis=0))
-    crowd, total = None, walking
-    if not alone:
-        standing = np.zeros(len(walking)) if standing is None else standing
-        crowd = Crowd(rows, values, walking, standing, total := walking + standing)
-    densities, states = (
-        work.densities if second_order else total[None],
-        (work.left, work.right, tuple(work.supply)),
-    )
-    lag = caps, noticed if sidestep.length else noticed[:0]
-    loops: dict[str, tuple] = {}
-    if sidestep.length > 0 and not second_order:
-        loops["noticing"] = cells, law.per_jam, walking, total, *lag
-    if sidestep.length > 0 or len(routes.extra):
-        loops["projecting"] = (arrays.left, arrays.right), routes, sidestep, noticed, work.projections
-    if alone:
-        loops["crossing"] = states, work.projections[0], routes.paces[0], routes.riding, out
-        if second_order:
-            loops["reconstructing"] = dt, cells, law, routes.drift[0], routes.paces[0], total, *lag, densities
-    else:
-        loops["crossing_rows"] = states, work.projections, routes, rows, work.shares, work.exchange, out
-        if routes.passing:
-            loops["exchanging"] = law, caps, routes.passing, total, densities, work.side_exchange
-        if second_order:
-            ways, parts = (routes.followed, routes.paces, routes.drift), work.side_shares
-            loops["reconstructing_rows"] = dt, cells, law, ways, crowd, *lag, parts, densities
-            loops["sharing_by_side"] = (
-                law,
-                caps,
-                crowd,
-                (densities, work.side_supply, work.side_exchange),
-                parts,
-            )
-        else:
-            loops["sharing_evenly"] = values, total, work.shares
-    updating = dt, arrays.faces_by_slot, volumes, out[0], values, crowd
-    return Program(
-        updating, (law, caps, total, densities, work.side_supply), (doors, routes.paces, *out), **loops
-    )
-
-
-@in_a_team
-def ticks(
-    team: Team,
-    stop: int,
-    finest: int,
-    lists: Lists,
-    updating: tuple,
-    supplying: tuple,
-    holding: tuple,
-    noticing: Arguments,
-    reconstructing: Arguments,
-    reconstructing_rows: Arguments,
-    exchanging: Arguments,
-    sharing_evenly: Arguments,
-    sharing_by_side: Arguments,
-    projecting: Arguments,
-    crossing: Arguments,
-    crossing_rows: Arguments,
+def take_step(
+    scheme: Scheme, lists: Lists, finest: int, caps: Caps, noticed: Array, rows: tuple, dt: float, out: tuple
 ) -> None:
-    """Run a `Program` up to one of a step's `2**finest + 1` ticks. Tick 0 gives the flux at an instant."""
-    updated, cells, faces = lists
-    for tick in range(stop):
-        level = finest
-        while level and tick % (2 << finest - level) == 0:
-            level -= 1
-        if tick:
-            share(team, _update, updated, level, updating)
-        if tick == 1 << finest:
-            return
-        if noticing is not None:
-            share(team, notice, cells, level, noticing)
-        if reconstructing is not None:
-            share(team, reconstruct, cells, level, reconstructing)
-        if reconstructing_rows is not None:
-            share(team, reconstruct_rows, cells, level, reconstructing_rows)
-        share(team, supply, cells, level, supplying)
-        if exchanging is not None:
-            share(team, offer_exchange, cells, level, exchanging)
-        if sharing_evenly is not None:
-            share(team, share_evenly, cells, level, sharing_evenly)
-        if sharing_by_side is not None:
-            share(team, share_by_side, cells, level, sharing_by_side)
-        if projecting is not None:
-            share(team, project, faces, level, projecting)
-        if crossing is not None:
-            share(team, cross, faces, level, crossing)
-        if crossing_rows is not None:
-            share(team, cross_rows, faces, level, crossing_rows)
-        if not team.member:
-            hold_to_capacity(faces.weights, 1 / (1 << level), *holding)
+    """Advance the `rows` by `dt`: the densities of those who walk, and of those who stand or else None.
+
+    `out` has arrays for the flux and for its mean, which may be `NO_MEAN`.
+    """
+    crowd, values = _crowd_of(*rows), rows[0]
+    updating = dt, scheme.arrays.faces_by_slot, scheme.volumes, out[0], values, crowd
+    calls = _calls(scheme, lists, caps, noticed, values, crowd, dt, out)
+    order, threads = _order(finest, len(calls)), part_count(lists.supplied.starts[finest + 1] * WORTH)
+    run_in_order([*calls, Call(_update, lists.updated, updating)], order, threads)
+
+
+def find_flux(scheme: Scheme, lists: Lists, caps: Caps, rows: tuple, out: Array) -> None:
+    """The flux at an instant: that of a step's first tick, with no lag."""
+    calls = _calls(scheme, lists, caps, scheme.work.noticed, rows[0], _crowd_of(*rows), 0.0, (out, NO_MEAN))
+    run_in_order(calls, _order(0, len(calls))[:-1], part_count(lists.supplied.starts[1] * WORTH))
+
+
+@lru_cache(64)
+def _order(finest: int, calls: int) -> Array:
+    """Each of `2**finest` ticks makes the calls for a level, and then updates that of the next one."""
+    ticks = np.arange(2**finest + 1) | 2**finest
+    levels = finest - np.log2(ticks & -ticks).astype(int)
+    lists = np.column_stack([*[levels[:-1]] * calls, levels[1:]]).ravel()
+    return np.column_stack([np.resize(np.arange(calls + 1), len(lists)), lists])
+
+
+def _crowd_of(values: Array, standing: Array | None) -> Crowd | None:
+    """None for one row in which everyone walks, which has shorter loops."""
+    if len(values) == 1 and standing is None:
+        return None
+    rows, walking = (None, values[0]) if len(values) == 1 else (len(values), values.sum(axis=0))
+    standing = np.zeros(len(walking)) if standing is None else standing
+    return Crowd(rows, values, walking, standing, walking + standing)
+
+
+def _calls(
+    scheme: Scheme,
+    lists: Lists,
+    caps: Caps,
+    noticed: Array,
+    values: Array,
+    crowd: Crowd | None,
+    dt: float,
+    out: tuple,
+) -> list[Call]:
+    """The loops that lead from the densities to the flux."""
+    arrays, _, cells, law, routes, sidestep, doors, work = scheme
+    walking, total = (crowd.walking, crowd.total) if crowd else (values[0], values[0])
+    second_order, lag = len(work.densities) > 1, (caps, noticed if sidestep.length else noticed[:0])
+    densities, parts = work.densities if second_order else total[None], work.side_shares
+    in_cells: dict[Loop, tuple] = {}
+    if second_order and crowd:
+        ways = routes.followed, routes.paces, routes.drift
+        in_cells[reconstruct_rows] = dt, cells, law, ways, crowd, *lag, parts, densities
+    elif second_order:
+        in_cells[reconstruct] = dt, cells, law, routes.drift[0], routes.paces[0], total, *lag, densities
+    elif sidestep.length:
+        in_cells[notice] = cells, law.per_jam, walking, total, *lag
+    in_cells[supply] = law, caps, total, densities, work.side_supply
+    if crowd and routes.passing:
+        in_cells[offer_exchange] = law, caps, routes.passing, total, densities, work.side_exchange
+    if crowd and second_order:
+        in_cells[share_by_side] = law, caps, crowd, (densities, work.side_supply, work.side_exchange), parts
+    elif crowd:
+        in_cells[share_evenly] = values, total, work.shares
+
+    states = work.left, work.right, tuple(work.supply)
+    on_faces: dict[Loop, tuple] = {}
+    if sidestep.length or len(routes.extra):
+        on_faces[project] = (arrays.left, arrays.right), routes, sidestep, noticed, work.projections
+    if crowd:
+        on_faces[cross_rows] = states, work.projections, routes, crowd.rows, work.shares, work.exchange, out
+    else:
+        on_faces[cross] = states, work.projections[0], routes.paces[0], routes.riding, out
+    calls = [Call(loop, lists.supplied, arguments) for loop, arguments in in_cells.items()]
+    calls += [Call(loop, lists.faces, arguments) for loop, arguments in on_faces.items()]
+    if len(doors.capacities):
+        holding = lists.faces.weights, doors, routes.paces, *out
+        calls.append(Call(_hold, _levels(len(lists.faces.starts) - 1), holding))
+    return calls
+
+
+@cache
+def _levels(count: int) -> Packs:
+    """List `k` has one pack, weighted by the step of level `k`."""
+    return Packs(count, np.arange(count + 1), np.arange(count), 0.5 ** np.arange(count))
+
+
+@by_weight
+def _hold(longest: float, weights: Array, doors: Doors, paces: Array, flux: Array, mean_flux: Array) -> None:
+    hold_to_capacity(weights, longest, doors, paces, flux, mean_flux)
 
 
 @in_packs
