@@ -147,7 +147,7 @@ class NonlocalFlux(SendingReceiving):
         super().fill_flux(values, out)
 
     def advance(self, values: Array, dt: float) -> Array:
-        if self._local:
+        if not self._takes_stages:
             self._veer(values)
         return super().advance(values, dt)
 

@@ -25,15 +25,14 @@ from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
 from crowdfv.numerics.walking.foresight import Sweeps, envelope_of
 from crowdfv.numerics.walking.local_steps import LocalSteps
 from crowdfv.numerics.walking.states import find_drift
-from crowdfv.numerics.walking.tables import Caps, Work, cells_of, law_of, routes_for
-from crowdfv.numerics.walking.ticks import Lists, Scheme, find_flux
+from crowdfv.numerics.walking.tables import UNCAPPED, Caps, Work, cells_of, law_of, routes_for
+from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, Ticks
 from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
 from crowdfv.terms.fifth_order import FifthOrder
 from crowdfv.terms.flux_operator import FluxOperator
 from crowdfv.terms.stair_law import StairLaw
 
-UNBOUNDED = 1e200  # a cap that never bites
 UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains from local steps for certain
 
 
@@ -89,11 +88,9 @@ class SendingReceiving(FluxOperator):
         self._offer()
         self._cap_narrows()
         # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
-        self._caps = Caps(
-            *map(float, [*(2 * self._wave_speeds), self._capacity] if order == 2 else [UNBOUNDED] * 3)
-        )
-        cells, faces = all_packs(arrays.cell_count), all_packs(arrays.face_count)
-        self._everywhere = Lists(cells, cells, faces)
+        caps = Caps(*map(float, [*(2 * self._wave_speeds), self._capacity])) if order == 2 else UNCAPPED
+        cells, self._faces = all_packs(arrays.cell_count), all_packs(arrays.face_count)
+        self._ticks = Ticks(Lists(cells, cells, self._faces), caps, self._work.noticed)
 
     def humps(self) -> tuple[HumpTable, ...]:
         """The diagram, as the compiled loops take it."""
@@ -325,18 +322,26 @@ class SendingReceiving(FluxOperator):
             work.supply[:, outside, 0] = np.array(offered)[:, None]
             work.shares[:, outside] = mix[:, None]
 
+    @property
+    def _takes_stages(self) -> bool:
+        """Whether a step is Runge and Kutta's, which calls `fill_flux`, and not one of the walking loops."""
+        return self.order > 1 and not self._local
+
     def _standing(self) -> Array | None:
         return self._walkers.standing if self._walkers and self._walkers.anyone_stands else None
 
     def _fill_first_flux(self, cohorts: Array, scheme: Scheme, out: Array) -> Array:
         """The flux of the compiled loops, which is at most of second order."""
-        find_flux(scheme, self._everywhere, self._caps, (cohorts, self._standing()), out)
+        self._ticks.find_flux(scheme, cohorts, self._standing(), out)
         return out
 
     def _advance_cohorts(self, cohorts: Array, dt: float) -> Array:
-        if not self._local:
+        if self._takes_stages:
             return super().advance(cohorts, dt)
         site, scheme, mean = self.site, self._scheme(), self.conservation.latest_flux
+        if not self._local:
+            self._ticks.step(scheme, cohorts, self._standing(), dt, 0, (mean, NO_MEAN))
+            return mean
         if site.held:  # they keep their density through the step, and then take all that it brought
             scheme = scheme._replace(volumes=np.where(site.counted, site.arrays.volumes, np.inf))
         self._local.advance(scheme, cohorts, self._standing(), dt, self._cfl, mean)
@@ -367,7 +372,7 @@ class SendingReceiving(FluxOperator):
                 run(find_drift, arrays.cell_count, *mesh, guide.projection, routes.drift[row])
         if not sidestep.length:  # then the projections change only with the route
             crowd = (arrays.left, arrays.right), routes, sidestep, work.noticed, work.projections
-            run_packs(project, self._everywhere.faces, 0, crowd)
+            run_packs(project, self._faces, 0, crowd)
         leaving, arriving = swept_rates(arrays, *self.projection_range())
         around, pace = self._around, float(self._top_pace)
         if routes.passing:

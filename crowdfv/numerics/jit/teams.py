@@ -8,8 +8,9 @@ part of a loop is claimed, and by one more when that is done. The leader, member
 claiming its own part, and does any part that nobody has claimed, so it never waits for a thread that is late.
 """
 
+import sys
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,25 +34,41 @@ class Call(NamedTuple):
     arguments: tuple
 
 
-def _one_by_one(calls: Sequence[Call], order: Array, threads: int) -> None:
-    """Run loops in an `order`, each row of which has the number of a call and that of a list."""
-    for number, which in order.tolist():
-        loop, packs, arguments = calls[number]
-        run_packs(loop, packs, which, arguments)
+class Program:
+    """Some calls, to be made again and again. Their arrays may change in place."""
+
+    def __init__(self, calls: Sequence[Call]) -> None:
+        self.calls = calls
+
+    def run(self, order: Array, threads: int) -> None:
+        """Each row of the `order` has the number of a call, and that of a list."""
+        _run(self, order, threads)
+
+    def __reduce__(self) -> tuple:
+        return Program, (self.calls,)  # a copy must not take over the addresses in the notes
+
+    @cached_property
+    def _notes(self) -> Array:
+        notes = np.empty((len(self.calls), NOTE), np.int64)
+        for (loop, packs, arguments), note in zip(self.calls, notes, strict=True):
+            loop.as_vectors()(0, 0, 0, note, packs, *arguments)  # type: ignore[attr-defined]
+        return notes
+
+    def _one_by_one(self, order: Array, threads: int) -> None:
+        for number, which in order.tolist():
+            loop, packs, arguments = self.calls[number]
+            run_packs(loop, packs, which, arguments)
+
+    def _as_a_team(self, order: Array, threads: int) -> None:
+        follow, board = _follower(), np.zeros(APART * threads, np.int64)
+        plan = self._notes, np.array([call.packs.starts for call in self.calls]), order
+        try:
+            together(lambda member: follow(board, member, *plan), threads)
+        finally:  # if the leader was interrupted before it began, the others must not wait for ever
+            board[:] = sys.maxsize
 
 
-def _as_a_team(calls: Sequence[Call], order: Array, threads: int) -> None:
-    notes, board = np.empty((len(calls), NOTE), np.int64), np.zeros(APART * threads, np.int64)
-    starts, follow = np.array([call.packs.starts for call in calls]), _follower()
-    for (loop, packs, arguments), note in zip(calls, notes, strict=True):
-        loop.as_vectors()(0, 0, 0, note, packs, *arguments)  # type: ignore[attr-defined]
-    try:
-        together(lambda member: follow(board, member, notes, starts, order), threads)
-    finally:  # if the leader was interrupted before it began, the others must not wait for ever
-        board[:] = np.iinfo(board.dtype).max
-
-
-run_in_order = compiler.with_fallback(_one_by_one, lambda: _as_a_team, lambda: _one_by_one)
+_run = compiler.with_fallback(Program._one_by_one, lambda: Program._as_a_team, lambda: Program._one_by_one)
 
 
 @cache

@@ -21,7 +21,7 @@ from crowdfv.numerics.jit.packs import run_packs
 from crowdfv.numerics.walking.foresight import Envelope, Sweeps, foresee, packs_within, set_caps, wake
 from crowdfv.numerics.walking.levels import DEEPEST, best_length, find_levels, no_packs
 from crowdfv.numerics.walking.tables import Caps, Law
-from crowdfv.numerics.walking.ticks import Lists, Scheme, take_step
+from crowdfv.numerics.walking.ticks import Lists, Scheme, Ticks
 
 FAINT = 1e-5  # of the greatest density: such a trace walks on, but by one cell in a long step at most
 SMALL = 0.7  # of the typical width: a front may cross several smaller cells within a long step
@@ -57,6 +57,7 @@ class LocalSteps:
         self._caps = Caps(*np.zeros((4, count), np.float32))._replace(part=self._foreseen[3])
         self._flux = np.empty((0, 0))
         self.noticed = np.zeros((count, 4))
+        self._ticks = Ticks(self._lists, self._caps, self.noticed)
 
     def choose(
         self, law: Law, total: Array, standing: Array | None, sweeps: Sweeps, envelope: Envelope
@@ -81,6 +82,4 @@ class LocalSteps:
         if self._flux.shape != mean_flux.shape:
             self._flux = np.zeros_like(mean_flux)
         mean_flux.fill(0)
-        take_step(
-            scheme, lists, finest, self._caps, self.noticed, (values, standing), dt, (self._flux, mean_flux)
-        )
+        self._ticks.step(scheme, values, standing, dt, finest, (self._flux, mean_flux))

@@ -97,7 +97,7 @@ def _limiter(cell: Any, cells: Cells, x: Any, y: Any, below: Any, above: Any) ->
 def reconstruct(
     cell: Any,
     weight: float,
-    dt: float,
+    dt: Array,
     cells: Cells,
     law: Law,
     drift: Array,
@@ -111,12 +111,12 @@ def reconstruct(
     middle, x, y, below, above = _slope(cell, cells, density, law.per_jam)
     _note(cell, middle, x, y, 0.0, caps, noticed)
     limiter = _limiter(cell, cells, x, y, below, above)
-    if dt > 0:
+    if dt[0] > 0:
         walking, wave = _speeds(cell, law, density[cell])
         falling = walking * middle * drift[2][cell] + wave * limiter * (
             drift[0][cell] * x + drift[1][cell] * y
         )
-        middle -= dt * weight / 2 * pace * law.factor[cell] * falling
+        middle -= dt[0] * weight / 2 * pace * law.factor[cell] * falling
     for side in range(len(cells.slots)):
         filled = max(middle + limiter * _change(cell, cells, side, x, y), 0.0)
         out[side][cell] = filled * at_row(law.side_jams, side, cell)
@@ -126,7 +126,7 @@ def reconstruct(
 def reconstruct_rows(
     cell: Any,
     weight: float,
-    dt: float,
+    dt: Array,
     cells: Cells,
     law: Law,
     routes: tuple,
@@ -139,7 +139,7 @@ def reconstruct_rows(
     """The same for each of several rows, whose `parts` of the jam on each side it keeps."""
     (followed, paces, drifts), (rows, values, _, standing, total) = routes, crowd
     walking, wave = _speeds(cell, law, total[cell])
-    reach = dt * weight / 2 * law.factor[cell]
+    reach = dt[0] * weight / 2 * law.factor[cell]
     filled = total_x = total_y = limited_x = limited_y = 0 * reach
     for group in each(rows):
         own, x, y, below, above = _slope(cell, cells, values[group], law.per_jam)

@@ -23,17 +23,22 @@ def _may_send(cell: Any, caps: Caps, density: Any) -> Any:
 
 @in_packs
 def supply(
-    cell: Any, weight: float, law: Law, caps: Caps, total: Array, densities: Array, out: Array
+    cell: Any, weight: float, law: Law, caps: Caps | None, total: Array, densities: Array, out: Array
 ) -> None:
-    """The diagram's sending and receiving for each of the `densities`, within the caps."""
-    room, factor = at(law.jam, cell) - total[cell], law.factor[cell]
-    room = where(room > SLACK * at(law.jam, cell), room, 0.0)
+    """The diagram's sending and receiving for each of the `densities`. Without caps that is the `total`."""
+    factor, jam = law.factor[cell], at(law.jam, cell)
+    if caps is None:
+        for number in range(len(law.humps)):
+            sending, receiving = sending_and_receiving(law.humps[number], cell, total[cell], jam)
+            set_row(out[number][0], cell, (factor * sending, factor * receiving))
+        return
+    room = where(jam - total[cell] > SLACK * jam, jam - total[cell], 0.0)
     may_send = _may_send(cell, caps, total[cell])
     may_receive = min(at(caps.fill, cell) * room, at(caps.most, cell))
     for side in span(0, len(densities)):
-        density, jam = densities[side][cell], at_row(law.side_jams, side, cell)
+        density, side_jam = densities[side][cell], at_row(law.side_jams, side, cell)
         for number in range(len(law.humps)):
-            sending, receiving = sending_and_receiving(law.humps[number], cell, density, jam)
+            sending, receiving = sending_and_receiving(law.humps[number], cell, density, side_jam)
             set_row(
                 out[number][side],
                 cell,

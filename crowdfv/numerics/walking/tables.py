@@ -73,6 +73,9 @@ class Caps(NamedTuple):
     part: Any = 1.0
 
 
+UNCAPPED = Caps(1e200, 1e200, 1e200)  # for first order, where all cells take one stable step
+
+
 class Crowd(NamedTuple):
     """The density of each of the `rows`, of all those who walk, of those who stand, and of everyone."""
 

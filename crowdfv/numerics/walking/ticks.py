@@ -4,6 +4,8 @@ In a *tick* of the clock, cells whose step ends are updated, and work out what t
 the next. Faces whose step begins then take their flux. `local_steps` says who takes part in which tick.
 """
 
+import operator
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -14,13 +16,13 @@ from crowdfv.numerics.fluxes.conservation import net_outflow
 from crowdfv.numerics.fluxes.sidestep import Sidestep
 from crowdfv.numerics.jit.compiled import Loop
 from crowdfv.numerics.jit.packs import Packs, by_weight, in_packs
-from crowdfv.numerics.jit.teams import Call, run_in_order
+from crowdfv.numerics.jit.teams import Call, Program
 from crowdfv.numerics.jit.threads import part_count
 from crowdfv.numerics.walking.crossing import cross, cross_rows, project
 from crowdfv.numerics.walking.doors import Doors, hold_to_capacity
 from crowdfv.numerics.walking.states import notice, reconstruct, reconstruct_rows
 from crowdfv.numerics.walking.supply import offer_exchange, share_by_side, share_evenly, supply
-from crowdfv.numerics.walking.tables import Caps, Cells, Crowd, Law, Routes, Work, each
+from crowdfv.numerics.walking.tables import UNCAPPED, Caps, Cells, Crowd, Law, Routes, Work, each
 
 NO_MEAN = np.empty((0, 0))
 WORTH = 8  # a pack's step, in the items that `part_count` counts
@@ -47,24 +49,48 @@ class Lists(NamedTuple):
     faces: Packs
 
 
-def take_step(
-    scheme: Scheme, lists: Lists, finest: int, caps: Caps, noticed: Array, rows: tuple, dt: float, out: tuple
-) -> None:
-    """Advance the `rows` by `dt`: the densities of those who walk, and of those who stand or else None.
+class Ticks:
+    """Runs the loops over some `lists`. What people have `noticed` is as in `states.notice`.
 
-    `out` has arrays for the flux and for its mean, which may be `NO_MEAN`.
+    The `values` are the rows of those who walk. `out` has arrays for the flux and for its mean, which may be
+    `NO_MEAN`.
     """
-    crowd, values = _crowd_of(*rows), rows[0]
-    updating = dt, scheme.arrays.faces_by_slot, scheme.volumes, out[0], values, crowd
-    calls = _calls(scheme, lists, caps, noticed, values, crowd, dt, out)
-    order, threads = _order(finest, len(calls)), part_count(lists.supplied.starts[finest + 1] * WORTH)
-    run_in_order([*calls, Call(_update, lists.updated, updating)], order, threads)
 
+    def __init__(self, lists: Lists, caps: Caps, noticed: Array) -> None:
+        self._lists, self._caps, self._noticed, self._dt = lists, caps, noticed, np.zeros(1)
+        self._given: Sequence[Any] = ()
 
-def find_flux(scheme: Scheme, lists: Lists, caps: Caps, rows: tuple, out: Array) -> None:
-    """The flux at an instant: that of a step's first tick, with no lag."""
-    calls = _calls(scheme, lists, caps, scheme.work.noticed, rows[0], _crowd_of(*rows), 0.0, (out, NO_MEAN))
-    run_in_order(calls, _order(0, len(calls))[:-1], part_count(lists.supplied.starts[1] * WORTH))
+    def step(
+        self, scheme: Scheme, values: Array, standing: Array | None, dt: float, finest: int, out: tuple
+    ) -> None:
+        """Advance the values by `dt`, in `2**finest` ticks."""
+        self._dt[0], program = dt, self._program_for(scheme, values, standing, out)
+        program.run(_order(finest, len(program.calls) - 1), self._threads(finest))
+
+    def find_flux(self, scheme: Scheme, values: Array, standing: Array | None, flux: Array) -> None:
+        """The flux at an instant: one tick of no length, without its update."""
+        self._dt[0], program = 0, self._program_for(scheme, values, standing, (flux, NO_MEAN))
+        program.run(_order(0, len(program.calls) - 1)[:-1], self._threads(0))
+
+    def _threads(self, finest: int) -> int:
+        return part_count(self._lists.supplied.starts[finest + 1] * WORTH)
+
+    def _program_for(self, scheme: Scheme, values: Array, standing: Array | None, out: tuple) -> Program:
+        """The last one serves for as long as the very same arrays are given."""
+        given = *scheme, values, standing is None, *out
+        if not self._given or not all(map(operator.is_, given, self._given)):
+            crowd, lists = _crowd_for(values, standing), self._lists
+            updating = self._dt, scheme.arrays.faces_by_slot, scheme.volumes, out[0], values, crowd
+            calls = _calls(scheme, lists, self._caps, self._noticed, values, crowd, self._dt, out)
+            self._program = Program([*calls, Call(_update, lists.updated, updating)])
+            self._crowd, self._given = crowd, given
+        if crowd := self._crowd:
+            if crowd.rows:
+                values.sum(axis=0, out=crowd.walking)
+            if standing is not None:
+                crowd.standing[:] = standing
+            np.add(crowd.walking, crowd.standing, out=crowd.total)
+        return self._program
 
 
 @lru_cache(64)
@@ -76,13 +102,11 @@ def _order(finest: int, calls: int) -> Array:
     return np.column_stack([np.resize(np.arange(calls + 1), len(lists)), lists])
 
 
-def _crowd_of(values: Array, standing: Array | None) -> Crowd | None:
+def _crowd_for(values: Array, standing: Array | None) -> Crowd | None:
     """None for one row in which everyone walks, which has shorter loops."""
-    if len(values) == 1 and standing is None:
-        return None
-    rows, walking = (None, values[0]) if len(values) == 1 else (len(values), values.sum(axis=0))
-    standing = np.zeros(len(walking)) if standing is None else standing
-    return Crowd(rows, values, walking, standing, walking + standing)
+    if len(values) > 1:
+        return Crowd(len(values), values, *np.zeros((3, values.shape[1])))
+    return None if standing is None else Crowd(None, values, values[0], *np.zeros((2, values.shape[1])))
 
 
 def _calls(
@@ -92,7 +116,7 @@ def _calls(
     noticed: Array,
     values: Array,
     crowd: Crowd | None,
-    dt: float,
+    dt: Array,
     out: tuple,
 ) -> list[Call]:
     """The loops that lead from the densities to the flux."""
@@ -108,7 +132,7 @@ def _calls(
         in_cells[reconstruct] = dt, cells, law, routes.drift[0], routes.paces[0], total, *lag, densities
     elif sidestep.length:
         in_cells[notice] = cells, law.per_jam, walking, total, *lag
-    in_cells[supply] = law, caps, total, densities, work.side_supply
+    in_cells[supply] = law, None if caps is UNCAPPED else caps, total, densities, work.side_supply
     if crowd and routes.passing:
         in_cells[offer_exchange] = law, caps, routes.passing, total, densities, work.side_exchange
     if crowd and second_order:
@@ -147,14 +171,14 @@ def _hold(longest: float, weights: Array, doors: Doors, paces: Array, flux: Arra
 def _update(
     cell: Any,
     weight: float,
-    dt: float,
+    dt: Array,
     by_slot: tuple,
     volumes: Array,
     flux: Array,
     values: Array,
     crowd: Crowd | None,
 ) -> None:
-    (slots, faces, signs), pace = by_slot, dt * weight / volumes[cell]
+    (slots, faces, signs), pace = by_slot, dt[0] * weight / volumes[cell]
     if crowd is None:
         values[0][cell] -= pace * net_outflow(cell, slots, faces, signs, flux[0])
     else:
