@@ -17,7 +17,7 @@ from crowdfv.numerics.jit.compiled import Loop, span
 from crowdfv.numerics.jit.lanes import WIDTH, pack
 
 NO_NOTE = np.empty(0, np.int64)
-COMING = 16  # places in a list: the memory is asked for that pack
+COMING = 6  # places in a list: the memory is asked for that pack
 
 
 class Packs(NamedTuple):
