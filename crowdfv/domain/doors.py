@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
-from crowdfv.numerics.walking.doors import EXIT, GATE, doors_of, hold_to_capacity
+from crowdfv.numerics.walking.doors import EXIT, GATE, Doors, doors_of, hold_to_capacity
+from crowdfv.numerics.walking.tables import NO_MEAN
 from crowdfv.physics.boundaries import Boundary, FixedDensity, Gate, Inflow, Wall
 
 if TYPE_CHECKING:
@@ -31,16 +33,17 @@ class Door:
     def hold_to_capacity(self, flux: Array) -> None:
         """Scale down its groups' part of the (groups, faces) flux, where all faces step together."""
         if self.rule.capacity is not None:
-            through, kind = (
-                np.ix_(np.array(self.rows), self.faces),
-                GATE if isinstance(self.rule, Gate) else EXIT,
-            )
-            own, table = (
-                flux[through],
-                doors_of([(kind, np.arange(len(self.faces)), self.rule.capacity)], None),
-            )
-            hold_to_capacity(np.ones(len(self.faces)), 1.0, table, np.ones(len(own)), own, np.empty((0, 0)))
+            through, ones, table = self._limit
+            own = flux[through]
+            hold_to_capacity(ones, 1.0, table, ones, own, NO_MEAN)
             flux[through] = own
+
+    @cached_property
+    def _limit(self) -> tuple[tuple, Array, Doors]:
+        """Its part of a flux; ones, for the weights and paces there; and itself as the only door there."""
+        kind, count = GATE if isinstance(self.rule, Gate) else EXIT, len(self.faces)
+        table = doors_of([(kind, np.arange(count), self.rule.capacity)], None)
+        return np.ix_(np.array(self.rows), self.faces), np.ones(max(count, len(self.rows))), table
 
 
 def lay_doors(site: "Site", implied: Mapping[str, Boundary]) -> Iterator[Door]:

@@ -196,10 +196,12 @@ class Navigator:
 
     def _patience(self, queues: Queues, people: Array, times: Array) -> float:
         """The seconds for which a new plan, with these `times` at the nodes, may stand."""
-        at_nodes, (before, after) = self._eikonal.onto_nodes(people) * np.isfinite(times), self._tolls
+        at_nodes = self._eikonal.onto_nodes(people) * np.isfinite(times)
+        before, after = self._tolls[:, queues.rivals(self._eikonal)]
         walk = dot(at_nodes, np.nan_to_num(times, posinf=0)) / max(at_nodes.sum(), 1e-300)
         patience = max(PATIENCE * self._interval, LONG_WAIT * max(walk, people.sum() / queues.capacity))
-        return patience / (1 + np.ptp(after - before) / (UNSETTLED * after.max() + patience / PATIENCE))
+        moved = np.ptp(after - before) if len(after) else 0.0
+        return patience / (1 + moved / (UNSETTLED * after.max(initial=0) + patience / PATIENCE))
 
     def _plan(self, queues: Queues, new_tolls: bool) -> Array:
         grace = GRACE * self.route.sidestep / self._free_speed

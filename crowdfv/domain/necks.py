@@ -31,11 +31,8 @@ def find_necks(site: Site, per_metre: Array, exit_capacities: Array) -> list[Nec
         owners[faces] = number
     rooms = _parts(cells[:, site.passable(None) & (owners < 0)], arrays.cell_count)
     # Every face is a link, since two throats that touch may cut the floor between them in pieces.
-    links, owners, areas = (
-        rooms[cells[:, owners >= 0]],
-        owners[owners >= 0],
-        np.bincount(rooms, arrays.volumes),
-    )
+    links, owners = rooms[cells[:, owners >= 0]], owners[owners >= 0]
+    areas = np.bincount(rooms, arrays.volumes)
     with_exits = rooms[arrays.left[[faces[0] for _, faces in site.exit_pieces]]]
     drains = np.bincount(with_exits, exit_capacities, len(areas))
     for number, (faces, width) in enumerate(throats):

@@ -63,6 +63,10 @@ class Queues:
         people *= self._site.arrays.volumes
         return people
 
+    def rivals(self, eikonal: Eikonal) -> Array:
+        """The pieces that a route may lead to now."""
+        return np.unique(self.labels[eikonal.targets])
+
     def times(
         self, row: int, eikonal: Eikonal, cost: Array, tolls: Array, new_tolls: bool, grace: float
     ) -> Array:
@@ -99,7 +103,7 @@ class Queues:
         for turn in range(RANKINGS):
             choices = self._choices(row)
             found = find_tolls(choices, others, self._capacities, tolls[0], waited, grace)
-            tolls[1] = within_reach(choices, tolls[0], found, 0.5**turn)
+            tolls[1] = within_reach(choices, self.rivals(eikonal), tolls[0], found, 0.5**turn)
             if not np.array_equal(tolls[1], found):
                 tolls[0] = tolls[1]
             elif ranked == 1 + tolls.any():

@@ -127,7 +127,7 @@ class NonlocalFlux(SendingReceiving):
         site, arrays = self.site, self.site.arrays
         if site.period(t) != self._view_period:
             self._view_period = site.period(t)
-            self._openings = arrays.normals * (arrays.areas * site.passable(t))[:, None]
+            self._open_normals = arrays.normals * (arrays.areas * site.passable(t))[:, None]
             for view in self.views:
                 view.set_doors(t)
         limit = super().prepare(t, values)
@@ -139,7 +139,7 @@ class NonlocalFlux(SendingReceiving):
 
     def projection_range(self) -> tuple[Array, Array]:
         (forward, backward), away = super().projection_range(), self._projected(self._discomfort)
-        most = self._epsilon * np.hypot(*self._openings.T)
+        most = self._epsilon * np.hypot(*self._open_normals.T)
         return forward + away + most, backward + away - most
 
     def fill_flux(self, values: Array, out: Array) -> None:
@@ -180,5 +180,5 @@ class NonlocalFlux(SendingReceiving):
     def _projected(self, vectors: Array, out: Array | None = None) -> Array:
         arrays = self.site.arrays
         out = np.empty(arrays.face_count) if out is None else out
-        run(onto_faces, len(out), arrays.left, arrays.right, self._openings, vectors, out)
+        run(onto_faces, len(out), arrays.left, arrays.right, self._open_normals, vectors, out)
         return out

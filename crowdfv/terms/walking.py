@@ -1,7 +1,6 @@
 """The operator of `SendingReceivingTerm` and its kin: a site and a diagram, laid out for compiled loops."""
 
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -21,16 +20,16 @@ from crowdfv.numerics.fluxes.upwind import upwind_flux
 from crowdfv.numerics.jit.packs import all_packs, run_packs
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.walking.crossing import project
-from crowdfv.numerics.walking.doors import EXIT, GATE, THROAT, doors_of
 from crowdfv.numerics.walking.foresight import Sweeps, envelope_of
 from crowdfv.numerics.walking.local_steps import LocalSteps
 from crowdfv.numerics.walking.states import find_drift
-from crowdfv.numerics.walking.tables import UNCAPPED, Caps, Work, cells_of, law_of, routes_for
-from crowdfv.numerics.walking.ticks import NO_MEAN, Lists, Scheme, Ticks
+from crowdfv.numerics.walking.tables import NO_MEAN, UNCAPPED, Caps, Work, cells_of, law_of, routes_for
+from crowdfv.numerics.walking.ticks import Lists, Scheme, Ticks
 from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
 from crowdfv.terms.fifth_order import FifthOrder
 from crowdfv.terms.flux_operator import FluxOperator
+from crowdfv.terms.openings import Openings
 from crowdfv.terms.stair_law import StairLaw
 
 UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains from local steps for certain
@@ -85,8 +84,9 @@ class SendingReceiving(FluxOperator):
         self._work = Work(arrays, self._routes, len(self._law.humps), 2 if order == 2 else 1)
         if self._fifth:
             self._work.projections = self._fifth.projections
-        self._offer()
-        self._cap_narrows()
+        self._openings = Openings(site, self._work)
+        self._openings.offer(paces, self.offered)
+        self._openings.cap_narrows(self._law)
         # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
         caps = Caps(*map(float, [*(2 * self._wave_speeds), self._capacity])) if order == 2 else UNCAPPED
         cells, self._faces = all_packs(arrays.cell_count), all_packs(arrays.face_count)
@@ -142,7 +142,7 @@ class SendingReceiving(FluxOperator):
         self._pace = np.array(factor, float)
         self._law = self._law._replace(factor=self._pace * self._fixed_factor)
         self._take_kinds()
-        self._cap_narrows()
+        self._openings.cap_narrows(self._law)
 
     def navigator(self, row: int) -> Navigator:
         """A group's route, for whatever else must follow it. `prepare` keeps it up to date."""
@@ -188,8 +188,7 @@ class SendingReceiving(FluxOperator):
             self._fifth.limit(values, self._limit, accurate, out)
 
     def advance(self, values: Array, dt: float) -> Array:
-        if self.site.rates != self._rates:
-            self._offer()
+        self._openings.offer(self._routes.paces, self.offered)
         if not self._walkers:
             return self._advance_cohorts(values, dt)
         self._walkers.set_off(self._time + dt / 2)
@@ -241,11 +240,8 @@ class SendingReceiving(FluxOperator):
         )
 
     def _lay_rules(self) -> None:
-        """The doors, the one-way faces and the stairs. The step allows for the worst of the diagrams."""
+        """The one-way faces and the stairs. The step allows for the worst of the diagrams."""
         site, arrays, routes = self.site, self.site.arrays, self._routes
-        doors = [(EXIT, door) for door in site.exits] + [(GATE, gate) for gate in site.gates]
-        limited = [(kind, door.faces, door.rule.capacity) for kind, door in doors if door.rule.capacity]
-        self._doors = doors_of(limited, site.layer.cuts if site.layer else None)
         self._stairs, self._kinds, self._top_pace = None, np.zeros(arrays.cell_count, int), routes.paces.max()
         if not self._fifth:
             site.obey("Gate(capacity=)", "Gate(direction=)", "boundary_layer")
@@ -269,23 +265,11 @@ class SendingReceiving(FluxOperator):
         if not np.array_equal(kinds, self._kinds):
             self._kinds = kinds
             self._take_kinds()
-            self._cap_narrows()
+            self._openings.cap_narrows(self._law)
 
     def _take_kinds(self) -> None:
         if self._stair_law:
             self._law = self._stair_law.for_kinds(self._kinds, self._law.factor)
-
-    def _cap_narrows(self) -> None:
-        """Let each throat and exit pass what the diagram there does through the width that is left of it."""
-        arrays, layer = self.site.arrays, self.site.layer
-        if layer is None:
-            return
-        capacity = self._law.factor * np.max([hump.capacity for hump in self._law.humps], axis=0)
-        capacity, cuts = np.minimum(capacity[arrays.left], capacity[arrays.right]), abs(layer.cuts)
-        mean = cuts @ (capacity * arrays.areas) / (cuts @ arrays.areas)
-        self._doors.capacities[self._doors.kinds == THROAT] = layer.usable * mean
-        exits = np.flatnonzero(layer.shares < 1)
-        self._work.supply[:, self._work.right[exits], 1] = (layer.shares * capacity)[exits]
 
     def _in_cells(self, paces: Array) -> Array:
         """Some paces in each cell. An escalator carries everyone alike."""
@@ -307,20 +291,6 @@ class SendingReceiving(FluxOperator):
             )
             speeds += self._pace * np.einsum("scd,scd->sc", directions, added)
         return speeds
-
-    def _offer(self) -> None:
-        """Outside, an exit takes everyone, and an inflow sends what its rule and the site's `rates` say."""
-        site, work, paces = self.site, self._work, self._routes.paces
-        self._rates = dict(site.rates)
-        for door in site.inflows:
-            outside, mix, rate = work.right[door.faces], site.cohorts.mixes[door.name], None
-            if door.name in site.rates:  # the slow must stand denser, to come in their share of the rate
-                slowness = float((mix / paces).sum())
-                mix, rate = mix / paces / slowness, site.rates[door.name] * slowness
-            width = site.arrays.areas[door.faces].sum()
-            offered = self.offered(SimpleNamespace(rate=rate, density=door.rule.density), width)
-            work.supply[:, outside, 0] = np.array(offered)[:, None]
-            work.shares[:, outside] = mix[:, None]
 
     @property
     def _takes_stages(self) -> bool:
@@ -350,18 +320,14 @@ class SendingReceiving(FluxOperator):
         return mean
 
     def _scheme(self) -> Scheme:
-        arrays, sidestep = self.site.arrays, self.navigators[0].sidestep
+        arrays, guide, doors = self.site.arrays, self.navigators[0], self._openings.doors
         return Scheme(
-            arrays, arrays.volumes, self._cells, self._law, self._routes, sidestep, self._doors, self._work
+            arrays, arrays.volumes, self._cells, self._law, self._routes, guide.sidestep, doors, self._work
         )
 
     def _follow_routes(self, changed: list[bool]) -> None:
-        arrays, routes, work, sidestep = (
-            self.site.arrays,
-            self._routes,
-            self._work,
-            self.navigators[0].sidestep,
-        )
+        arrays, routes, work = self.site.arrays, self._routes, self._work
+        sidestep = self.navigators[0].sidestep
         for row in np.flatnonzero(changed):
             guide = self.navigators[row]
             routes.across[row], routes.along[row] = guide.across, guide.along

@@ -63,21 +63,21 @@ def find_tolls(
     return tolls
 
 
-def within_reach(choices: Choices, before: Array, found: Array, share: float) -> Array:
-    """The tolls on the way from `before` to `found`, as far as the `choices` still hold.
+def within_reach(choices: Choices, rivals: Array, before: Array, found: Array, share: float) -> Array:
+    """The tolls on the way from `before` to `found`, as far as the `choices` among the `rivals` still hold.
 
     They know only two exits for each place, and a third may become the best once the tolls have moved by the
     lead of the first over the second. To go further would send whole crowds to and fro between exits.
     """
     people, exits, times, blur = choices
-    if len(found) < 3 or not len(people) or (exits[:, 0] == exits[:, 1]).all():
+    if len(rivals) < 3 or not len(people) or (exits[:, 0] == exits[:, 1]).all():
         return found
     totals, change = times + before[exits], found - before
     reach = share * np.average(np.abs(totals[:, 1] - totals[:, 0]) + blur, weights=people)
-    if np.ptp(change) <= reach:
+    if (spread := np.ptp(change[rivals])) <= reach:
         return found
     common = np.average(change[exits[:, 0]], weights=people)
-    return np.maximum(before + common + (change - common) * reach / np.ptp(change), 0)
+    return np.maximum(before + common + (change - common) * reach / spread, 0)
 
 
 def _newton(choices: Choices, unqueued: Array, capacities: Array, plain: Array, tolls: Array) -> Array:

@@ -16,6 +16,7 @@ from crowdfv.numerics.jit.compiled import in_body, span
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
 PIECES = 256
+NO_MEAN = np.empty((0, 0))  # stands for the mean flux where that is not wanted
 
 
 class Cells(NamedTuple):

@@ -22,9 +22,8 @@ from crowdfv.numerics.walking.crossing import cross, cross_rows, project
 from crowdfv.numerics.walking.doors import Doors, hold_to_capacity
 from crowdfv.numerics.walking.states import notice, reconstruct, reconstruct_rows
 from crowdfv.numerics.walking.supply import offer_exchange, share_by_side, share_evenly, supply
-from crowdfv.numerics.walking.tables import UNCAPPED, Caps, Cells, Crowd, Law, Routes, Work, each
+from crowdfv.numerics.walking.tables import NO_MEAN, UNCAPPED, Caps, Cells, Crowd, Law, Routes, Work, each
 
-NO_MEAN = np.empty((0, 0))
 WORTH = 8  # a pack's step, in the items that `part_count` counts
 
 
