@@ -6,11 +6,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
+from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.walking.doors import EXIT, GATE, Doors, doors_of, hold_to_capacity
 from crowdfv.numerics.walking.tables import NO_MEAN
 from crowdfv.physics.boundaries import Boundary, FixedDensity, Gate, Inflow, Wall
@@ -115,6 +114,5 @@ def openings_of(arrays: MeshArrays, door: Door) -> list[Array]:
     ends = [end.ravel()[arrays.left_side[door.faces]] for end in side_ends(arrays.corners, arrays.dimension)]
     points, numbers = np.unique(ends, return_inverse=True)
     starts, stops = numbers.reshape(2, -1)
-    links = coo_array((np.ones(len(starts)), (starts, stops)), (len(points),) * 2)
-    parts = connected_components(links, directed=False)[1][starts]
+    parts = joined_parts(len(points), starts, stops)[starts]
     return [door.faces[parts == part] for part in np.unique(parts)]

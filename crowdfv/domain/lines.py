@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from crowdfv.domain.site import Site, faces_of
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
+from crowdfv.numerics.graphs import joined_parts
 
 
 class LinePiece(NamedTuple):
@@ -49,8 +48,7 @@ def _orient(arrays: MeshArrays, faces: Array) -> tuple[Array, Array]:
     agrees_with_first = np.where(opposed, second + count, second)
     agrees_with_reversed = np.where(opposed, second, second + count)
     links = np.append(first, first + count), np.append(agrees_with_first, agrees_with_reversed)
-    graph = coo_array((np.ones(2 * len(first)), links), shape=(2 * count, 2 * count))
-    _, labels = connected_components(graph, directed=False)
+    labels = joined_parts(2 * count, *links)
     as_it_is, reversed_ = labels[:count], labels[count:]
     return np.minimum(as_it_is, reversed_), np.where(as_it_is <= reversed_, 1.0, -1.0)
 

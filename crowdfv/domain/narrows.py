@@ -8,11 +8,11 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, vstack
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array, vstack
 
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.numerics.arrays import Array, side_ends
+from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.mesh.corners import corner_nodes
 from crowdfv.numerics.mesh.throats import Throats, find_throats
 
@@ -64,8 +64,7 @@ class BoundaryLayer:
     def _pockets(self, site: "Site", narrowest: float) -> Array:
         arrays = site.arrays
         joins = (np.arange(arrays.face_count) < arrays.inner) & ~self.shut
-        links = np.ones(joins.sum(), bool), (arrays.left[joins], arrays.right[joins])
-        parts = connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)[1]
+        parts = joined_parts(arrays.cell_count, arrays.left[joins], arrays.right[joins])
         outlines = np.bincount(parts, arrays.sum_over_faces(arrays.areas * ~joins))
         is_sliver = 2 * np.bincount(parts, arrays.volumes) < narrowest * outlines
         return is_sliver[parts] & np.isin(
@@ -126,8 +125,8 @@ class _Openings:
     def along(self, faces: Array, signs: Any = 1.0) -> Throats:
         nodes, ends = np.unique([end[faces] for end in self._ends], return_inverse=True)
         starts, stops = ends.reshape(2, -1)
-        links = coo_array((np.ones(len(faces)), (starts, stops)), (len(nodes),) * 2)
-        count, parts = connected_components(links, directed=False)
+        parts = joined_parts(len(nodes), starts, stops)
+        count = parts.max(initial=-1) + 1
         cuts = csr_array(
             (signs * np.ones(len(faces)), (parts[starts], faces)), (count, self._arrays.face_count)
         )

@@ -12,6 +12,7 @@ from crowdfv.numerics.fluxes.sidestep import sidestep_heading, sidestep_projecti
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.reconstruction import Stencil
 from crowdfv.numerics.routing.eikonal import Eikonal, relax_cost
+from crowdfv.numerics.routing.tolls import spread_of
 from crowdfv.numerics.tally import dot, mean_change
 from crowdfv.physics.functions import vectors_at
 from crowdfv.physics.routes import Direction, Quickest, Route
@@ -196,12 +197,11 @@ class Navigator:
 
     def _patience(self, queues: Queues, people: Array, times: Array) -> float:
         """The seconds for which a new plan, with these `times` at the nodes, may stand."""
-        at_nodes = self._eikonal.onto_nodes(people) * np.isfinite(times)
-        before, after = self._tolls[:, queues.rivals(self._eikonal)]
+        at_nodes, (before, after) = self._eikonal.onto_nodes(people) * np.isfinite(times), self._tolls
         walk = dot(at_nodes, np.nan_to_num(times, posinf=0)) / max(at_nodes.sum(), 1e-300)
         patience = max(PATIENCE * self._interval, LONG_WAIT * max(walk, people.sum() / queues.capacity))
-        moved = np.ptp(after - before) if len(after) else 0.0
-        return patience / (1 + moved / (UNSETTLED * after.max(initial=0) + patience / PATIENCE))
+        moved = spread_of(after - before, queues.parts(self.row, self._eikonal)).max()
+        return patience / (1 + moved / (UNSETTLED * after.max() + patience / PATIENCE))
 
     def _plan(self, queues: Queues, new_tolls: bool) -> Array:
         grace = GRACE * self.route.sidestep / self._free_speed

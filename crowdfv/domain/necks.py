@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from crowdfv.domain.doors import faces_of
 from crowdfv.domain.site import Site
 from crowdfv.numerics.arrays import Array
+from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.mesh.throats import find_throats
 
 WIDEST = 4.0  # metres: a wider passage is not looked for
@@ -29,14 +28,14 @@ def find_necks(site: Site, per_metre: Array, exit_capacities: Array) -> list[Nec
     owners, cells = np.full(arrays.face_count, -1), np.array([arrays.left, arrays.right])
     for number, (faces, _) in enumerate(throats):
         owners[faces] = number
-    rooms = _parts(cells[:, site.passable(None) & (owners < 0)], arrays.cell_count)
+    rooms = joined_parts(arrays.cell_count, *cells[:, site.passable(None) & (owners < 0)])
     # Every face is a link, since two throats that touch may cut the floor between them in pieces.
     links, owners = rooms[cells[:, owners >= 0]], owners[owners >= 0]
     areas = np.bincount(rooms, arrays.volumes)
     with_exits = rooms[arrays.left[[faces[0] for _, faces in site.exit_pieces]]]
     drains = np.bincount(with_exits, exit_capacities, len(areas))
     for number, (faces, width) in enumerate(throats):
-        parts = _parts(links[:, owners != number], len(areas))
+        parts = joined_parts(len(areas), *links[:, owners != number])
         sides = parts[rooms[cells[:, faces[0]]]]
         drain, area = np.bincount(parts, drains)[sides], np.bincount(parts, areas)[sides]
         capacity = (width - 2 * site.boundary_layer) * per_metre[arrays.left[faces]].mean()
@@ -62,8 +61,3 @@ def _apart(site: Site) -> list[tuple[Array, float]]:
             taken[cells] = True
             throats.append((faces, widths[number]))
     return throats
-
-
-def _parts(links: Array, count: int) -> Array:
-    graph = coo_array((np.ones(links.shape[1]), tuple(links)), (count, count))
-    return connected_components(graph, directed=False)[1]

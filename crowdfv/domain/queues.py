@@ -45,6 +45,7 @@ class Queues:
         self._pace, self._per_metre = pace, pace * capacity * factor
         self._widths = arrays.volumes ** (1 / arrays.dimension)
         self._plans: dict[int, tuple[Eikonal, Array, Array, Array, Array]] = {}
+        self._parts: dict[int, tuple[Eikonal, Array]] = {}
 
     @cached_property
     def throttles(self) -> Throttles | None:
@@ -63,9 +64,11 @@ class Queues:
         people *= self._site.arrays.volumes
         return people
 
-    def rivals(self, eikonal: Eikonal) -> Array:
-        """The pieces that a route may lead to now."""
-        return np.unique(self.labels[eikonal.targets])
+    def parts(self, row: int, eikonal: Eikonal) -> Array:
+        """A number for each piece, which those share that a stream can choose between on this route."""
+        if row not in self._parts or self._parts[row][0] is not eikonal:
+            self._parts[row] = eikonal, eikonal.parts_of(self.labels[eikonal.targets], len(self.pieces))
+        return self._parts[row][1]
 
     def times(
         self, row: int, eikonal: Eikonal, cost: Array, tolls: Array, new_tolls: bool, grace: float
@@ -103,7 +106,7 @@ class Queues:
         for turn in range(RANKINGS):
             choices = self._choices(row)
             found = find_tolls(choices, others, self._capacities, tolls[0], waited, grace)
-            tolls[1] = within_reach(choices, self.rivals(eikonal), tolls[0], found, 0.5**turn)
+            tolls[1] = within_reach(choices, self.parts(row, eikonal), tolls[0], found, 0.5**turn)
             if not np.array_equal(tolls[1], found):
                 tolls[0] = tolls[1]
             elif ranked == 1 + tolls.any():

@@ -5,14 +5,13 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.locate import locate
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.points_file import read_points
 from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.mesh.deposit import deposit, overflow
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
@@ -65,9 +64,8 @@ def spread_positions(
             f"{len(astray)} of the positions lie outside {where}; the first is number {astray[0] + 1}, at "
             f"{positions[astray[0]]}. Check their units and origin, or leave them out."
         )
-    links = np.ones(passable.sum(), bool), (arrays.left[passable], arrays.right[passable])
-    count, parts = connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)
-    people, places = np.bincount(parts[cells], minlength=count), np.bincount(parts, room)
+    parts = joined_parts(arrays.cell_count, arrays.left[passable], arrays.right[passable])
+    people, places = np.bincount(parts[cells], minlength=parts.max() + 1), np.bincount(parts, room)
     fullest = (people - places).argmax()
     around = positions[(parts[cells] == fullest).argmax()]
     _check_fit(people[fullest], places[fullest], f"the closed part around {around}", limit)

@@ -35,6 +35,14 @@ def test_a_closed_exit_is_as_good_as_a_wall():
     assert metres_walked(closed) == pytest.approx(metres_walked(wall), rel=0.005)
 
 
+def test_a_sealed_room_with_an_exit_of_its_own_changes_nothing():
+    exits = {"exit_a": [(0, 5.5), (0, 6.5)], "exit_b": [(24, 5), (24, 7)], "exit_c": [(34, 1), (34, 2)]}
+    floor = shapely.box(0, 0, 24, 12) | shapely.box(30, 0, 34, 4)
+    scenario = room(floor, exits, 300, shapely.box(0, 0, 10, 12)).replace(size=1, grade=False)
+    sealed, wall = (cf.simulate(scenario.replace(boundaries=rules)) for rules in ({}, {"exit_c": cf.Wall()}))
+    assert metres_walked(sealed) == pytest.approx(metres_walked(wall), rel=0.005)
+
+
 def test_a_slow_exit_is_left_to_as_many_as_it_can_pass():
     result = cf.simulate(ROOMS["slow exit"].replace(size=1))
     assert result.evacuation_time < 50
@@ -58,8 +66,8 @@ def test_tolls_move_no_further_than_the_two_best_exits_can_tell():
     """Everyone's second exit is 10 s further, and a third, which nobody has in view, has no toll."""
     exits, times = np.array([[0, 1], [1, 0]], np.int32), np.array([[5.0, 15], [5, 15]])
     choices, found = Choices(np.ones(2), exits, times, np.zeros(2)), np.array([300.0, 300, 0])
-    assert within_reach(choices, np.arange(3), np.zeros(3), found, 1) == pytest.approx([300, 300, 290])
-    assert within_reach(choices, np.arange(3), found, found * 1.01, 1) == pytest.approx([303, 303, 0])
+    assert within_reach(choices, np.zeros(3, int), np.zeros(3), found, 1) == pytest.approx([300, 300, 290])
+    assert within_reach(choices, np.zeros(3, int), found, found * 1.01, 1) == pytest.approx([303, 303, 0])
 
 
 def test_a_thin_crowd_takes_the_nearest_exit():

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.mesh import build_mesh
 from crowdfv.geometry.raw import RawMesh, outline_edges
 from crowdfv.numerics.arrays import filled_corners
+from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.mesh.levels import STEEPEST, level_of, pieces
 
 
@@ -17,8 +16,7 @@ def check_walkable(origin: str, raw: RawMesh) -> None:
     """Refuse a closed shell, a wall, and a surface that turns back over the one that it is joined to."""
     places, corners = raw.places, filled_corners(raw.cells)
     start, end = corners.ravel(), np.roll(corners, -1, axis=1).ravel()
-    links = coo_array((np.ones(len(start), bool), (start, end)), (len(places),) * 2)
-    parts = connected_components(links, directed=False)[1]
+    parts = joined_parts(len(places), start, end)
     is_closed = ~np.isin(parts[start], parts[outline_edges(raw.cells)])
     if is_closed.any():
         raise CrowdError(

@@ -6,11 +6,10 @@ from typing import Self
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from shapely import Geometry
 
 from crowdfv.geometry.plans.plan import parts
+from crowdfv.numerics.graphs import joined_parts
 
 _ROUNDING = 64  # Points within so many grains of one another are the same point.
 
@@ -37,7 +36,7 @@ class Linework:
         points = np.unique(shapely.get_coordinates(noded), axis=0)
         tree = shapely.STRtree(shapely.points(points))
         close = tree.query(tree.geometries, "dwithin", _ROUNDING * grain)
-        _, cluster = connected_components(sparse.coo_array((np.ones(close.shape[1]), tuple(close))))
+        cluster = joined_parts(len(points), *close)
         stand_in = np.unique(cluster, return_index=True)[1][cluster]
 
         # The noded lines come first, as shape -1. They give each line its place and direction.

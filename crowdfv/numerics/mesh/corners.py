@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
+from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.mesh.sight import InSight
 
 SHARP = np.radians(65)  # a wall that turns by less is taken for a curve's polygon, as a hexagon is
@@ -32,11 +31,8 @@ def corner_nodes(arrays: MeshArrays, passable: Array) -> tuple[int, Array, Array
     onward = np.where(np.roll(used, -1, 1), np.roll(own, -1, 1), own[:, :1])
     following = (own if arrays.dimension == 1 else onward).ravel()
     a, b = arrays.left_side[passable], arrays.right_side[passable]
-    links = coo_array(
-        (np.ones(2 * len(a), bool), (np.append(a, following[a]), np.append(following[b], b))), (own.size,) * 2
-    )
-    count, labels = connected_components(links, directed=False)
-    return count, labels, following
+    labels = joined_parts(own.size, np.append(a, following[a]), np.append(following[b], b))
+    return int(labels.max()) + 1, labels, following
 
 
 def boundary_turns(arrays: MeshArrays) -> tuple[Array, Array, Array, Array]:

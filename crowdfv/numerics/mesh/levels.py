@@ -4,10 +4,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
+from crowdfv.numerics.graphs import joined_parts
 
 SAME_HEIGHT = 1e-3  # metres
 STEP = 0.1  # metres: two cells that hold one point at heights further apart are different places
@@ -47,8 +48,7 @@ def groups_of(labels: Array) -> list[Array]:
 def pieces(arrays: MeshArrays, kinds: Array) -> Array:
     """A number for each cell, which it shares with those that it is joined to through cells of its kind."""
     joins = kinds[arrays.left] == kinds[arrays.right]
-    links = np.ones(joins.sum(), bool), (arrays.left[joins], arrays.right[joins])
-    return connected_components(coo_array(links, (arrays.cell_count,) * 2), directed=False)[1]
+    return joined_parts(arrays.cell_count, arrays.left[joins], arrays.right[joins])
 
 
 def outlines(arrays: MeshArrays, cells: Array | slice = slice(None)) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from crowdfv.numerics.arrays import INDEX, Array, MeshArrays, filled_corners
+from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.jit.compiled import compiled_loop, in_lanes, span
 from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.corners import corner_nodes
@@ -182,6 +183,14 @@ class Eikonal:
             for each in (exits, time)
         )
         return exits, time - tolls[exits]
+
+    def parts_of(self, labels: Array, count: int) -> Array:
+        """For so many exits, the part of the floor that each serves. One without targets has its own."""
+        arrays, cells = self._arrays, self._arrays.cell_count
+        joined = np.flatnonzero(self._signs.ravel()[arrays.left_side[: arrays.inner]])
+        starts = np.append(arrays.left[joined], arrays.left[self.targets])
+        parts = joined_parts(cells + count, starts, np.append(arrays.right[joined], cells + labels))
+        return np.unique(parts[cells:], return_inverse=True)[1]
 
     def passing(self, people: Array, chosen: Array | None = None) -> Array:
         """How many of the `people` in the cells pass through each, on the shortest way to a target."""

@@ -63,21 +63,35 @@ def find_tolls(
     return tolls
 
 
-def within_reach(choices: Choices, rivals: Array, before: Array, found: Array, share: float) -> Array:
-    """The tolls on the way from `before` to `found`, as far as the `choices` among the `rivals` still hold.
+def within_reach(choices: Choices, parts: Array, before: Array, found: Array, share: float) -> Array:
+    """The tolls on the way from `before` to `found`, as far as the `choices` still hold.
 
     They know only two exits for each place, and a third may become the best once the tolls have moved by the
-    lead of the first over the second. To go further would send whole crowds to and fro between exits.
+    lead of the first over the second. To go further would send whole crowds to and fro between exits. Only
+    those are rivals that serve the same of the floor's `parts`.
     """
     people, exits, times, blur = choices
-    if len(rivals) < 3 or not len(people) or (exits[:, 0] == exits[:, 1]).all():
+    totals, change, home = times + before[exits], found - before, parts[exits[:, 0]]
+    if (exits[:, 0] == exits[:, 1]).all():
         return found
-    totals, change = times + before[exits], found - before
-    reach = share * np.average(np.abs(totals[:, 1] - totals[:, 0]) + blur, weights=people)
-    if (spread := np.ptp(change[rivals])) <= reach:
-        return found
-    common = np.average(change[exits[:, 0]], weights=people)
-    return np.maximum(before + common + (change - common) * reach / spread, 0)
+
+    def mean_in_part(values: Array) -> Array:
+        total, count = (np.bincount(home, each, len(parts)) for each in (people * values, people))
+        return (total / np.maximum(count, 1e-300))[parts]
+
+    reach, spread = share * mean_in_part(np.abs(totals[:, 1] - totals[:, 0]) + blur), spread_of(change, parts)
+    common = mean_in_part(change[exits[:, 0]])
+    too_far = (np.bincount(parts)[parts] > 2) & (spread > reach) & (reach > 0)
+    held = before + common + (change - common) * reach / np.where(too_far, spread, 1)
+    return np.where(too_far, np.maximum(held, 0), found)
+
+
+def spread_of(change: Array, parts: Array) -> Array:
+    """For each exit, how far the tolls in its part of the floor move against each other."""
+    highest, lowest = np.full(len(parts), -np.inf), np.full(len(parts), np.inf)
+    np.maximum.at(highest, parts, change)
+    np.minimum.at(lowest, parts, change)
+    return (highest - lowest)[parts]
 
 
 def _newton(choices: Choices, unqueued: Array, capacities: Array, plain: Array, tolls: Array) -> Array:

@@ -6,8 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from shapely import Geometry
 
@@ -18,6 +16,7 @@ from crowdfv.geometry.plans.drawings.walls import thickened
 from crowdfv.geometry.plans.linework import segments
 from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.sketch import GAP
+from crowdfv.numerics.graphs import joined_parts
 
 _SHORTEST = 0.4  # In metres. A shorter line is part of a frame or a handle.
 
@@ -185,5 +184,5 @@ def _clusters(strokes: np.ndarray) -> list[np.ndarray]:
     if not len(strokes):
         return []
     pairs = shapely.STRtree(strokes).query(strokes, "dwithin", 0.06)
-    count, group = connected_components(sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs))))
-    return [strokes[group == number] for number in range(count)]
+    group = joined_parts(len(strokes), *pairs)
+    return [strokes[group == number] for number in np.unique(group)]

@@ -2,8 +2,6 @@
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from shapely import Geometry
 
 from crowdfv.errors import CrowdError
@@ -13,6 +11,7 @@ from crowdfv.geometry.plans.drawings.walls import IMPASSABLE, thickened
 from crowdfv.geometry.plans.plan import parts
 from crowdfv.geometry.plans.reach import is_narrower
 from crowdfv.geometry.plans.sketch import GAP, Sketch, place_of
+from crowdfv.numerics.graphs import joined_parts
 
 _WIDEST_GAP = 20.0  # Up to this many metres, a gap before a large space may be a missing piece of wall.
 _EQUAL = 0.02  # Openings whose widths differ by less, in metres, are equally wide.
@@ -84,7 +83,7 @@ def _outer_gaps(solid: Geometry, widest: float) -> tuple[np.ndarray, Geometry]:
     is_outside, is_throat = np.arange(len(cells)) == 0, np.zeros(len(cells), bool)
     # A gap in a straight wall is the way in if more than a niche is behind it, however that narrows.
     inner = sides[(sides > 0).all(axis=1)]
-    _, space = connected_components(sparse.coo_array((np.ones(len(inner)), inner.T), (len(cells),) * 2))
+    space = joined_parts(len(cells), *inner.T)
     behind = np.bincount(space, shapely.area(cells))[space[sides.max(axis=1)]]
     is_entrance = are_doors & continue_walls(necks, solid) & (behind > 3 * widths(necks) ** 2)
 
