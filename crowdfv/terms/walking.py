@@ -7,6 +7,7 @@ import numpy as np
 
 from crowdfv.domain.cohorts import Walkers
 from crowdfv.domain.navigator import Navigator
+from crowdfv.domain.openings import Openings
 from crowdfv.domain.passing import exchange_speed, leaving_rates, passing_velocity
 from crowdfv.domain.queues import Queues
 from crowdfv.domain.singular import cells_without_slope
@@ -29,7 +30,6 @@ from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
 from crowdfv.terms.fifth_order import FifthOrder
 from crowdfv.terms.flux_operator import FluxOperator
-from crowdfv.terms.openings import Openings
 from crowdfv.terms.stair_law import StairLaw
 
 UNEVEN = 6  # times its smallest cell: a mesh whose typical one is larger gains from local steps for certain
