@@ -3,7 +3,7 @@ SMOKE ?= .venv/smoke
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint validate benchmark docs gmsh-libraries smoke smoke-lowest smoke-bare
+.PHONY: demo test lint validate benchmark docs pictures gmsh-libraries smoke smoke-lowest smoke-bare
 
 demo: .venv/base.stamp gmsh-libraries
 	$(BIN)/crowdfv demo
@@ -26,6 +26,9 @@ benchmark: .venv/test.stamp .venv/peers.stamp gmsh-libraries
 
 docs: .venv/docs.stamp gmsh-libraries
 	$(BIN)/sphinx-build --fail-on-warning --keep-going docs docs/_build
+
+pictures: .venv/docs.stamp gmsh-libraries
+	$(BIN)/python docs/pictures.py $(NAMES)
 
 smoke: smoke-lowest smoke-bare
 

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,16 @@ def test_public_name_is_documented(name):
         for path in texts
         if path.stem != "reference"
     )
+
+
+def test_every_picture_can_be_drawn_anew():
+    docs = ROOT / "docs"
+    drawn = {
+        f"{name}.png" for names in runpy.run_path(docs / "pictures.py")["SOURCES"].values() for name in names
+    }
+    assert drawn == {
+        path.relative_to(docs).as_posix() for path in [*docs.glob("*.png"), *docs.glob("models/*.png")]
+    }
 
 
 def test_every_bundled_room_is_listed():

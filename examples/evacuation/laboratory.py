@@ -48,5 +48,5 @@ def main(size=0.25):
 
 if __name__ == "__main__":
     main()
-    plt.savefig("hughes.png", dpi=90)
+    plt.savefig("laboratory.png")
     plt.show()
