@@ -24,7 +24,7 @@ from crowdfv.numerics.walking.crossing import project
 from crowdfv.numerics.walking.foresight import Sweeps, envelope_of
 from crowdfv.numerics.walking.local_steps import LocalSteps
 from crowdfv.numerics.walking.states import find_drift
-from crowdfv.numerics.walking.tables import NO_MEAN, UNCAPPED, Caps, Work, cells_of, law_of, routes_for
+from crowdfv.numerics.walking.tables import NO_MEAN, Caps, Work, cells_of, law_of, routes_for
 from crowdfv.numerics.walking.ticks import Lists, Scheme, Ticks
 from crowdfv.physics.diagrams import Diagram, hump_table
 from crowdfv.physics.routes import Route
@@ -88,7 +88,7 @@ class SendingReceiving(FluxOperator):
         self._openings.offer(paces, self.offered)
         self._openings.cap_narrows(self._law)
         # A reconstructed state may be twice as far from a bound as its cell is, and the step allows for that.
-        caps = Caps(*map(float, [*(2 * self._wave_speeds), self._capacity])) if order == 2 else UNCAPPED
+        caps = Caps(*map(float, [*(2 * self._wave_speeds), self._capacity])) if order == 2 else None
         cells, self._faces = all_packs(arrays.cell_count), all_packs(arrays.face_count)
         self._ticks = Ticks(Lists(cells, cells, self._faces), caps, self._work.noticed)
 

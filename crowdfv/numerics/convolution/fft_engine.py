@@ -76,17 +76,19 @@ class FftEngine:
         self._fields = np.empty((3, ends[-1], rows))
         cached = self._spectra
         self._spectra = {a: cached[a] if a in cached else self._spectrum(a) for a in angles[used]}
-        fields = np.split(self._fields, ends, axis=1)
-        self._views = [(self._spectra[angles[k]], slice(first[k], last[k]), fields[k]) for k in used]
+        self._views = [
+            (self._spectra[angles[k]], slice(first[k], last[k]), slice(ends[k] - widths[k], ends[k]))
+            for k in used
+        ]
 
     def integrate(self, values: Array, out: Array) -> None:
         spectrum = fft.rfft2((self._deposit @ values).reshape(self._shape), norm="forward")
         parts, rows = len(out), self._shape[1]
 
-        def transform_back(view: tuple[Array, slice, Array]) -> None:
-            weights, columns, field = view
+        def transform_back(view: tuple[Array, slice, slice]) -> None:
+            weights, columns, kept = view
             product = fft.ifft(weights[:parts] * spectrum, axis=1, norm="forward", overwrite_x=True)
-            np.fft.irfft(product[:, columns], rows, norm="forward", out=field[:parts])
+            np.fft.irfft(product[:, columns], rows, norm="forward", out=self._fields[:parts, kept])
 
         run_each(transform_back, self._views, cost=10 * spectrum.size)
         fields = self._fields.reshape(3, -1)[:parts]

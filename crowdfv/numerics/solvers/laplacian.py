@@ -28,6 +28,9 @@ class Factors:
         self._matrix = csc_array((np.zeros(len(keys)), keys % size, starts), (size, size))
         self._solver: Any = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solver": None}  # which cannot be copied; `update` makes another
+
     def update(self, weights: Array, excess: Array) -> None:
         entries = np.append(excess + weights.sum(axis=0), -weights.ravel()[self._links])
         self._matrix.data[:] = np.bincount(self._places, entries)

@@ -127,9 +127,10 @@ def foresee(
     envelope: Envelope,
     fastest: float,
     faint: float,
+    parts: Array,
     out: Array,
 ) -> None:
-    """One over a cell's longest step; the same with no lag; the greatest flux; and `Caps.part`."""
+    """`Caps.part`; and one over a cell's longest step, the same with no lag, and the greatest flux."""
     (slots, others), own = neighbours, total[cell] * at(per_jam, cell)
     low, high = own * (1 - exposed[1][cell] / 2), max(own, nearby * exposed[0][cell])
     for slot in range(len(slots)):
@@ -143,7 +144,7 @@ def foresee(
             other = others[slot][cell]
             walkers = max(walkers, (total[other] - standing[other]) * at(per_jam, other))
         part = min(SETTING_OFF + FORESIGHT * walkers / max(min(low, 1 - high), 1e-30), 1.0)
-    out[3][cell] = part
+    parts[cell] = part
     low, high = max(low * (1 / FORESIGHT), 1 - FORESIGHT * (1 - low)), FORESIGHT * high
     start = at(first, cell) * (NOTCHES / 2)
     up_to, backward = row(envelope.below, index(start + min(max(high * NOTCHES, 0.0), NOTCHES - 1)), 2)

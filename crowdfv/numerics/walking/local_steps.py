@@ -51,10 +51,10 @@ class LocalSteps:
         self._exposed = np.array([widths < SMALL * width, np.zeros(count)], np.int8)
         self._exposed[0, arrays.left[inflows]] = self._exposed[1, arrays.left[exits]] = 1
         self._neighbours = (0,) * arrays.slots, arrays.neighbours.T.copy()
-        self._foreseen = np.zeros((4, packs * WIDTH), np.float32)
+        self._foreseen = np.zeros((3, packs * WIDTH), np.float32)
         self._rates, self._awake = np.zeros(packs), no_packs(count, 1)
         self._lists = Lists(*(no_packs(items, DEEPEST + 2) for items in (count, count, arrays.face_count)))
-        self._caps = Caps(*np.zeros((4, count), np.float32))._replace(part=self._foreseen[3])
+        self._caps = Caps(*np.zeros((5, count), np.float32))
         self._flux = np.empty((0, 0))
         self.noticed = np.zeros((count, 4))
         self._ticks = Ticks(self._lists, self._caps, self.noticed)
@@ -68,7 +68,8 @@ class LocalSteps:
         awake, first = self._awake, law.humps[0].first
         crowd = self._neighbours, self._exposed, total, standing, law.per_jam, first
         faint = FAINT * wake(total, law.per_jam, self._fed, *self._near, awake)
-        run_packs(foresee, awake, 0, (*crowd, sweeps, envelope, fastest, faint, self._foreseen))
+        out = self._caps.part, self._foreseen
+        run_packs(foresee, awake, 0, (*crowd, sweeps, envelope, fastest, faint, *out))
         return best_length(awake, self._foreseen[0], self._typical, self._rates)
 
     def advance(

@@ -74,9 +74,6 @@ class Caps(NamedTuple):
     part: Any = 1.0
 
 
-UNCAPPED = Caps(1e200, 1e200, 1e200)  # for first order, where all cells take one stable step
-
-
 class Crowd(NamedTuple):
     """The density of each of the `rows`, of all those who walk, of those who stand, and of everyone."""
 
@@ -96,7 +93,7 @@ class Work:
     """Work space. A cell has one *state* at first order, and one for each side at second.
 
     `left` and `right` say where each face finds its two. Those outside follow those in the cells; they send
-    nobody and receive everyone. The arrays named `side_` are views of the same, as (states in a cell, cells).
+    nobody and receive everyone. The arrays named `side_` are the same, as (states in a cell, cells).
     """
 
     def __init__(self, arrays: MeshArrays, routes: Routes, humps: int, order: int) -> None:
@@ -105,12 +102,24 @@ class Work:
         sides = -(-(inside + arrays.face_count - arrays.inner) // count)
         self.side_supply = np.zeros((humps, sides, count, 2))  # sending and receiving
         self.side_shares, self.side_exchange = np.ones((rows, sides, count)), np.zeros((sides, count))
-        self.supply = self.side_supply.reshape(humps, -1, 2)
-        self.shares, self.exchange = self.side_shares.reshape(rows, -1), self.side_exchange.reshape(-1)
         self.supply[:, inside:, 1] = np.inf
         self.densities = np.zeros((inside // count, count))  # of everyone, in each state
         self.projections = np.zeros(routes.areas.shape)  # `area * w.n`
         self.noticed = np.zeros((count, 4))  # see `states.notice`
+
+    # A view that was kept would be an array of its own in a copy of the run.
+
+    @property
+    def supply(self) -> Array:
+        return self.side_supply.reshape(len(self.side_supply), -1, 2)
+
+    @property
+    def shares(self) -> Array:
+        return self.side_shares.reshape(len(self.side_shares), -1)
+
+    @property
+    def exchange(self) -> Array:
+        return self.side_exchange.reshape(-1)
 
 
 def cells_of(stencil: Stencil, flat: Array) -> Cells:

@@ -22,9 +22,10 @@ from crowdfv.numerics.walking.crossing import cross, cross_rows, project
 from crowdfv.numerics.walking.doors import Doors, hold_to_capacity
 from crowdfv.numerics.walking.states import notice, reconstruct, reconstruct_rows
 from crowdfv.numerics.walking.supply import offer_exchange, share_by_side, share_evenly, supply
-from crowdfv.numerics.walking.tables import NO_MEAN, UNCAPPED, Caps, Cells, Crowd, Law, Routes, Work, each
+from crowdfv.numerics.walking.tables import NO_MEAN, Caps, Cells, Crowd, Law, Routes, Work, each
 
 WORTH = 8  # a pack's step, in the items that `part_count` counts
+NO_CAPS = Caps(1e200, 1e200, 1e200)
 
 
 class Scheme(NamedTuple):
@@ -52,37 +53,43 @@ class Ticks:
     """Runs the loops over some `lists`. What people have `noticed` is as in `states.notice`.
 
     The `values` are the rows of those who walk. `out` has arrays for the flux and for its mean, which may be
-    `NO_MEAN`.
+    `NO_MEAN`. First order with one stable step for all cells needs no `caps`.
     """
 
-    def __init__(self, lists: Lists, caps: Caps, noticed: Array) -> None:
+    def __init__(self, lists: Lists, caps: Caps | None, noticed: Array) -> None:
         self._lists, self._caps, self._noticed, self._dt = lists, caps, noticed, np.zeros(1)
         self._given: Sequence[Any] = ()
+
+    def __reduce__(self) -> tuple:
+        return Ticks, (self._lists, self._caps, self._noticed)  # a copy makes its program anew
 
     def step(
         self, scheme: Scheme, values: Array, standing: Array | None, dt: float, finest: int, out: tuple
     ) -> None:
         """Advance the values by `dt`, in `2**finest` ticks."""
-        self._dt[0], program = dt, self._program_for(scheme, values, standing, out)
+        self._dt[0], program = dt, self._program_for(scheme, values, standing, out, updates=True)
         program.run(_order(finest, len(program.calls) - 1), self._threads(finest))
 
     def find_flux(self, scheme: Scheme, values: Array, standing: Array | None, flux: Array) -> None:
         """The flux at an instant: one tick of no length, without its update."""
-        self._dt[0], program = 0, self._program_for(scheme, values, standing, (flux, NO_MEAN))
-        program.run(_order(0, len(program.calls) - 1)[:-1], self._threads(0))
+        self._dt[0], program = 0, self._program_for(scheme, values, standing, (flux, NO_MEAN), updates=False)
+        program.run(_order(0, len(program.calls))[:-1], self._threads(0))
 
     def _threads(self, finest: int) -> int:
         return part_count(self._lists.supplied.starts[finest + 1] * WORTH)
 
-    def _program_for(self, scheme: Scheme, values: Array, standing: Array | None, out: tuple) -> Program:
+    def _program_for(
+        self, scheme: Scheme, values: Array, standing: Array | None, out: tuple, updates: bool
+    ) -> Program:
         """The last one serves for as long as the very same arrays are given."""
-        given = *scheme, values, standing is None, *out
+        given = *scheme, values, standing is None, *out, updates
         if not self._given or not all(map(operator.is_, given, self._given)):
             crowd, lists = _crowd_for(values, standing), self._lists
-            updating = self._dt, scheme.arrays.faces_by_slot, scheme.volumes, out[0], values, crowd
             calls = _calls(scheme, lists, self._caps, self._noticed, values, crowd, self._dt, out)
-            self._program = Program([*calls, Call(_update, lists.updated, updating)])
-            self._crowd, self._given = crowd, given
+            if updates:
+                mesh = scheme.arrays.faces_by_slot, scheme.volumes
+                calls.append(Call(_update, lists.updated, (self._dt, *mesh, out[0], values, crowd)))
+            self._program, self._crowd, self._given = Program(calls), crowd, given
         if crowd := self._crowd:
             if crowd.rows:
                 values.sum(axis=0, out=crowd.walking)
@@ -111,7 +118,7 @@ def _crowd_for(values: Array, standing: Array | None) -> Crowd | None:
 def _calls(
     scheme: Scheme,
     lists: Lists,
-    caps: Caps,
+    given_caps: Caps | None,
     noticed: Array,
     values: Array,
     crowd: Crowd | None,
@@ -120,6 +127,7 @@ def _calls(
 ) -> list[Call]:
     """The loops that lead from the densities to the flux."""
     arrays, _, cells, law, routes, sidestep, doors, work = scheme
+    caps = given_caps or NO_CAPS
     walking, total = (crowd.walking, crowd.total) if crowd else (values[0], values[0])
     second_order, lag = len(work.densities) > 1, (caps, noticed if sidestep.length else noticed[:0])
     densities, parts = work.densities if second_order else total[None], work.side_shares
@@ -131,7 +139,7 @@ def _calls(
         in_cells[reconstruct] = dt, cells, law, routes.drift[0], routes.paces[0], total, *lag, densities
     elif sidestep.length:
         in_cells[notice] = cells, law.per_jam, walking, total, *lag
-    in_cells[supply] = law, None if caps is UNCAPPED else caps, total, densities, work.side_supply
+    in_cells[supply] = law, given_caps, total, densities, work.side_supply
     if crowd and routes.passing:
         in_cells[offer_exchange] = law, caps, routes.passing, total, densities, work.side_exchange
     if crowd and second_order:
