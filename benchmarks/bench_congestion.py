@@ -14,7 +14,7 @@ def jam(mesh, order):
         velocity=lambda x, y: (1 - 0.02 * x, 0.1 * (2 - y)),
     )
     rules = {"exit": cf.Wall()}
-    run = cf.Run(cf.Scenario(mesh, cf.DissipativeAwRascle(1e-4), crowd, rules, until=1e9, order=order))
+    run = cf.Run(cf.Scenario(mesh, cf.DissipativeAwRascle(1e-4), crowd, rules, until="steady", order=order))
     for _ in range(4):
         run.step()
     return run

@@ -12,7 +12,7 @@ from crowdfv.storage.stored_run import new_run
 
 
 def frame_row(cells: int, folder: Path) -> Row:
-    scenario = cf.Scenario(room(cells), cf.Hughes(), [cf.Crowd(density=wavy)], until=1, save_every=1e-6)
+    scenario = cf.Scenario(room(cells), cf.Hughes(), [cf.Crowd(density=wavy)], until=1e-4, save_every=1e-6)
     with new_run(scenario, folder / f"{cells}.h5", overwrite=False) as run:
         stored = median_time(run.step, 3, 5) - median_time(cf.Run(scenario).step, 3, 5)
         frame = run.frames[-1]

@@ -11,6 +11,7 @@ from unittest import mock
 import numpy as np
 
 import crowdfv as cf
+from crowdfv.simulation.workload import Workload
 
 ROUNDS = 7  # of a ratio near its target, since a shared machine changes pace from one second to the next
 
@@ -71,9 +72,14 @@ def wavy(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def endless_run(scenario: cf.Scenario) -> cf.Run:
-    """A run in which all cells take each step once. `Hughes` needs a `dt` for that; any short one will do."""
-    steps = {"dt": 1e-5, "until": 1} if isinstance(scenario.model, cf.Hughes) else {"until": 1e3}
-    return cf.Run(scenario.replace(save_every=steps["until"], **steps))
+    """A run in which all cells take each step once. Some models need a short `dt` for that."""
+    model = scenario.model
+    is_local = isinstance(model, cf.Hughes) or (
+        isinstance(model, cf.ColomboRosini) and not model.nonclassical
+    )
+    steps = {"dt": 1e-5, "until": 1} if is_local else {"until": 1e3}
+    with mock.patch.object(Workload, "check"):  # which refuses so long a run; nobody waits for its end
+        return cf.Run(scenario.replace(save_every=steps["until"], **steps))
 
 
 def step_time(scenario: cf.Scenario, repeats: int = 7, calls: int = 20) -> float:
