@@ -36,8 +36,8 @@ from crowdfv.numerics.fluxes.boost import (
     raise_maximum,
     slope_from_behind,
 )
+from crowdfv.numerics.fluxes.diffusion_across import DiffusionAcross
 from crowdfv.numerics.jit.threads import run
-from crowdfv.numerics.solvers.diffusion_across import DiffusionAcross
 from crowdfv.physics.diagrams import Triangular
 from crowdfv.physics.functions import evaluate
 from crowdfv.physics.routes import Direction, Route, Shortest
@@ -250,7 +250,7 @@ class VariableMaxDensitySolver(Solver):
         self._behind = *stencil.by_slot, slope.T
         if model._diffusion and self.site.mesh.dim == 2:
             if not (self._across and np.array_equal(passable, self._across.passable)):
-                self._across = DiffusionAcross(self.site.arrays, passable)
+                self._across = DiffusionAcross(self.site.stencil(passable), passable)
             self._across.turn(self.navigator.across, self.navigator.along)
         # The boost and the maximal density drive each other to and fro, and a step must resolve that.
         stiffness = 2 * model.gamma * model.alpha_plus * (1 + model.beta * np.abs(slope).sum(axis=1).max())
