@@ -1,6 +1,7 @@
 """`Navigator`: one stream's route over a site, kept up to date as the crowd moves and doors close."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -138,6 +139,8 @@ class Navigator:
         self.across[self.site.arrays.inner :], self.along[self.site.arrays.inner :] = self._outward, 0
         self.projection = self.across * self.areas
         self.changes, self._laid_out_for[:] = self.changes + 1, self._when
+        if not isinstance(self.route, Quickest):  # it stands until a door moves, and the tables are large
+            vars(self).pop("_eikonal", None)
         return True
 
     def face_projection(self, occupancy: Array) -> Array:
@@ -170,9 +173,13 @@ class Navigator:
             leaving = door in exits
             self.areas[door.faces] = arrays.areas[door.faces] * (door.rule.factor if leaving else 1)
             self._outward[door.faces - arrays.inner] = 1 if leaving else -1
-        if not isinstance(self.route, Direction):
-            gates = self._queues.throttles.tolled if self._queues and self._queues.throttles else []
-            self._eikonal = Eikonal(arrays, passable, faces_of(exits), site.ways, gates)
+        self._targets = faces_of(exits)
+        vars(self).pop("_eikonal", None)
+
+    @cached_property
+    def _eikonal(self) -> Eikonal:
+        gates = self._queues.throttles.tolled if self._queues and self._queues.throttles else []
+        return Eikonal(self.site.arrays, self._passable, self._targets, self.site.ways, gates)
 
     def _take_in(self, t: float, speed: Array, aversion: Array | float) -> None:
         """Move the cost toward that of the present speeds."""

@@ -13,10 +13,12 @@ from crowdfv.domain.site import Door, Site, faces_of
 from crowdfv.errors import CrowdError
 from crowdfv.geometry.passages import with_passages
 from crowdfv.numerics.arrays import Array, MeshArrays
+from crowdfv.numerics.convolution.correction import over_floor
 from crowdfv.numerics.convolution.fft_engine import HEADINGS, FftEngine, helper_grid
 from crowdfv.numerics.convolution.kernel_table import Engine, KernelTable
 from crowdfv.numerics.convolution.neighbour_engine import NeighbourEngine
 from crowdfv.numerics.convolution.stacked_engine import Part, StackedEngine
+from crowdfv.numerics.jit.threads import run
 from crowdfv.numerics.mesh.neighbourhood import BYTES_PER_PAIR, count_pairs, machine_memory
 from crowdfv.numerics.mesh.sight import views
 from crowdfv.physics.functions import vectors_at
@@ -26,7 +28,7 @@ from crowdfv.values import NonNegative, Value
 EngineName = Literal["auto", "neighbours", "fft"]
 
 CELLS_IN_RADIUS = 1.5  # the fewest of the largest cells that a radius must span
-LEAST_FLOOR = 0.02  # of a kernel: someone who sees less floor than this fills the rest with their own cell
+LEAST_FLOOR = 0.02  # of a kernel; see `over_floor`
 PAIRS_PER_SQUARE = 12  # the pairs that cost as much as a square of the helper grid, at one heading
 
 
@@ -98,8 +100,6 @@ class Surroundings:
         if self.wall_density is None:
             self._floor = np.zeros_like(self._out)
             self.engine.integrate(np.ones_like(self._values), self._floor)
-            self._unseen = np.maximum(LEAST_FLOOR - self._floor[2], 0)
-            self._per_floor = 1 / (self._floor[2] + self._unseen)
 
     def set_doors(self, t: float) -> None:
         """Behind an open exit is nobody, behind an open inflow its density; a closed door is a wall."""
@@ -115,10 +115,7 @@ class Surroundings:
             out[2] += self.wall_density
         else:
             self.engine.integrate(density, out)
-            out[2] += self._unseen * density
-            out[2] *= self._per_floor
-            out[:2] -= out[2] * self._floor[:2]
-            out[:2] *= self._per_floor
+            run(over_floor, len(density), density, self._floor, LEAST_FLOOR, out)
         return out[2], out[:2]
 
     def gradient(self, density: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Corrections to the route's direction: away from a crowd that is perceived, and away from walls."""
+"""The crowd as it is perceived, and corrections to the route's direction: away from it, and from walls."""
 
 import math
 from typing import Any
@@ -10,6 +10,19 @@ from crowdfv.numerics.jit.compiled import in_lanes
 from crowdfv.numerics.jit.lanes import row, set_row
 from crowdfv.numerics.mesh.reconstruction import mean_along
 from crowdfv.numerics.mesh.sight import InSight
+
+
+@in_lanes
+def over_floor(cell: Any, density: Array, floor: Array, least: float, out: Array) -> None:
+    """Divide a kernel's integral by that of the `floor`. Each has its gradient's two rows, and then its own.
+
+    Whoever sees less floor than the `least` fills the rest with their own cell.
+    """
+    unseen = max(least - floor[2][cell], 0.0)
+    per_floor = 1 / (floor[2][cell] + unseen)
+    out[2][cell] = mean = (out[2][cell] + unseen * density[cell]) * per_floor
+    for axis in range(2):
+        out[axis][cell] = (out[axis][cell] - mean * floor[axis][cell]) * per_floor
 
 
 @in_lanes
