@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, vstack
 
 from crowdfv.errors import CrowdError, CrowdWarning
 from crowdfv.numerics.arrays import Array, side_ends
-from crowdfv.numerics.graphs import joined_parts
+from crowdfv.numerics.graphs import floor_parts, joined_parts
 from crowdfv.numerics.mesh.corners import corner_nodes
 from crowdfv.numerics.mesh.throats import Throats, find_throats
 
@@ -64,7 +64,7 @@ class BoundaryLayer:
     def _pockets(self, site: "Site", narrowest: float) -> Array:
         arrays = site.arrays
         joins = (np.arange(arrays.face_count) < arrays.inner) & ~self.shut
-        parts = joined_parts(arrays.cell_count, arrays.left[joins], arrays.right[joins])
+        parts = floor_parts(arrays, joins)
         outlines = np.bincount(parts, arrays.sum_over_faces(arrays.areas * ~joins))
         is_sliver = 2 * np.bincount(parts, arrays.volumes) < narrowest * outlines
         return is_sliver[parts] & np.isin(

@@ -7,7 +7,7 @@ import numpy as np
 from crowdfv.domain.doors import faces_of
 from crowdfv.domain.site import Site
 from crowdfv.numerics.arrays import Array
-from crowdfv.numerics.graphs import joined_parts
+from crowdfv.numerics.graphs import floor_parts, joined_parts
 from crowdfv.numerics.mesh.throats import find_throats
 
 WIDEST = 4.0  # metres: a wider passage is not looked for
@@ -28,7 +28,7 @@ def find_necks(site: Site, per_metre: Array, exit_capacities: Array) -> list[Nec
     owners, cells = np.full(arrays.face_count, -1), np.array([arrays.left, arrays.right])
     for number, (faces, _) in enumerate(throats):
         owners[faces] = number
-    rooms = joined_parts(arrays.cell_count, *cells[:, site.passable(None) & (owners < 0)])
+    rooms = floor_parts(arrays, site.passable(None) & (owners < 0))
     # Every face is a link, since two throats that touch may cut the floor between them in pieces.
     links, owners = rooms[cells[:, owners >= 0]], owners[owners >= 0]
     areas = np.bincount(rooms, arrays.volumes)

@@ -66,6 +66,8 @@ class Queues:
 
     def parts(self, row: int, eikonal: Eikonal) -> Array:
         """A number for each piece, which those share that a stream can choose between on this route."""
+        if len(self.pieces) == 1:
+            return np.zeros(1, int)
         if row not in self._parts or self._parts[row][0] is not eikonal:
             self._parts[row] = eikonal, eikonal.parts_of(self.labels[eikonal.targets], len(self.pieces))
         return self._parts[row][1]

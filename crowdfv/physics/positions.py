@@ -11,7 +11,7 @@ from crowdfv.geometry.locate import locate
 from crowdfv.geometry.mesh import Mesh
 from crowdfv.geometry.points_file import read_points
 from crowdfv.numerics.arrays import Array, MeshArrays
-from crowdfv.numerics.graphs import joined_parts
+from crowdfv.numerics.graphs import floor_parts
 from crowdfv.numerics.mesh.deposit import deposit, overflow
 from crowdfv.numerics.mesh.reconstruction import Stencil
 
@@ -64,7 +64,7 @@ def spread_positions(
             f"{len(astray)} of the positions lie outside {where}; the first is number {astray[0] + 1}, at "
             f"{positions[astray[0]]}. Check their units and origin, or leave them out."
         )
-    parts = joined_parts(arrays.cell_count, arrays.left[passable], arrays.right[passable])
+    parts = floor_parts(arrays, passable)
     people, places = np.bincount(parts[cells], minlength=parts.max() + 1), np.bincount(parts, room)
     fullest = (people - places).argmax()
     around = positions[(parts[cells] == fullest).argmax()]

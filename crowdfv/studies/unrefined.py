@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
-from crowdfv.numerics.graphs import joined_parts
+from crowdfv.numerics.graphs import floor_parts
 
 LEAST_SHRINKING = 0.25  # of what was asked, in logarithms
 LEAST_CELLS = 20  # fewer in one patch keep their size by chance
@@ -34,7 +34,7 @@ def unrefined(coarse: MeshArrays, fine: MeshArrays, coarse_size: float, size: fl
     before = _longest_edges(coarse)[KDTree(coarse.cell_places).query(fine.cell_places)[1]]
     kept = before < lengths * (coarse_size / size) ** LEAST_SHRINKING
     joins = kept[fine.left] & kept[fine.right]
-    labels = joined_parts(fine.cell_count, fine.left[joins], fine.right[joins])
+    labels = floor_parts(fine, joins)
     oversized, at_detail = kept & (lengths > OVERSIZED * size), _at_short_walls(fine)
     patches = []
     for label in np.unique(labels[oversized | (np.bincount(labels)[labels] >= LEAST_CELLS)]):

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from crowdfv.numerics.arrays import Array, MeshArrays, filled_corners
-from crowdfv.numerics.graphs import joined_parts
+from crowdfv.numerics.graphs import floor_parts
 
 SAME_HEIGHT = 1e-3  # metres
 STEP = 0.1  # metres: two cells that hold one point at heights further apart are different places
@@ -48,7 +48,7 @@ def groups_of(labels: Array) -> list[Array]:
 def pieces(arrays: MeshArrays, kinds: Array) -> Array:
     """A number for each cell, which it shares with those that it is joined to through cells of its kind."""
     joins = kinds[arrays.left] == kinds[arrays.right]
-    return joined_parts(arrays.cell_count, arrays.left[joins], arrays.right[joins])
+    return floor_parts(arrays, joins)
 
 
 def outlines(arrays: MeshArrays, cells: Array | slice = slice(None)) -> Array:

@@ -97,10 +97,13 @@ class CongestionNewton:
         self._across = across.T.copy()
         self._joined = self._across != np.arange(count)
         self.phi, self._increment = np.zeros((2, count + arrays.face_count - arrays.inner))
-        self.outside = self.phi[count:]
         self._z, self._shortfall, self._storage, self._stiff = np.zeros((4, count))
         self._scratch = np.zeros((2, count))
         self.stiff_cells = StiffCells(arrays)
+
+    @property
+    def outside(self) -> Array:
+        return self.phi[self.arrays.cell_count :]
 
     def solve(self, target: Array, guess: Array, weights: Array, out: Array) -> None:
         """Write into `out` the people who cross each face. `guess` is a density below the maximum."""
