@@ -12,7 +12,7 @@ from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
 from crowdfv.numerics.graphs import joined_parts
 from crowdfv.numerics.walking.doors import EXIT, GATE, Doors, doors_of, hold_to_capacity
 from crowdfv.numerics.walking.tables import NO_MEAN
-from crowdfv.physics.boundaries import Boundary, FixedDensity, Gate, Inflow, Wall
+from crowdfv.physics.boundaries import Boundary, Exit, FixedDensity, Gate, Inflow, Wall
 
 if TYPE_CHECKING:
     from crowdfv.domain.site import Site
@@ -59,8 +59,8 @@ def lay_doors(site: "Site", implied: Mapping[str, Boundary]) -> Iterator[Door]:
             faces = np.setdiff1d(faces, taken)
         elif isinstance(rule, Wall):
             continue
-        if isinstance(rule, Gate) and np.any(faces >= site.arrays.inner):
-            raise CrowdError(f"The gate {name!r} lies on a wall or an exit. There, use Exit(open=...).")
+        if isinstance(rule, Gate):
+            faces = _gate_faces(site, name)
         if isinstance(rule, Gate) and rule.capacity is not None and name not in site.mesh.curves:
             raise CrowdError(f"The gate {name!r} is a region. For a capacity, draw it as a line.")
         if isinstance(rule, Inflow) and np.any(faces < site.arrays.inner):
@@ -80,6 +80,21 @@ def lay_doors(site: "Site", implied: Mapping[str, Boundary]) -> Iterator[Door]:
             owners.append(door)
         if len(faces):
             yield door
+
+
+def _gate_faces(site: "Site", name: str) -> Array:
+    """Those inside the room. A line may run on along the wall beside its doorway, which stays a wall."""
+    faces = site.faces[name]
+    inner, outer = faces[faces < site.arrays.inner], faces[faces >= site.arrays.inner]
+    for other, its_faces in site.faces.items():
+        if isinstance(rule := site.rules[other], Exit | Inflow) and np.isin(outer, its_faces).any():
+            raise CrowdError(
+                f"The gate {name!r} lies on {other!r}. To open and close that, use "
+                f"{type(rule).__name__}(open=...)."
+            )
+    if len(outer) and not len(inner):
+        raise CrowdError(f"The gate {name!r} lies on a wall. For a door in the outline, use Exit(open=...).")
+    return inner
 
 
 def rows_of(groups: tuple[str, ...], name: str, rule: Boundary) -> tuple[int, ...]:

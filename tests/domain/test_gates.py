@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from shapely import box
+from shapely import affinity, box
 from support.stair_cases import flow, line
 
 import crowdfv as cf
@@ -75,3 +75,22 @@ def test_exits_do_not_count_on_a_queue_that_a_gate_holds_back():
 def test_what_has_no_meaning_is_refused(model, gate, message):
     with pytest.raises(cf.CrowdError, match=message):
         cf.Run(cf.Scenario(ROOMS, model, CROWD, {"south": gate}, 1))
+
+
+@pytest.mark.parametrize(("cells", "angle", "x"), [("triangles", 0, 10), ("grid", 37, 10.2)])
+def test_a_gate_may_run_on_along_the_wall(cells, angle, x):
+    """Drawn on the wall's face and longer than the doorway; or slanted, so that squares end on it."""
+    shapes = ROOMS.walkable, line(x, 0.5, x, 3), ROOMS.curves["north"], ROOMS.curves["exit"], CROWD.region
+    floor, south, north, way_out, start = (affinity.rotate(each, angle, (0, 0)) for each in shapes)
+    plan = cf.Plan(floor, {"south": south, "north": north, "exit": way_out})
+    rules = {"south": cf.Gate(open=(10, None), capacity=0.5), "north": cf.Wall()}
+    crowd = cf.Crowd(people=100, region=start)
+    result = cf.simulate(cf.Scenario(plan, cf.Hughes(), crowd, rules, 0.6, cells=cells, until=30))
+    assert result.passed("south", 10) == 0 and result.passed("exit", 10) == 0
+    assert result.passed("south") == pytest.approx(0.5 * 20, rel=0.01)
+
+
+def test_a_gate_that_runs_onto_an_exit_is_refused():
+    plan = ROOMS.add(curves={"bent": "LINESTRING (10.4 5, 14 5, 14 6)"})
+    with pytest.raises(cf.CrowdError, match=r"'bent' lies on 'exit'.*Exit\(open="):
+        cf.simulate(cf.Scenario(plan, cf.Hughes(), CROWD, {"bent": cf.Gate(open=[])}, 0.7))
