@@ -329,8 +329,9 @@ def mesh_script(job: dict[str, Any]) -> dict[str, Any]:
         warnings.append(f"Its Mesh.ScalingFactor of {own_unit:g} gives way to the unit of {unit:g} m.")
     elif own_unit != 1:
         notes.append(f"Scaled the drawing by its Mesh.ScalingFactor of {unit:g}.")
+    drawn = groups(1)  # meshing adds a `Compound Curve`, whole, to the groups of each of its parts
     generate(**meshing | {"size": meshing["size"] and meshing["size"] / unit}, commands=tuple(commands))
-    answer = extract()
+    answer = extract() | {"curves": drawn}
     for dim, name in names:
         if dim in (1, 2):
             answer["curves" if dim == 1 else "regions"].setdefault(name, [])

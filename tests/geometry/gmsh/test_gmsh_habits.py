@@ -246,3 +246,8 @@ def test_a_room_in_millimetres(write, saved):
         assert mesh_quality(load_mesh(path, unit="m")).area == pytest.approx(45e6)
     plan = write("room.wkt", "POLYGON ((0 0, 900 0, 900 500, 0 500, 0 0))")
     assert mesh_quality(load_mesh(plan, 1, unit="cm")).area == pytest.approx(45)
+
+
+def test_a_door_in_a_compound_curve_keeps_its_width(load):
+    mesh = load(HALL + "Compound Curve{11, 12};", size=0.5)
+    assert mesh_quality(mesh).curve_lengths["exit"] == pytest.approx(5)
