@@ -5,13 +5,13 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from crowdfv.errors import CrowdError
+from crowdfv.errors import CrowdError, CrowdWarning
 
 
 @contextmanager
@@ -258,6 +258,33 @@ def _our_terms(term: Any) -> list[FipyTerm]:
     return [term] if isinstance(term, FipyTerm) else []
 
 
+@contextmanager
+def _watching(solver: Any) -> Iterator[None]:
+    """Warn if a user's solver leaves over a hundredth of a time step's change undone.
+
+    FiPy's tolerance is a share of the right-hand side, beside which a short step's change is small.
+    """
+
+    def solve() -> None:
+        matrix, var, rhs = solver.matrix, solver.var, np.ravel(solver.RHSvector)
+        old = np.concatenate([np.ravel(one.old) for one in getattr(var, "vars", [var])])
+        type(solver)._solve(solver)
+        change, left = (np.linalg.norm(matrix * values - rhs) for values in (old, np.ravel(var.value)))
+        if left > max(0.01 * change, 1e-10 * np.linalg.norm(rhs)):
+            warnings.warn(
+                f"The {type(solver).__name__} stopped before it had taken the time step, so people may stand "
+                'still or be lost. Give it criterion="initial", or leave solver= out.',
+                CrowdWarning,
+                stacklevel=4,
+            )
+
+    solver._solve = solve
+    try:
+        yield
+    finally:
+        del solver._solve
+
+
 def _announced(stock: Callable[..., Any]) -> Callable[..., Any]:
     """FiPy builds a term in the same way to solve it and to read it. This tells ours which it is."""
 
@@ -268,8 +295,11 @@ def _announced(stock: Callable[..., Any]) -> Callable[..., Any]:
             solvings.append(Solving(stock.__name__ == "sweep", bool(equation._transientVars)))
             for term in _our_terms(equation):
                 term._solving = solvings[-1]
+        solver = kwargs.get("solver", args[1] if len(args) > 1 else None)
+        is_own_step = solver is not None and _our_terms(system) and system._transientVars
         try:
-            answer = stock(system, *args, **kwargs)
+            with _watching(solver) if is_own_step else nullcontext():
+                answer = stock(system, *args, **kwargs)
         finally:
             for term in _our_terms(system):
                 term._solving = None

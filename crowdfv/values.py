@@ -201,7 +201,9 @@ def _demand(problem: Mapping[str, Any]) -> str:
     """One of pydantic's complaints, worded to follow "It should"."""
     if problem["type"] == "too_long":
         return f"have at most {problem['ctx']['max_length']} items"
-    demand = problem["msg"].removeprefix("Value error, ").removeprefix("Input should ")
+    demand = (
+        problem["msg"].removeprefix("Value error, ").removeprefix("Input should ").partition(", unable")[0]
+    )
     return demand.replace("a dictionary or an instance", "an instance").replace(
         "an instance of Sequence", "a list"
     )

@@ -94,6 +94,11 @@ class Site:
         self._fipy_faces: tuple[Any, Array] | None = None
         listed, names = dict(boundaries or {}), [*mesh.curves, *mesh.regions]
         for name, rule in listed.items():
+            if not isinstance(name, str):
+                raise CrowdError(
+                    f"boundaries takes names as its keys, and no {type(name).__name__}. Choose from {names}; "
+                    "for a part of a side, draw it as a curve of a Plan."
+                )
             if name not in names:
                 raise unknown_name("curve or region", name, names)
             if not isinstance(rule, Boundary):

@@ -16,6 +16,12 @@ Time = Annotated[float, Field(ge=0)]
 Window = tuple[Time, Time | None]
 
 
+def _no_single_time(given: Any) -> Any:
+    if np.isscalar(given):
+        raise ValueError("be (from, to) or a list of such: (30, None) is from 30 s on, and [] is never")
+    return given
+
+
 def _windows(given: Any) -> tuple[tuple[float, float], ...]:
     pairs = [given] if given and not isinstance(given[0], tuple) else given
     windows = tuple((start, np.inf if end is None else end) for start, end in pairs)
@@ -24,7 +30,7 @@ def _windows(given: Any) -> tuple[tuple[float, float], ...]:
     return windows
 
 
-Schedule = Annotated[tuple[Window, ...] | Window, AfterValidator(_windows)]
+Schedule = Annotated[tuple[Window, ...] | Window, BeforeValidator(_no_single_time), AfterValidator(_windows)]
 
 
 def _some_names(given: Any) -> Any:

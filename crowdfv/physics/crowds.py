@@ -21,10 +21,19 @@ from crowdfv.physics.routes import Vector
 from crowdfv.values import Finite, NonNegative, Value
 
 
-def _no_corners(region: object) -> object:
-    if isinstance(region, tuple | list) and len(region) > 2:
+def _one_region(region: object) -> object:
+    parts = region if isinstance(region, tuple | list) else ()
+    if any(isinstance(part, str | shapely.Geometry) and str(part)[:1].isalpha() for part in parts):
+        raise ValueError("be one name or shape: give each region a Crowd of its own")
+    if len(parts) > 2:
         raise ValueError("be a name, a shape such as shapely.box(x0, y0, x1, y1) or, in 1D, (a, b)")
     return region
+
+
+def _no_cell_values(density: object) -> object:
+    if isinstance(density, list | np.ndarray) and np.size(density) > 1:
+        raise ValueError("be a number or a function: for a CellVariable, lambda x, y: variable((x, y))")
+    return density
 
 
 class Crowd(Value, kw_only=True):
@@ -60,9 +69,9 @@ class Crowd(Value, kw_only=True):
     """
 
     people: NonNegative | None = None
-    density: NonNegative | Callable[..., Any] | None = None
+    density: Annotated[NonNegative | Callable[..., Any] | None, BeforeValidator(_no_cell_values)] = None
     positions: Positions = None
-    region: Annotated[str | tuple[Finite, Finite] | shapely.Geometry | None, BeforeValidator(_no_corners)] = (
+    region: Annotated[str | tuple[Finite, Finite] | shapely.Geometry | None, BeforeValidator(_one_region)] = (
         None
     )
     velocity: Vector | Callable[..., Any] | None = None

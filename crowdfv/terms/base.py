@@ -161,6 +161,7 @@ class FluxTerm(CrowdTerm[FluxOperator]):
         values = _finite([one if steady else one.old for one in variables])
         volumes, limit = operator.site.arrays.volumes, check_limit(operator, operator.prepare(t, values))
         step = self._checked_step(dt, inertia, volumes, limit)
+        self._warn_of_values(operator, values)
         row = [one is var for one in variables].index(True)
         sign = 1 if forward else -1
         outflow = sign * volumes * operator.divergence(values, step)[row]
@@ -185,6 +186,9 @@ class FluxTerm(CrowdTerm[FluxOperator]):
     def _reversed(self) -> "FluxTerm | None":
         """A term whose flux is minus this one's, if there is one."""
         return None
+
+    def _warn_of_values(self, operator: Any, values: Array) -> None:
+        """Say so if the flux has no meaning for them."""
 
     def _steady_matrix(self, operator: FluxOperator) -> sparray | None:
         """The part of the term to take implicitly in an equation with no `TransientTerm`, if any."""

@@ -4,17 +4,23 @@ Through a face the flux is `area * (w.n) * min(sending(upwind), receiving(downwi
 `area * sending`, whatever the direction.
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from crowdfv.domain.site import Site
-from crowdfv.errors import CrowdError
+from crowdfv.errors import CrowdError, CrowdWarning
+from crowdfv.numerics.arrays import Array
 from crowdfv.physics.boundaries import Boundary
 from crowdfv.physics.diagrams import Diagram
 from crowdfv.physics.routes import Route, opposite
 from crowdfv.terms.base import FluxTerm, check_order
 from crowdfv.terms.local_maximum import LocalMaximum
 from crowdfv.terms.walking import SendingReceiving
+
+STRAY = 0.01  # of the maximal density: other terms and solvers may overshoot by so much
 
 
 class SendingReceivingTerm(FluxTerm):
@@ -68,6 +74,15 @@ class SendingReceivingTerm(FluxTerm):
         if self.max_density is not None:
             return LocalMaximum(site, self.diagram, self.route, self.order, self.max_density)
         return SendingReceiving(site, self.diagram, self.route, self.order)
+
+    def _warn_of_values(self, operator: Any, values: Array) -> None:
+        if np.abs(operator.occupancy(values[0]) - 0.5).max() > 0.5 + STRAY:
+            warnings.warn(
+                f"{type(self).__name__} was given a density below 0 or above its diagram's maximum, where "
+                "that has no speed. Check the start, its units and the other terms, or raise max_density.",
+                CrowdWarning,
+                stacklevel=2,
+            )
 
     def _reversed(self) -> FluxTerm | None:
         twin = self.copy()

@@ -312,3 +312,42 @@ def test_fipys_periodic_grids(mesh):
         1 + mesh.x
     )
     np.testing.assert_allclose(stepped(ours, bump(mesh)), stepped(stock, bump(mesh)), atol=1e-10)
+
+
+def walking(**options):
+    return cf.SendingReceivingTerm(UNIT, cf.Direction((1, 0)), **options)
+
+
+@pytest.mark.parametrize("solver", [fipy.LinearLUSolver, fipy.LinearGMRESSolver])
+@pytest.mark.parametrize("coupled", [False, True])
+def test_a_solver_that_skips_a_short_step_is_warned_of(solver, coupled):
+    variables = [bump(EVEN, hasOld=True) for _ in range(1 + coupled)]
+    first, *others = (fipy.TransientTerm(var=var) + walking(var=var) for var in variables)
+    equation = first & others[0] if coupled else first
+    with pytest.warns(cf.CrowdWarning, match='criterion="initial"'):
+        equation.solve(dt=1e-7, solver=solver())
+    assert np.array_equal(variables[0].value, variables[0].old.value)
+    equation.solve(dt=1e-7, solver=solver(criterion="initial"))
+    assert not np.array_equal(variables[0].value, variables[0].old.value)
+    for _ in range(3):  # the later sweeps have nothing left to do, and rightly so
+        equation.sweep(dt=0.01, solver=solver())
+
+
+@pytest.mark.parametrize("value", [1.5, -0.5])
+def test_a_density_outside_the_diagram_is_warned_of(value):
+    with pytest.warns(cf.CrowdWarning, match="below 0 or above"):
+        stepped(fipy.TransientTerm() + walking(), fipy.CellVariable(mesh=EVEN, value=value))
+    stepped(fipy.TransientTerm() + walking(max_density=2.0), fipy.CellVariable(mesh=EVEN, value=1.5))
+
+
+def test_a_mask_is_no_name_for_a_rule():
+    with pytest.raises(cf.CrowdError, match=r"takes names.*'right'"):
+        stepped(fipy.TransientTerm() + walking(boundaries={EVEN.facesRight: cf.Exit()}), bump(EVEN))
+
+
+def test_a_cell_variable_starts_a_crowd_as_the_error_advises():
+    variable = bump(EVEN)
+    with pytest.raises(cf.CrowdError, match=r"lambda x, y: variable\(\(x, y\)\)"):
+        cf.Crowd(density=variable)
+    crowd, model = cf.Crowd(density=lambda x, y: variable((x, y))), cf.Hughes(UNIT, cf.Direction((1, 0)))
+    assert cf.Run(cf.Scenario(EVEN, model, crowd, until=1)).field() == pytest.approx(variable.value)
