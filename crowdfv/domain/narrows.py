@@ -116,7 +116,7 @@ class _Openings:
         if by_points:
             count, (starts, stops) = len(arrays.points), (end.ravel() for end in side_ends(arrays.corners, 2))
         else:  # the two ends of a periodic seam stay apart
-            count, starts, following = corner_nodes(arrays, inner & ~self._is_seam())
+            count, starts, following = corner_nodes(arrays, inner & ~arrays.seams)
             stops = starts[following]
         self._ends = starts[arrays.left_side], stops[arrays.left_side]
         walls, self._on_wall = np.setdiff1d(np.flatnonzero(~inner), self.doors), np.zeros(count, bool)
@@ -139,13 +139,8 @@ class _Openings:
         return self.along(np.flatnonzero(outward), outward[outward != 0])
 
     def seams(self) -> Throats:
-        faces = np.flatnonzero(self._is_seam())
+        faces = np.flatnonzero(self._arrays.seams)
         return self.along(faces, np.sign(self._arrays.normals[faces] @ [1, 0.3]))
-
-    def _is_seam(self) -> Array:
-        arrays = self._arrays
-        apart = arrays.centroids[arrays.right] - arrays.centroids[arrays.left] - arrays.spans
-        return (np.arange(arrays.face_count) < arrays.inner) & (np.abs(apart).sum(axis=1) > arrays.distances)
 
 
 def _joined(parts: list[Throats]) -> Throats:

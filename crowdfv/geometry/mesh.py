@@ -135,13 +135,13 @@ class Mesh(fipy_access.CentroidMesh):
     @property
     def exit_names(self) -> list[str]:
         """The curves and regions that are exits by name: it starts with "exit", after any floor's name."""
-
-        def own(name: str) -> str:
-            floor, slash, rest = name.partition("/")
-            return rest if slash and floor in self.floors else name
-
         names = [*self.curves, *(name for name in self.regions if name not in self.flights)]
-        return [name for name in names if own(name).lower().startswith("exit")]
+        return [name for name in names if self._own_name(name).lower().startswith("exit")]
+
+    def _own_name(self, name: str) -> str:
+        """A name without that of its floor."""
+        floor, slash, rest = name.partition("/")
+        return rest if slash and floor in self.floors else name
 
     def _place(self, cell: int | np.integer) -> str:
         """Where a cell is, for a message."""

@@ -70,6 +70,12 @@ class MeshArrays:
         return np.einsum("fd,fd->f", self.spans, self.normals)
 
     @cached_property
+    def seams(self) -> Array:
+        """(faces,): those that join two periodic sides."""
+        apart = self.centroids[self.right] - self.centroids[self.left] - self.spans
+        return (np.arange(self.face_count) < self.inner) & (np.abs(apart).sum(axis=1) > self.distances)
+
+    @cached_property
     def neighbours(self) -> Array:
         """(cells, slots): the cell behind each face; the cell itself at a boundary or an unused slot."""
         across = np.where(self.cell_signs > 0, self.right[self.cell_faces], self.left[self.cell_faces])

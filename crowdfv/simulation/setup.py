@@ -16,6 +16,7 @@ from crowdfv.physics.crowds import Crowd, spread
 from crowdfv.physics.positions import spread_positions
 from crowdfv.physics.stairs import Stair
 from crowdfv.simulation.scenario import Scenario
+from crowdfv.simulation.slips import warn_of_slips
 
 DEFAULT_CFL = 0.9
 
@@ -29,6 +30,7 @@ def set_up(scenario: Scenario, t: float = 0.0) -> Setup:
     site = Site(mesh, scenario.boundaries, groups, t=t, boundary_layer=scenario.boundary_layer)
     _refuse_disobeyed(scenario)
     _warn_of_ignored(scenario)
+    warn_of_slips(site, model.density_limit())
     crowds = _place(scenario, site)
     density = np.zeros((len(groups), len(mesh.cells)))
     placed = [(groups.index(crowd.group or DEFAULT_GROUP), crowd, share) for crowd, share in crowds]

@@ -11,6 +11,7 @@ from crowdfv.geometry.buildings.edges import Edge
 from crowdfv.numerics.mesh.levels import SAME_HEIGHT
 
 HEADROOM = 1.5  # metres: nobody walks under anything lower
+HIGHEST = 70.0  # metres: about the rise of the longest escalators
 
 Flights = Mapping[str, tuple[Edge, Edge]]
 
@@ -18,7 +19,13 @@ Flights = Mapping[str, tuple[Edge, Edge]]
 def doubts_about(building: Building, flights: Flights) -> list[str]:
     """A warning for the first case of each kind."""
     kinds = _apart(building, flights), _touching(building), _low(building, flights), _cut(building, flights)
-    return [first for kind in kinds if (first := next(kind, None))]
+    return [first for kind in (*kinds, _high(flights)) if (first := next(kind, None))]
+
+
+def _high(flights: Flights) -> Iterator[str]:
+    for name, (bottom, top) in flights.items():
+        if (rise := top.height - bottom.height) > HIGHEST:
+            yield f"The flight {name!r} rises {rise:g} m. Check that heights are given in metres."
 
 
 def _apart(building: Building, flights: Flights) -> Iterator[str]:

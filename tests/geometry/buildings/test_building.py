@@ -234,3 +234,8 @@ def test_no_floor_is_needed_where_there_is_only_one():
     assert people_on(mesh, crowds) == pytest.approx({"gallery": 5, "hall": 1})
     with pytest.raises(cf.CrowdError, match="flat and has no floors"):
         people_on(cf.load_mesh(OFFICE, 1), cf.Crowd(people=5, floor=1))
+
+
+def test_a_height_in_centimetres_is_warned_of():
+    with pytest.warns(cf.CrowdWarning, match="rises 150 m"):
+        cf.load_mesh(cf.Stack(box(0, 0, 9, 9), 2, {"a": [(0, 3), (0, 7)]}, height=300), 2)
