@@ -9,6 +9,7 @@ import math
 import os
 import pickle
 import re
+import runpy
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -62,6 +63,12 @@ def lost_members(log: list[str]) -> list[str]:
     lines = (line.partition(":")[2].strip() for line in log)
     lost = dict.fromkeys(line for line in lines if re.search("unknown .* in physical", line, re.IGNORECASE))
     return [f"A physical group lacks a member. gmsh says: {line}. Correct its tag." for line in lost]
+
+
+def refuse_bare_surfaces(log: list[str]) -> None:
+    """gmsh only warns of a surface that it could not mesh, and goes on without that part of the floor."""
+    if found := re.search(r"No elements in surface (\d+)", "\n".join(log)):
+        raise Refusal({"tangled": f"gmsh made no cells in surface {found[1]}"})
 
 
 def draw(
@@ -131,10 +138,39 @@ def elements(dim: int, tag: int, row: np.ndarray) -> list[np.ndarray]:
     return blocks
 
 
-def sample_curve(tag: int) -> np.ndarray:
+def sample_curve(tag: int, count: int = 65) -> np.ndarray:
     low, high = gmsh.model.getParametrizationBounds(1, tag)
-    count = 2 if gmsh.model.getType(1, tag) == "Line" else 65
+    count = 2 if gmsh.model.getType(1, tag) == "Line" else count
     return gmsh.model.getValue(1, tag, np.linspace(low[0], high[0], count)).reshape(-1, 3)
+
+
+def check_loops(unused: set[int]) -> list[str]:
+    """Refuse loops that cross, and warn of one among the `unused` curves."""
+    loops = runpy.run_path(str(Path(__file__).with_name("loops.py")))
+
+    def paths(curves: set[int]) -> list[np.ndarray]:
+        return [sample_curve(tag, 513)[:, :2] for tag in sorted(curves)]
+
+    planes = {tag: paths(curves_of([tag])) for tag in surfaces() if gmsh.model.getType(2, tag) == "Plane"}
+    for surface, own in planes.items():
+        if fault := loops["tangle"](own):
+            raise Refusal({"tangled": f"the curves of surface {surface} {fault}"})
+    return loops["forgotten"](paths(unused), list(planes.values()))
+
+
+def curves_of(tags: list[int]) -> set[int]:
+    """Those that bound some surfaces."""
+    return {abs(tag) for _, tag in gmsh.model.getBoundary([(2, tag) for tag in tags], False, False)}
+
+
+def unused_curves() -> set[int]:
+    """Those that are in no surface and have no name. Old releases of gmsh do not tell which are embedded."""
+    if not hasattr(gmsh.model.mesh, "getEmbedded"):
+        return set()
+    used = curves_of(surfaces()).union(*groups(1).values())
+    used |= {tag for each in surfaces() for dim, tag in gmsh.model.mesh.getEmbedded(2, each) if dim == 1}
+    unused = {tag for _, tag in gmsh.model.getEntities(1)} - used
+    return {tag for tag in unused if gmsh.model.getType(1, tag) != "Discrete curve"}
 
 
 def measure() -> tuple[float, float]:
@@ -259,6 +295,7 @@ def generate(
     if grading is not None:
         grade(grading)
     option("Mesh.ElementOrder", 1)
+    option("General.Verbosity", 5)  # a script may have turned the log off
     size = own_size()
     area, shortest = measure()
     count = area / size / size / (math.sqrt(3) / 4 if cells == "triangles" else 1)
@@ -289,6 +326,7 @@ def generate(
         coarsen(2)
         option("Mesh.SubdivisionAlgorithm", 1)
         gmsh.model.mesh.generate(2)
+    refuse_bare_surfaces(gmsh.logger.get())
     if splits + refinements:
         most = sum(map(len, gmsh.model.mesh.getElements(2)[1])) * 4 ** (splits + refinements)
         if most > max_cells:
@@ -323,8 +361,9 @@ def mesh_script(job: dict[str, Any]) -> dict[str, Any]:
     unit = job["unit"] or own_unit
     if not 0 < unit < math.inf:
         raise Refusal({"error": f"Mesh.ScalingFactor is {unit:g}, and must be greater than 0"})
-    names = declared_names()
+    names, unused = declared_names(), unused_curves()
     notes = drop_unnamed_surfaces()
+    warnings += check_loops(unused)
     if unit != own_unit != 1:
         warnings.append(f"Its Mesh.ScalingFactor of {own_unit:g} gives way to the unit of {unit:g} m.")
     elif own_unit != 1:
@@ -335,6 +374,8 @@ def mesh_script(job: dict[str, Any]) -> dict[str, Any]:
     for dim, name in names:
         if dim in (1, 2):
             answer["curves" if dim == 1 else "regions"].setdefault(name, [])
+        elif name.lower().startswith("exit") and name not in drawn:
+            warnings.append(f"The Physical Point {name!r} has no width, and is no exit. Make it a curve.")
     return answer | {"points": answer["points"] * unit, "notes": notes, "warnings": warnings}
 
 

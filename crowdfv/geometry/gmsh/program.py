@@ -16,7 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from crowdfv.geometry.gmsh.child import Refusal, commands_reached, count_by_trials, idle_warning, lost_members
+from crowdfv.geometry.gmsh.child import (
+    Refusal,
+    commands_reached,
+    count_by_trials,
+    idle_warning,
+    lost_members,
+    refuse_bare_surfaces,
+)
 from crowdfv.geometry.gmsh.msh import read_with_meshio, with_empty_groups
 
 _SAVE = """SetOrder 1; Mesh.MshFileVersion = 4.1; Mesh.Binary = 1; Mesh.SaveParametric = 0;
@@ -46,7 +53,7 @@ def ask_program(
     run, path = partial(_run, program, scratch, folder), scratch / "saved.msh"
     try:
         code, warnings = _script(job, run)
-        run(code + _SAVE.format(path))
+        refuse_bare_surfaces(run(code + _SAVE.format(path)))
     except Refusal as refusal:
         return refusal.args[0]
     data, shown = path.read_bytes(), Path(origin)
@@ -102,7 +109,7 @@ def _script(job: dict[str, Any], run: Run) -> tuple[str, list[str]]:
 
 
 def _sizes(meshing: dict[str, Any], refinements: int) -> str:
-    code = "Mesh.ElementOrder = 1;\n"
+    code = "Mesh.ElementOrder = 1; General.Verbosity = 5;\n"
     if meshing["size"]:
         code += "Mesh.MeshSizeFromPoints = 0; Mesh.MeshSizeMin = 0; Mesh.MeshSizeFactor = 1;\n"
         code += f"Mesh.MeshSizeMax = {float(meshing['size']) * 2**refinements!r} / Mesh.ScalingFactor;\n"

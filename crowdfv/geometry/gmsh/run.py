@@ -58,6 +58,11 @@ def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) ->
         )
     if "error" in answer:
         raise GmshFailed(f"gmsh cannot use {origin}: {answer['error']}. Correct the file or the drawing.")
+    if "tangled" in answer:
+        raise CrowdError(
+            f"In {origin}, {answer['tangled']}. Look for a loop that meets itself or another. Let the "
+            "outline go round a pillar that stands in a wall, or cut that out with BooleanDifference."
+        )
     if "solid" in answer:
         raise CrowdError(f"{origin} is 3D: it has volumes. Give the floor alone, as a surface.")
     if "overwritten" in answer:

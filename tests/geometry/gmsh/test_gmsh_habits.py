@@ -251,3 +251,58 @@ def test_a_room_in_millimetres(write, saved):
 def test_a_door_in_a_compound_curve_keeps_its_width(load):
     mesh = load(HALL + "Compound Curve{11, 12};", size=0.5)
     assert mesh_quality(mesh).curve_lengths["exit"] == pytest.approx(5)
+
+
+def with_holes(*corners):
+    holes = "".join(box(n, *each).partition("Plane")[0] for n, each in enumerate(corners, 2))
+    loops = ", ".join(str(10 * n) for n in range(1, len(corners) + 2))
+    return holes + box(1, 0, 0, 9, 5).replace("{10};", f"{{{loops}}};")
+
+
+def test_a_room_that_gmsh_could_not_mesh_is_not_left_out(load):
+    """Its hole lies on the wall. gmsh itself goes on with the lobby alone."""
+    with pytest.raises(CrowdError, match="no cells in surface 1"):
+        load(with_holes((4, 0, 6, 3)) + box(9, 10, 0, 12, 5) + "General.Verbosity = 1;", size=0.5)
+
+
+@pytest.mark.parametrize("kernel", ["", OCC])
+@pytest.mark.parametrize(
+    ("script", "said"),
+    [
+        (with_holes((4, -0.01, 6, 3)), r"cross at \([46], 0\)"),
+        (with_holes((1, 1, 3, 3), (2, 2, 4, 4)), r"cross at \((2, 3|3, 2)\)"),
+        (box(1, 0, 0, 9, 5).replace("{9, 0, 0}", "{9, 7, 0}"), "cross in the loop"),
+    ],
+)
+def test_loops_that_cross_are_refused(load, kernel, script, said):
+    with pytest.raises(CrowdError, match=said):
+        load(kernel + script, size=0.5)
+
+
+@pytest.mark.parametrize("kernel", ["", OCC])
+def test_a_hole_that_was_never_listed_is_warned_of(load, kernel):
+    def with_loop(*corners):
+        return kernel + box(2, *corners).partition("Plane")[0] + HALL
+
+    with pytest.warns(CrowdWarning, match=r"The loop through \([46], [13]\) lies on the floor"):
+        load(with_loop(4, 1, 6, 3), size=1)
+    load(with_loop(9, 1, 11, 3), size=1)
+    load(with_loop(4, 1, 6, 3) + "Curve{21:24} In Surface{1};", size=1)
+
+
+def test_a_pillar_may_stand_close_to_a_round_wall(load):
+    disks = "Disk(1) = {0, 0, 0, 20}; Disk(2) = {19.49 * Cos(0.05), 19.49 * Sin(0.05), 0, 0.5};"
+    mesh = load(OCC + disks + "BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}", size=0.5)
+    assert mesh_quality(mesh).area == pytest.approx(math.pi * (400 - 0.25), rel=1e-3)
+
+
+@pytest.mark.parametrize("classify", [0, 1])
+def test_a_compound_surface_is_whole(load, classify):
+    script = OCC + "Rectangle(1) = {0, 0, 0, 4, 5}; Rectangle(2) = {4, 0, 0, 5, 5}; Coherence;"
+    mesh = load(script + f"Compound Surface{{1, 2}}; Mesh.CompoundClassify = {classify};", size=0.5)
+    assert mesh_quality(mesh).area == pytest.approx(45)
+
+
+def test_a_point_is_no_exit(load):
+    with pytest.warns(CrowdWarning, match="Physical Point 'exit_2' has no width"):
+        load(HALL + 'Physical Point("exit_2") = {11};', size=1)

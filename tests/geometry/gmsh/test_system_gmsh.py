@@ -42,6 +42,15 @@ def test_the_programs_errors_are_passed_on(program, write):
         load_mesh(write("room.geo", "depth = 1;"), parameters={"depth": 3})
 
 
+def test_the_program_leaves_out_no_surface(program, write):
+    corners = enumerate([(0, 0), (9, 0), (0, 9), (1, 0), (3, 0), (2, 2)], 1)
+    script = "".join(f"Point({tag}) = {{{x}, {y}, 0}};" for tag, (x, y) in corners)
+    script += "".join(f"Line({tag}) = {{{tag}, {end}}};" for tag, end in enumerate([2, 3, 1, 5, 6, 4], 1))
+    script += "Curve Loop(1) = {1:3}; Curve Loop(2) = {4:6}; Plane Surface(1) = {1, 2};"
+    with pytest.raises(CrowdError, match="no cells in surface 1"):
+        load_mesh(write("room.geo", script), 1)
+
+
 def test_without_any_gmsh_the_remedy_is_named(no_module):
     with pytest.raises(CrowdError, match="apt-get install python3-gmsh"):
         load_mesh("door")
