@@ -30,7 +30,7 @@ def set_up(scenario: Scenario, t: float = 0.0) -> Setup:
     site = Site(mesh, scenario.boundaries, groups, t=t, boundary_layer=scenario.boundary_layer)
     _refuse_disobeyed(scenario)
     _warn_of_ignored(scenario)
-    warn_of_slips(site, model.density_limit())
+    warn_of_slips(site, scenario.boundaries or {}, model.density_limit())
     crowds = _place(scenario, site)
     density = np.zeros((len(groups), len(mesh.cells)))
     placed = [(groups.index(crowd.group or DEFAULT_GROUP), crowd, share) for crowd, share in crowds]

@@ -1,7 +1,8 @@
-"""Warnings of likely slips in a room: lines that just miss a wall, and names that lack their rule."""
+"""Warnings of likely slips in a room: lines that just miss a wall, and names or ramps without a rule."""
 
 import re
 import warnings
+from collections.abc import Collection
 from types import NoneType
 
 import numpy as np
@@ -14,6 +15,7 @@ from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
 from crowdfv.physics.boundaries import Exit, Gate, Wall
 
 SOLID = re.compile("(wall|pillar|column|obstacle|barrier)s?")
+RAMP = 1 / 6  # the rise in a metre below which nobody builds a stair
 NEAREST = 12  # faces, by their centres, among which one is the nearest to a point
 AHEAD = 0.7  # the cosine of the angle within which a line points at something
 FALLING_SHORT = {
@@ -23,9 +25,9 @@ FALLING_SHORT = {
 }
 
 
-def warn_of_slips(site: Site, max_density: float) -> None:
+def warn_of_slips(site: Site, listed: Collection[str], max_density: float) -> None:
     """A room in a paper's own units, as its `max_density` shows, has no gap that is too narrow for a body."""
-    doubts = _names_without_rules(site)
+    doubts = _names_without_rules(site) + _ramps(site, listed)
     if site.mesh.dim == 2 and max_density > UNITLESS:
         doubts += _lines_that_fall_short(site)
     for doubt in doubts:
@@ -58,6 +60,16 @@ def _names_without_rules(site: Site) -> list[str]:
         "in boundaries, or another name if it is open.": solids,
     }
     return [text.format(repr(names[0])) + _others(names) for text, names in doubts.items() if names]
+
+
+def _ramps(site: Site, listed: Collection[str]) -> list[str]:
+    rises = {slope.name: np.hypot(*site.mesh.slopes[slope.cells].T).max() for slope in site.slopes}
+    ramps = [name for name, rise in rises.items() if name not in listed and rise < RAMP]
+    return [
+        f"{name!r} rises only 1 in {1 / rises[name]:.3g}, but is taken for a stair, at half the speed. Give "
+        f"a ramp a SpeedFactor in boundaries, such as 1, or a stair the rule Stair().{_others(ramps)}"
+        for name in ramps[:1]
+    ]
 
 
 def _lines_that_fall_short(site: Site) -> list[str]:

@@ -82,3 +82,11 @@ def test_a_wall_on_another_floor_is_not_near():
         ground=cf.Plan(ROOMS - box(1, 3.1, 3, 4), {"exit": line(10, 2.5, 10, 3.5)}),
     )
     assert run(tower, {"1/door": cf.Gate(open=[])}, floor=1).warnings == ()
+
+
+@pytest.mark.parametrize("rule", [None, cf.SpeedFactor(1), cf.Stair()])
+def test_a_ramp_is_not_taken_for_a_stair_in_silence(rule):
+    floors = {"low": cf.Floor(plan(), 0), "high": cf.Floor(box(0, 12, 5, 15), 0.5)}
+    ramp = cf.Flight(("low", [(1, 6), (3, 6)]), ("high", [(1, 12), (3, 12)]))
+    said = run(cf.Building(floors, {"ramp": ramp}), rule and {"ramp": rule}).warnings
+    assert [text[:25] for text in said] == ([] if rule else ["'ramp' rises only 1 in 12"])
