@@ -36,6 +36,12 @@ def run(code: str) -> None:
     gmsh.merge(str(path))
 
 
+def forget_errors() -> None:
+    """Those of an attempt that was allowed to fail would hide a later one."""
+    gmsh.logger.stop()
+    gmsh.logger.start()
+
+
 def read_script(path: str, parameters: dict[str, float]) -> None:
     if parameters:
         run("".join(f"{name} = {value!r};" for name, value in parameters.items()))
@@ -144,35 +150,6 @@ def sample_curve(tag: int, count: int = 65) -> np.ndarray:
     return gmsh.model.getValue(1, tag, np.linspace(low[0], high[0], count)).reshape(-1, 3)
 
 
-def check_loops(unused: set[int]) -> list[str]:
-    """Refuse loops that cross, and warn of one among the `unused` curves."""
-    loops = runpy.run_path(str(Path(__file__).with_name("loops.py")))
-
-    def paths(curves: set[int]) -> list[np.ndarray]:
-        return [sample_curve(tag, 513)[:, :2] for tag in sorted(curves)]
-
-    planes = {tag: paths(curves_of([tag])) for tag in surfaces() if gmsh.model.getType(2, tag) == "Plane"}
-    for surface, own in planes.items():
-        if fault := loops["tangle"](own):
-            raise Refusal({"tangled": f"the curves of surface {surface} {fault}"})
-    return loops["forgotten"](paths(unused), list(planes.values()))
-
-
-def curves_of(tags: list[int]) -> set[int]:
-    """Those that bound some surfaces."""
-    return {abs(tag) for _, tag in gmsh.model.getBoundary([(2, tag) for tag in tags], False, False)}
-
-
-def unused_curves() -> set[int]:
-    """Those that are in no surface and have no name. Old releases of gmsh do not tell which are embedded."""
-    if not hasattr(gmsh.model.mesh, "getEmbedded"):
-        return set()
-    used = curves_of(surfaces()).union(*groups(1).values())
-    used |= {tag for each in surfaces() for dim, tag in gmsh.model.mesh.getEmbedded(2, each) if dim == 1}
-    unused = {tag for _, tag in gmsh.model.getEntities(1)} - used
-    return {tag for tag in unused if gmsh.model.getType(1, tag) != "Discrete curve"}
-
-
 def measure() -> tuple[float, float]:
     """The model's area and the length of its shortest curve, found without meshing."""
     paths = {tag: sample_curve(tag) for _, tag in gmsh.model.getEntities(1)}
@@ -183,6 +160,7 @@ def measure() -> tuple[float, float]:
         try:
             area += gmsh.model.occ.getMass(2, surface)
         except Exception:  # The surface belongs to the built-in kernel.
+            forget_errors()
             sides = gmsh.model.getBoundary([(2, surface)], combined=False, oriented=True)
             area += enclosed_area([paths[abs(tag)][:: 1 if tag > 0 else -1] for _, tag in sides])
     lengths = [np.linalg.norm(np.diff(path, axis=0), axis=1).sum() for path in paths.values()]
@@ -233,8 +211,7 @@ def trial_count(factor: float) -> int:
         return 0
     finally:
         gmsh.model.mesh.clear()
-        gmsh.logger.stop()  # This forgets the trial's errors.
-        gmsh.logger.start()
+        forget_errors()
         coarsen(1 / factor)
         gmsh.option.setNumber("Mesh.FlexibleTransfinite", flexible)
 
@@ -361,16 +338,19 @@ def mesh_script(job: dict[str, Any]) -> dict[str, Any]:
     unit = job["unit"] or own_unit
     if not 0 < unit < math.inf:
         raise Refusal({"error": f"Mesh.ScalingFactor is {unit:g}, and must be greater than 0"})
-    names, unused = declared_names(), unused_curves()
+    faults = runpy.run_path(str(Path(__file__).with_name("faults.py")), {"child": sys.modules[__name__]})
+    names, unused = declared_names(), faults["unused_curves"]()
     notes = drop_unnamed_surfaces()
-    warnings += check_loops(unused)
+    warnings += faults["check_loops"](unused)
     if unit != own_unit != 1:
         warnings.append(f"Its Mesh.ScalingFactor of {own_unit:g} gives way to the unit of {unit:g} m.")
     elif own_unit != 1:
         notes.append(f"Scaled the drawing by its Mesh.ScalingFactor of {unit:g}.")
     drawn = groups(1)  # meshing adds a `Compound Curve`, whole, to the groups of each of its parts
     generate(**meshing | {"size": meshing["size"] and meshing["size"] / unit}, commands=tuple(commands))
-    answer = extract() | {"curves": drawn}
+    answer: dict[str, Any] = extract() | {"curves": drawn}
+    if meshing["counted"]:
+        faults["refuse_folds"](answer["points"], answer["cells"])
     for dim, name in names:
         if dim in (1, 2):
             answer["curves" if dim == 1 else "regions"].setdefault(name, [])

@@ -63,6 +63,11 @@ def run_gmsh(origin: str, job: dict[str, Any], *, folder: Path | None = None) ->
             f"In {origin}, {answer['tangled']}. Look for a loop that meets itself or another. Let the "
             "outline go round a pillar that stands in a wall, or cut that out with BooleanDifference."
         )
+    if "folded" in answer:
+        raise CrowdError(
+            f"In {origin}, the cells of surface {answer['folded']} fold over one another. Cut it into convex "
+            "surfaces, or take out its Transfinite."
+        )
     if "solid" in answer:
         raise CrowdError(f"{origin} is 3D: it has volumes. Give the floor alone, as a surface.")
     if "overwritten" in answer:

@@ -271,6 +271,7 @@ def test_a_room_that_gmsh_could_not_mesh_is_not_left_out(load):
     [
         (with_holes((4, -0.01, 6, 3)), r"cross at \([46], 0\)"),
         (with_holes((1, 1, 3, 3), (2, 2, 4, 4)), r"cross at \((2, 3|3, 2)\)"),
+        (with_holes((1, 1, 3, 3), (1, 1, 3, 3)), "run twice"),
         (box(1, 0, 0, 9, 5).replace("{9, 0, 0}", "{9, 7, 0}"), "cross in the loop"),
     ],
 )
@@ -288,6 +289,23 @@ def test_a_hole_that_was_never_listed_is_warned_of(load, kernel):
         load(with_loop(4, 1, 6, 3), size=1)
     load(with_loop(9, 1, 11, 3), size=1)
     load(with_loop(4, 1, 6, 3) + "Curve{21:24} In Surface{1};", size=1)
+
+
+def test_an_old_style_surface_is_checked_too(load):
+    with pytest.raises(CrowdError, match="cross at"):
+        load(with_holes((4, -1, 6, 3)).replace("Plane Surface", "Ruled Surface"), size=0.5)
+
+
+def test_an_open_loop_gets_gmshs_own_error(load):
+    with pytest.raises(CrowdError, match="closed loop"):
+        load(box(1, 0, 0, 9, 5).replace("11:14", "11:13"), size=0.5)
+
+
+def test_a_transfinite_mesh_that_spills_over_a_corner_is_refused(load):
+    script = box(1, 0, 0, 9, 5).replace("{9, 5, 0}", "{1, 1, 0}") + "Transfinite Curve{:} = 9;"
+    assert mesh_quality(load(script)).area == pytest.approx(7)
+    with pytest.raises(CrowdError, match="surface 1 fold over"):
+        load(script + "Transfinite Surface{1};")
 
 
 def test_a_pillar_may_stand_close_to_a_round_wall(load):
