@@ -7,6 +7,7 @@ from crowdfv.geometry.raw import RawMesh, check_cell_count, outline_edges
 
 # Centres are tested a hair off their place, so that none lies exactly on a wall.
 _NUDGE = np.array([1.1e-6, 0.7e-6])
+_NOTICEABLE = 0.1  # The share of its width that an exit may gain or lose without a warning.
 
 
 def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh:
@@ -23,7 +24,7 @@ def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh
     shape = np.ceil(extent).astype(int) + 2
     walls = points[outline_edges(raw.cells)]
     inside = _enclosed(walls, shape)
-    notes = list(raw.notes)
+    notes, doubts = list(raw.notes), list(raw.warnings)
 
     # A wall that passes between two centres would vanish, so it takes one of the two squares.
     low, high = _crossed(walls)
@@ -54,10 +55,12 @@ def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh
             raise CrowdError(f"{name!r} falls between the squares of side {size:g}. Use a smaller size.")
     for name, edges in raw.curves.items():
         drawn = np.linalg.norm(np.diff(raw.points[edges], axis=1), axis=2).sum()
-        if abs(len(curves[name]) * size - drawn) > 0.01 * drawn:
-            notes.append(
-                f"{name!r} is {len(curves[name]) * size:.4g} long on the grid, {drawn:.4g} as drawn."
-            )
+        error = abs(len(curves[name]) * size - drawn)
+        change = f"{name!r} is {len(curves[name]) * size:.4g} long on the grid, {drawn:.4g} as drawn."
+        if error > _NOTICEABLE * drawn and name.lower().startswith("exit"):
+            doubts.append(f"{change} Its flow changes as much. Use triangles, or a size that fits it.")
+        elif error > 0.01 * drawn:
+            notes.append(change)
 
     periodic = [np.empty((0, 2, 2), int)]
     middles = points[raw.periodic].mean(axis=2)
@@ -72,7 +75,7 @@ def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh
 
     squares = vertex(np.argwhere(inside)[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]))
     lattice = corner + size * (np.indices(shape + 1).reshape(2, -1).T - 1)
-    return RawMesh(lattice, squares, curves, regions, np.vstack(periodic), tuple(notes), raw.warnings)
+    return RawMesh(lattice, squares, curves, regions, np.vstack(periodic), tuple(notes), tuple(doubts))
 
 
 def _crossings(segments: np.ndarray, axis: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from crowdfv import CrowdError, Plan, load_mesh, mesh_quality
+from crowdfv import CrowdError, CrowdWarning, Plan, load_mesh, mesh_quality
 
 
 def count_parts(arrays):
@@ -55,3 +55,10 @@ def test_a_door_that_falls_between_squares_is_refused():
         load_mesh("door", 1, {"door_width": 0.5}, "grid")
     with pytest.raises(CrowdError, match="Give a size"):
         load_mesh("door", cells="grid")
+
+
+def test_an_exit_that_the_squares_narrow_is_warned_of():
+    plan = Plan(shapely.box(0, 0, 10, 6), {"exit": "LINESTRING (10 2.3, 10 3.2)"})
+    with pytest.warns(CrowdWarning, match=r"'exit' is 0\.5 long on the grid, 0\.9 as drawn"):
+        load_mesh(plan, 0.5, cells="grid")
+    assert load_mesh(plan, 0.1, cells="grid").notes == ()

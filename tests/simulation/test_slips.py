@@ -90,3 +90,11 @@ def test_a_ramp_is_not_taken_for_a_stair_in_silence(rule):
     ramp = cf.Flight(("low", [(1, 6), (3, 6)]), ("high", [(1, 12), (3, 12)]))
     said = run(cf.Building(floors, {"ramp": ramp}), rule and {"ramp": rule}).warnings
     assert [text[:25] for text in said] == ([] if rule else ["'ramp' rises only 1 in 12"])
+
+
+def test_one_of_two_doors_under_a_name_lies_off_the_floor():
+    with pytest.warns(cf.CrowdWarning, match=r"piece of 'exit' at \(-0.20, [23].00\) lies outside"):
+        cf.load_mesh(plan({"exit": line(10, 2, 10, 3) | line(-0.2, 2, -0.2, 3)}), 0.5)
+    both = cf.load_mesh(plan({"exit": line(10, 2, 10, 3) | line(-0.02, 2, -0.02, 3)}), 0.5)
+    assert cf.mesh_quality(both).curve_lengths["exit"] == pytest.approx(2)
+    assert not any("Warning" in note for note in both.notes)

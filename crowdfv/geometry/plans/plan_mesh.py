@@ -75,7 +75,23 @@ def mesh_plan(origin: str, plan: Plan, meshing: Meshing) -> RawMesh:
 
     answer = run_gmsh(origin, {"drawing": _drawing(work, faces), "meshing": meshing})
     raw = mesh_of(origin, answer, curves, regions)
-    return replace(raw, points=raw.points + anchor, notes=(*notes, *raw.notes))
+    lost = [
+        doubt for name, tags in curves.items() for doubt in _lost(name, plan, work.ends[tags - 1] + anchor)
+    ]
+    return replace(
+        raw, points=raw.points + anchor, notes=(*notes, *raw.notes), warnings=(*lost, *raw.warnings)
+    )
+
+
+def _lost(name: str, plan: Plan, kept: np.ndarray) -> list[str]:
+    """A warning if nothing is left of one of a curve's separate pieces. `kept` are the ends of its lines."""
+    pieces = shapely.get_parts(shapely.line_merge(plan.curves[name]))
+    lost = pieces[shapely.distance(pieces, shapely.multilinestrings(kept)) > _TOLERANCES[-1][1]]
+    return [
+        f"The piece of {name!r} at ({x:.2f}, {y:.2f}) lies outside the walkable area, and is left out. "
+        "Move it inside, or onto the outline."
+        for x, y in shapely.get_coordinates(lost)[:1]
+    ]
 
 
 def _clean(plan: Plan, anchor: np.ndarray, size: float, keep_detail: bool, notes: list[str]) -> Linework:
