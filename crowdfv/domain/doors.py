@@ -86,13 +86,15 @@ def _gate_faces(site: "Site", name: str) -> Array:
     """Those inside the room. A line may run on along the wall beside its doorway, which stays a wall."""
     faces = site.faces[name]
     inner, outer = faces[faces < site.arrays.inner], faces[faces >= site.arrays.inner]
+    if not len(outer):
+        return inner
     for other, its_faces in site.faces.items():
         if isinstance(rule := site.rules[other], Exit | Inflow) and np.isin(outer, its_faces).any():
             raise CrowdError(
                 f"The gate {name!r} lies on {other!r}. To open and close that, use "
                 f"{type(rule).__name__}(open=...)."
             )
-    if len(outer) and not len(inner):
+    if not len(inner):
         raise CrowdError(f"The gate {name!r} lies on a wall. For a door in the outline, use Exit(open=...).")
     return inner
 

@@ -105,7 +105,10 @@ class Mesh(fipy_access.CentroidMesh):
         if curve not in self.curves:
             raise unknown_name("curve", curve, self.curves)
         sides, keys = self._sides_at_curves
-        return sides[np.isin(keys, self._keys(*self.curves[curve].T))]
+        own = self._keys(*self.curves[curve].T)
+        first, last = np.searchsorted(keys, own), np.searchsorted(keys, own, "right") - 1
+        found = first <= last  # an edge has one side or two
+        return np.unique(sides[np.append(first[found], last[found])])
 
     @property
     def slopes(self) -> Array:
@@ -185,9 +188,10 @@ class Mesh(fipy_access.CentroidMesh):
 
     @cached_property
     def _sides_at_curves(self) -> tuple[Array, Array]:
-        """The sides that start on a named curve, and their keys. A building has curves by the hundred."""
+        """The sides that start on a named curve, and their sorted keys. A building has hundreds of curves."""
         sides = np.flatnonzero(np.isin(self.cells, np.concatenate(list(self.curves.values()))))
-        return sides, self._side_keys()[sides]
+        keys = self._side_keys()[sides]
+        return sides[np.argsort(keys)], np.sort(keys)
 
     def __getattr__(self, name: str) -> Any:
         # FiPy's own tables cost more time and memory than a whole run, so they wait until FiPy asks.

@@ -66,7 +66,7 @@ def _ramps(site: Site, listed: Collection[str]) -> list[str]:
     rises = {slope.name: np.hypot(*site.mesh.slopes[slope.cells].T).max() for slope in site.slopes}
     ramps = [name for name, rise in rises.items() if name not in listed and rise < RAMP]
     return [
-        f"{name!r} rises only 1 in {1 / rises[name]:.3g}, but is taken for a stair, at half the speed. Give "
+        f"{name!r} rises only 1 in {1 / rises[name]:,.0f}, but is taken for a stair, at half the speed. Give "
         f"a ramp a SpeedFactor in boundaries, such as 1, or a stair the rule Stair().{_others(ramps)}"
         for name in ramps[:1]
     ]
