@@ -11,7 +11,6 @@ from unittest import mock
 import numpy as np
 
 import crowdfv as cf
-from crowdfv.simulation.workload import Workload
 
 ROUNDS = 7  # of a ratio near its target, since a shared machine changes pace from one second to the next
 
@@ -78,7 +77,8 @@ def endless_run(scenario: cf.Scenario) -> cf.Run:
         isinstance(model, cf.ColomboRosini) and not model.nonclassical
     )
     steps = {"dt": 1e-5, "until": 1} if is_local else {"until": 1e3}
-    with mock.patch.object(Workload, "check"):  # which refuses so long a run; nobody waits for its end
+    # The guard would refuse so long a run. It goes by name, since release 0.1 imports this file too.
+    with mock.patch("crowdfv.simulation.workload.Workload.check"):
         return cf.Run(scenario.replace(save_every=steps["until"], **steps))
 
 
