@@ -37,6 +37,12 @@ def noting_warnings() -> Iterator[list[str]]:
         _NOTED.reset(token)
 
 
+def quoted(names: Iterable[str], most: int = 12) -> str:
+    """Some names for a message, and the number of any beyond the `most`."""
+    listed = list(map(repr, names))
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+
+
 def unknown_name(kind: str, name: object, choices: Iterable[str]) -> CrowdError:
     """The error for a misspelt name, with the nearest real one and a list of them all."""
     names = sorted(set(choices))

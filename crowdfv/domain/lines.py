@@ -21,8 +21,7 @@ def counting_lines(site: Site) -> list[LinePiece]:
     """For each name, one piece for its doors, perhaps empty, and one for each stretch inside the room."""
     arrays = site.arrays
     door_faces = faces_of(site.exits + site.inflows)
-    face_of_side = arrays.cell_faces.ravel()
-    curves = {name: np.unique(face_of_side[site.mesh.sides_of(name)]) for name in site.mesh.curves}
+    curves = {name: site.mesh._faces_on(name, arrays) for name in site.mesh.curves}
 
     pieces = []
     for name, faces in (curves | site.faces).items():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crowdfv.errors import CrowdError
-from crowdfv.geometry.raw import RawMesh, check_cell_count, outline_edges
+from crowdfv.geometry.raw import RawMesh, check_cell_count, names_an_exit, outline_edges
 
 # Centres are tested a hair off their place, so that none lies exactly on a wall.
 _NUDGE = np.array([1.1e-6, 0.7e-6])
@@ -57,7 +57,7 @@ def rasterise(origin: str, raw: RawMesh, size: float, max_cells: int) -> RawMesh
         drawn = np.linalg.norm(np.diff(raw.points[edges], axis=1), axis=2).sum()
         error = abs(len(curves[name]) * size - drawn)
         change = f"{name!r} is {len(curves[name]) * size:.4g} long on the grid, {drawn:.4g} as drawn."
-        if error > _NOTICEABLE * drawn and name.lower().startswith("exit"):
+        if error > _NOTICEABLE * drawn and names_an_exit(name):
             doubts.append(f"{change} Its flow changes as much. Use triangles, or a size that fits it.")
         elif error > 0.01 * drawn:
             notes.append(change)

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from crowdfv import fipy_access
 from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.geometry.raw import names_an_exit
 from crowdfv.numerics.arrays import Array, MeshArrays, build_mesh_arrays, measure_cells, side_ends
 from crowdfv.numerics.mesh.levels import SAME_HEIGHT
 
@@ -139,7 +140,11 @@ class Mesh(fipy_access.CentroidMesh):
     def exit_names(self) -> list[str]:
         """The curves and regions that are exits by name: it starts with "exit", after any floor's name."""
         names = [*self.curves, *(name for name in self.regions if name not in self.flights)]
-        return [name for name in names if self._own_name(name).lower().startswith("exit")]
+        return [name for name in names if names_an_exit(self._own_name(name))]
+
+    def _faces_on(self, curve: str, arrays: MeshArrays) -> Array:
+        """A curve's faces among some `arrays` of these cells, which a site may have cut open."""
+        return np.unique(arrays.cell_faces.ravel()[self.sides_of(curve)])
 
     def _own_name(self, name: str) -> str:
         """A name without that of its floor."""

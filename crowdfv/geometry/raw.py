@@ -115,3 +115,8 @@ def _periodic_edges(points: np.ndarray, cells: np.ndarray, links: Sequence[np.nd
         edges = outline[(image[outline] >= 0).all(axis=1)]
         paired.append(np.stack([edges, image[edges]], axis=1))
     return np.unique(np.vstack(paired), axis=0)
+
+
+def names_an_exit(name: str) -> bool:
+    """Whether a name, without that of its floor, makes an exit."""
+    return name.lower().startswith("exit")

@@ -229,7 +229,7 @@ def _lines(mesh: Mesh, roles: Mapping[str, str]) -> list[tuple[Array, dict[str, 
     ends = np.stack([end.ravel()[arrays.left_side] for end in side_ends(mesh.cells, 2)], axis=1)
     is_wall, lines = np.arange(arrays.face_count) >= arrays.inner, []
     if JOINTS in mesh.curves:
-        is_wall[arrays.cell_faces.ravel()[mesh.sides_of(JOINTS)]] = False
+        is_wall[mesh._faces_on(JOINTS, arrays)] = False
     lines.append((ends[is_wall], {"colors": "black", "linewidths": 1.2}))
     if mesh.heights is not None:  # where flights start and end
         sloping = mesh.arrays.sloping

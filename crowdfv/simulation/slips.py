@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from crowdfv.domain.narrows import BODY, NOTHING, UNITLESS
 from crowdfv.domain.site import Site, faces_of
-from crowdfv.errors import CrowdWarning
+from crowdfv.errors import CrowdWarning, quoted
 from crowdfv.numerics.arrays import Array, MeshArrays, side_ends
 from crowdfv.physics.boundaries import Exit, Gate, Wall
 
@@ -35,24 +35,11 @@ def warn_of_slips(site: Site, listed: Collection[str], max_density: float) -> No
 
 
 def _names_without_rules(site: Site) -> list[str]:
-    mesh, arrays, exits, solids = site.mesh, site.arrays, [], []
+    mesh, doors = site.mesh, faces_of(site.exits + site.inflows + site.gates)
     ruled = {mesh._own_name(name) for name in site.rules}  # like floors may differ on purpose
-    doors = faces_of(site.exits + site.inflows + site.gates)
-    for name in [*mesh.curves, *mesh.regions]:
-        words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", mesh._own_name(name))]
-        if not words or mesh._own_name(name) in ruled:
-            continue
-        if name in mesh.curves:
-            faces = arrays.cell_faces.ravel()[mesh.sides_of(name)]
-            if SOLID.fullmatch(words[0]) or SOLID.fullmatch(words[-1]):
-                if len(_inside(arrays, np.setdiff1d(faces, doors))):
-                    solids.append(name)
-            elif {"exit", "exits"} & set(words) and not {"no", "not", "non"} & set(words):
-                is_wall = (faces >= arrays.inner) & ~np.isin(faces, doors)
-                if len(faces) and is_wall.all():
-                    exits.append(name)
-        elif all(map(SOLID.fullmatch, words)) and len(mesh.regions[name]):
-            solids.append(name)
+    unruled = [name for name in (*mesh.curves, *mesh.regions) if mesh._own_name(name) not in ruled]
+    exits = [name for name in unruled if _is_walled_up_exit(site, name, doors)]
+    solids = [name for name in unruled if _is_open_solid(site, name, doors)]
     doubts = {
         "{} is a wall, since only a name that starts with 'exit' makes an exit. Give it the rule Exit() in "
         "boundaries, or Wall() if that is meant.": exits,
@@ -60,6 +47,32 @@ def _names_without_rules(site: Site) -> list[str]:
         "in boundaries, or another name if it is open.": solids,
     }
     return [text.format(repr(names[0])) + _others(names) for text, names in doubts.items() if names]
+
+
+def _is_walled_up_exit(site: Site, name: str, doors: Array) -> bool:
+    words = _words(site, name)
+    is_named_so = {"exit", "exits"} & set(words) and not {"no", "not", "non"} & set(words)
+    if name not in site.mesh.curves or not is_named_so or _names_a_solid(words):
+        return False
+    faces = site.mesh._faces_on(name, site.arrays)
+    return len(faces) > 0 and faces.min() >= site.arrays.inner and not np.isin(faces, doors).any()
+
+
+def _is_open_solid(site: Site, name: str, doors: Array) -> bool:
+    mesh, words = site.mesh, _words(site, name)
+    if not _names_a_solid(words):
+        return False
+    if name in mesh.curves:
+        return len(_inside(site.arrays, np.setdiff1d(mesh._faces_on(name, site.arrays), doors))) > 0
+    return all(map(SOLID.fullmatch, words)) and len(mesh.regions[name]) > 0
+
+
+def _words(site: Site, name: str) -> list[str]:
+    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", site.mesh._own_name(name))]
+
+
+def _names_a_solid(words: list[str]) -> bool:
+    return any(map(SOLID.fullmatch, words[:1] + words[-1:]))
 
 
 def _ramps(site: Site, listed: Collection[str]) -> list[str]:
@@ -75,7 +88,7 @@ def _ramps(site: Site, listed: Collection[str]) -> list[str]:
 def _lines_that_fall_short(site: Site) -> list[str]:
     """A line that only counts may also run along a wall, as in front of a door."""
     mesh, arrays = site.mesh, site.mesh.arrays
-    lines = {name: np.unique(arrays.cell_faces.ravel()[mesh.sides_of(name)]) for name in mesh.curves}
+    lines = {name: mesh._faces_on(name, arrays) for name in mesh.curves}
     inner = {name: own for name, faces in lines.items() if len(own := _inside(arrays, faces))}
     walls = [inner.pop(name) for name in list(inner) if isinstance(site.rules.get(name), Wall)]
     if not inner:
@@ -126,5 +139,4 @@ def _gaps(tips: Array, segments: Array) -> Array:
 
 def _others(names: list[str]) -> str:
     others = list(dict.fromkeys(names))[1:]
-    more = f" and {len(others) - 5} more" if len(others) > 5 else ""
-    return f" The same holds for {', '.join(map(repr, others[:5]))}{more}." if others else ""
+    return f" The same holds for {quoted(others, 5)}." if others else ""

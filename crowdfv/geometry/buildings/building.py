@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, PlainValidator
 from crowdfv.errors import CrowdError, unknown_name
 from crowdfv.geometry.buildings.edges import Edge, Line, edge_on
 from crowdfv.geometry.plans.plan import Plan
+from crowdfv.geometry.raw import names_an_exit
 from crowdfv.numerics.mesh.levels import SAME_HEIGHT, STEEPEST
 from crowdfv.values import Finite, Value
 
@@ -117,7 +118,7 @@ class Building(Value):
                 raise CrowdError(f"Building: a floor or flight needs a name without a slash, not {name!r}.")
             if name in self.floors and name in (self.flights or ()):
                 raise CrowdError(f"Building: {name!r} names both a floor and a flight. Rename one.")
-            if name in self.floors and name.lower().startswith("exit"):
+            if name in self.floors and names_an_exit(name):
                 raise CrowdError(
                     f"Building: its name would make the whole floor {name!r} an exit. Rename it."
                 )

@@ -8,6 +8,7 @@ import shapely
 
 from crowdfv.geometry.buildings.building import Building
 from crowdfv.geometry.buildings.edges import Edge
+from crowdfv.geometry.raw import names_an_exit
 from crowdfv.numerics.mesh.levels import SAME_HEIGHT
 
 HEADROOM = 1.5  # metres: nobody walks under anything lower
@@ -18,8 +19,14 @@ Flights = Mapping[str, tuple[Edge, Edge]]
 
 def doubts_about(building: Building, flights: Flights) -> list[str]:
     """A warning for the first case of each kind."""
-    kinds = _apart(building, flights), _touching(building), _low(building, flights), _cut(building, flights)
-    return [first for kind in (*kinds, _high(flights)) if (first := next(kind, None))]
+    kinds = [
+        _apart(building, flights),
+        _touching(building),
+        _low(building, flights),
+        _cut(building, flights),
+        _high(flights),
+    ]
+    return [first for kind in kinds if (first := next(kind, None))]
 
 
 def _high(flights: Flights) -> Iterator[str]:
@@ -73,7 +80,7 @@ def _cut(building: Building, flights: Flights) -> Iterator[str]:
         for edge in edges:
             strip = shapely.LineString(edge.ends).buffer(0.05, cap_style="flat")
             for own, curve in building.floors[edge.floor].plan.curves.items():
-                if own.lower().startswith("exit") and (curve & strip).length > 0.1:
+                if names_an_exit(own) and (curve & strip).length > 0.1:
                     yield (
                         f"The exit '{edge.floor}/{own}' lies on the edge of the flight {name!r}, so people "
                         "leave there and do not take the flight. If they should, rename that curve."

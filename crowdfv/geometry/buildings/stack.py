@@ -13,6 +13,7 @@ from crowdfv.errors import CrowdError
 from crowdfv.geometry.buildings.building import AnyPlan, Building, Flight, Floor, Name
 from crowdfv.geometry.buildings.edges import Line, edge_on
 from crowdfv.geometry.plans.plan import Plan
+from crowdfv.geometry.raw import names_an_exit
 from crowdfv.values import NonNegative, Positive, Value
 
 RUN_PER_RISE = 11 / 7  # the stair of the SFPE Handbook's hand calculation: treads of 11 inches, risers of 7
@@ -110,7 +111,7 @@ class Stack(Value):
 
 def _without_exits(plan: Plan) -> Plan:
     curves, regions = (
-        {name: shape for name, shape in named.items() if not name.lower().startswith("exit")}
+        {name: shape for name, shape in named.items() if not names_an_exit(name)}
         for named in (plan.curves, plan.regions)
     )
     return Plan(plan.walkable, curves, regions, notes=plan.notes)

@@ -128,7 +128,7 @@ class Balance(Record):
         """Those of the mesh on a named curve, or around a named region."""
         mesh, arrays = self.mesh, self.mesh.arrays
         if name in mesh.curves:
-            return np.unique(arrays.cell_faces.ravel()[mesh.sides_of(name)])
+            return mesh._faces_on(name, arrays)
         inside = np.isin(np.arange(arrays.cell_count), mesh.regions[name])
         return np.flatnonzero(inside[arrays.left] != inside[arrays.right])
 

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from crowdfv.errors import CrowdError
+from crowdfv.errors import CrowdError, quoted
 from crowdfv.geometry.plans.drawings.doors import Doorways
 from crowdfv.geometry.plans.drawings.enclosure import Enclosure, enclose
 from crowdfv.geometry.plans.drawings.entities import Drawing, read_drawing
@@ -19,7 +19,6 @@ from crowdfv.geometry.plans.drawings.roles import (
     as_argument,
     has_windows,
     layer_roles,
-    names,
     unknown_roles,
     with_role,
 )
@@ -50,7 +49,7 @@ def read_dxf(
             found = ", ".join(f"{kind} ({count})" for kind, count in kinds.items())
             sketch.warn(f"Could not read these on the layer {layer!r}: {found}. Explode them into lines.")
     if unused := [layer for layer in drawing.layers if layer not in roles]:
-        sketch.notes.append(f"Ignored the layers {names(unused, 30)}.")
+        sketch.notes.append(f"Ignored the layers {quoted(unused, 30)}.")
     sketch.scale = drawing_scale(drawing, roles, unit, sketch)
     try:
         return _Reader(drawing, roles, sketch).plan(unnamed, is_unit_given=unit is not None)
@@ -165,7 +164,7 @@ class _Reader:
         if width > 0.5 or floor.area > hull.area / 3 or is_narrower(np.array([hull]), 2)[0]:
             return False
         layers = dict.fromkeys(with_role(self.roles, "walkable"), "walls")
-        doubt = f"The floor on {names(layers)} is {width:.2g} m wide on average, and looks like walls"
+        doubt = f"The floor on {quoted(layers)} is {width:.2g} m wide on average, and looks like walls"
         if not unnamed:
             self.sketch.warn(f"{doubt}. If so, give {as_argument(layers)}.")
             return False
@@ -238,7 +237,7 @@ class _Reader:
                 holders[layer] = gaps[gap[0]]
         if layers := sorted(holders):
             self.sketch.warn(
-                f"Gaps in the outer wall became exits though they hold lines of {names(layers)}, as at "
+                f"Gaps in the outer wall became exits though they hold lines of {quoted(layers)}, as at "
                 f"{place_of(holders[layers[0]])}. If those are windows, give their layer the role 'walls'; "
                 "if they are doors, 'doors'; or else 'ignore'."
             )

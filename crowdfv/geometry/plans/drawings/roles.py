@@ -4,11 +4,11 @@ import json
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import shapely
 
-from crowdfv.errors import CrowdError, unknown_name
+from crowdfv.errors import CrowdError, quoted, unknown_name
 from crowdfv.geometry.plans.drawings.entities import Drawing
 from crowdfv.geometry.plans.sketch import Sketch
 
@@ -88,12 +88,12 @@ def layer_roles(drawing: Drawing, own: Mapping[str, str], sketch: Sketch) -> dic
         # Such a floor has been traced, and the architect's layers are likely to be what it was traced from.
         if walls := {layer: role for layer, role in usual.items() if role in ("walls", "obstacles")}:
             sketch.warn(
-                f"The floor has an outline of its own, so {names(walls)} were ignored. If they stand on it, "
+                f"The floor has an outline of its own, so {quoted(walls)} were ignored. If they stand on it, "
                 f"add {as_argument(walls)}; if not, give them the role 'ignore'."
             )
         return roles
     for role in dict.fromkeys(usual.values()):
-        sketch.notes.append(f"Read {names(with_role(usual, role))} as {role}, going by the name.")
+        sketch.notes.append(f"Read {quoted(with_role(usual, role))} as {role}, going by the name.")
     return roles | usual
 
 
@@ -132,7 +132,7 @@ def unknown_roles(drawing: Drawing, roles: Mapping[str, str]) -> UnknownRoles:
     guess = {lengths.most_common(1)[0][0]: "walls"}
     return UnknownRoles(
         f"{drawing.path} has no layer that is known to hold the walls or the outline. Its visible layers "
-        f"with lines are {names(drawing.layers, 30)}. Give them roles, such as {as_argument(guess)}; the "
+        f"with lines are {quoted(drawing.layers, 30)}. Give them roles, such as {as_argument(guess)}; the "
         "role of the floor's own outline is 'walkable'.",
         guess,
     )
@@ -140,11 +140,6 @@ def unknown_roles(drawing: Drawing, roles: Mapping[str, str]) -> UnknownRoles:
 
 def with_role(roles: Mapping[str, str], *wanted: str) -> list[str]:
     return [layer for layer, role in roles.items() if role in wanted]
-
-
-def names(layers: Iterable[str], most: int = 12) -> str:
-    listed = list(map(repr, layers))
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
 
 
 def as_argument(roles: Mapping[str, str]) -> str:
